@@ -5,8 +5,9 @@ import (
 	"fmt"
 	"math/bits"
 	"slices"
-	"strconv"
 	"strings"
+
+	"github.com/torrentfs/torrentfs/internal/filename"
 )
 
 // A builder turns the listed files into the tree and the table of files.
@@ -126,24 +127,14 @@ func (b *builder) renameClashes() {
 	if len(b.clashes) == 0 {
 		return
 	}
-	type series struct {
-		parent  int32
-		pattern string
-	}
-	lastNumber := map[series]int{}
+	numberings := map[int32]filename.Numbering{} // by directory
 	slices.SortFunc(b.clashes, func(x, y node) int { return cmp.Compare(x.file, y.file) })
 	for _, n := range b.clashes {
-		name := b.names[n.name.start:n.name.end]
-		// Names that the cut makes equal count on together; otherwise each would
-		// retry all the others' numbers.
-		key := series{n.parent, FitName(name, "/00000000")}
-		for {
-			lastNumber[key]++
-			if fresh := FitName(name, "."+strconv.Itoa(lastNumber[key])); *b.slot(n.parent, fresh) == 0 {
-				n.name = b.intern(fresh)
-				break
-			}
+		if numberings[n.parent] == nil {
+			numberings[n.parent] = filename.Numbering{}
 		}
+		taken := func(name string) bool { return *b.slot(n.parent, name) != 0 }
+		n.name = b.intern(numberings[n.parent].Next(b.names[n.name.start:n.name.end], taken))
 		b.insert(n)
 	}
 	b.warn(fmt.Sprintf("%d of the paths clashed with another and got a number, such as %q",

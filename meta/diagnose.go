@@ -63,7 +63,7 @@ func noInfo(document bencode.Value) error {
 	case has("failure reason"):
 		return invalid("it is a tracker's error message: %.200q", document.Get("failure reason").Bytes())
 	case has("magnet-info") || has("magnet-uri"):
-		return invalid("it is a magnet link whose metadata the client has not fetched yet; try again once it has")
+		return errNoMetadata
 	case has("file-format") || has("progress") || has(".fileguard"):
 		return invalid("it is a client's resume data; give the .torrent file that belongs to it")
 	}

@@ -1,7 +1,6 @@
 package meta
 
 import (
-	"bytes"
 	"fmt"
 	"strconv"
 	"strings"
@@ -15,7 +14,7 @@ import (
 )
 
 // An Encoding is a code page that a torrent's text may be in.
-type Encoding struct{ codec encoding.Encoding }
+type Encoding struct{ codec codec }
 
 // aliases maps spellings that the standard indexes lack, folded to letters and
 // digits, and Windows' code page numbers.
@@ -25,8 +24,8 @@ var aliases = map[string]string{
 	"932": "shift_jis", "shiftjis": "shift_jis", "sjis": "shift_jis", "20932": "euc-jp", "51932": "euc-jp", "eucjp": "euc-jp",
 	"949": "euc-kr", "51949": "euc-kr", "euckr": "euc-kr", "uhc": "euc-kr",
 	"65001": "utf-8", "utf8": "utf-8", "20866": "koi8-r", "koi8r": "koi8-r", "21866": "koi8-u", "koi8u": "koi8-u",
-	"10000": "macintosh", "macroman": "macintosh", "latin1": "windows-1252", "28591": "windows-1252",
-	"28592": "iso-8859-2", "28595": "iso-8859-5",
+	"10000": "macintosh", "macroman": "macintosh", "latin1": "windows-1252", "10007": "x-mac-cyrillic",
+	"20127": "us-ascii", "38598": "iso-8859-8",
 }
 
 // ParseEncoding finds a code page by a label such as "GBK", "shift-jis",
@@ -42,14 +41,21 @@ func ParseEncoding(label string) (Encoding, error) {
 	for _, prefix := range []string{"windows", "win", "codepage", "cp", "ms", "ansi"} {
 		number = strings.TrimPrefix(number, prefix)
 	}
+	if table, found := dosCodePages[strings.TrimPrefix(number, "ibm")]; found {
+		return Encoding{table}, nil
+	}
 	iso := strings.Replace(folded, "iso8859", "iso-8859-", 1)
+	// Windows numbers the parts of ISO 8859 from 28591.
+	if n, err := strconv.Atoi(number); err == nil && n >= 28591 && n <= 28606 {
+		iso = "iso-8859-" + strconv.Itoa(n-28590)
+	}
 	for _, name := range []string{aliases[number], strings.TrimSpace(label), iso, "windows-" + number, "ibm" + number} {
 		codec, err := htmlindex.Get(name)
 		if err != nil {
 			codec, _ = ianaindex.IANA.Encoding(name)
 		}
 		if codec != nil && extendsASCII(codec) {
-			return Encoding{codec}, nil
+			return Encoding{standardCodec{codec}}, nil
 		}
 	}
 	return Encoding{}, fmt.Errorf("unknown encoding %q: try one such as gbk, big5, shift-jis, euc-kr or windows-1251", label)
@@ -64,14 +70,14 @@ func extendsASCII(codec encoding.Encoding) bool {
 
 // A textDecoder turns a torrent's plain keys into UTF-8.
 type textDecoder struct {
-	codecs    []encoding.Encoding // to try in order
-	forced    bool                // the user chose the codec, so it also applies to valid UTF-8
+	codecs    []codec // to try in order
+	forced    bool    // the user chose the codec, so it also applies to valid UTF-8
 	namesUTF8 bool
 }
 
 func newTextDecoder(document bencode.Value, forced Encoding, namesUTF8 bool) textDecoder {
 	if forced.codec != nil {
-		return textDecoder{codecs: []encoding.Encoding{forced.codec}, forced: true}
+		return textDecoder{codecs: []codec{forced.codec}, forced: true}
 	}
 	d := textDecoder{namesUTF8: namesUTF8}
 	for _, dict := range []bencode.Value{document, document.Get("info")} {
@@ -98,13 +104,21 @@ func (d *textDecoder) name(raw []byte) (text string, decoded bool) {
 	if d.namesUTF8 {
 		return string(raw), true
 	}
+	if text, decoded = d.inCodePage(raw); decoded {
+		return text, true
+	}
+	raw = joinSurrogates(raw)
+	return escapeInvalid(raw), utf8.Valid(raw)
+}
+
+func (d *textDecoder) inCodePage(raw []byte) (text string, decoded bool) {
 	for _, codec := range d.codecs {
 		// The decoders put U+FFFD for bytes they can't map, which would merge names.
-		if out, err := codec.NewDecoder().Bytes(raw); err == nil && !bytes.ContainsRune(out, utf8.RuneError) {
-			return string(out), true
+		if text, err := codec.decode(raw); err == nil && !strings.ContainsRune(text, utf8.RuneError) {
+			return text, true
 		}
 	}
-	return escapeInvalid(raw), utf8.Valid(raw)
+	return "", false
 }
 
 // other decodes a comment or the like.

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"iter"
-	"net"
 	"strconv"
 	"strings"
 	"time"
@@ -135,11 +134,13 @@ func (p *parser) urlsOf(v bencode.Value, seen map[string]bool) []string {
 	return urls
 }
 
-// lineOf returns a string trimmed and with control characters percent-encoded, so
-// that it can't pass for two lines of a list.
-func (p *parser) lineOf(v bencode.Value) string {
+func (p *parser) lineOf(v bencode.Value) string { return oneLine(p.decodeText(v.Bytes())) }
+
+// oneLine returns text trimmed and with control characters percent-encoded, so that
+// it can't pass for two lines of a list.
+func oneLine(text string) string {
 	var line []byte
-	for _, r := range strings.TrimSpace(p.decodeText(v.Bytes())) {
+	for _, r := range strings.TrimSpace(text) {
 		if !unicode.IsControl(r) {
 			line = utf8.AppendRune(line, r)
 			continue
@@ -167,7 +168,7 @@ func (p *parser) readNodes() {
 
 // nodeOf reads a list of host and port, or the string "host:port".
 func (p *parser) nodeOf(entry bencode.Value) (address string, ok bool) {
-	host, port, _ := net.SplitHostPort(p.lineOf(entry))
+	host, port := splitHostPort(p.lineOf(entry))
 	i := 0
 	for item := range entry.Items() {
 		if i++; i == 1 {
@@ -177,5 +178,22 @@ func (p *parser) nodeOf(entry bencode.Value) (address string, ok bool) {
 		}
 	}
 	_, err := strconv.ParseUint(port, 10, 16)
-	return net.JoinHostPort(host, port), err == nil && host != ""
+	if strings.Contains(host, ":") {
+		host = "[" + host + "]"
+	}
+	return host + ":" + port, err == nil && host != ""
+}
+
+// splitHostPort stands in for package net's, so that reading a torrent links no networking
+// code. It returns nothing for what is neither host:port nor [host]:port.
+func splitHostPort(address string) (host, port string) {
+	separator := ":"
+	if rest, bracketed := strings.CutPrefix(address, "["); bracketed {
+		address, separator = rest, "]:"
+	}
+	host, port, found := strings.Cut(address, separator)
+	if !found || strings.ContainsAny(host, "[]") {
+		return "", ""
+	}
+	return host, port
 }

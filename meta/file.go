@@ -4,8 +4,6 @@ import (
 	"encoding/hex"
 	"io/fs"
 	"iter"
-	"path"
-	"strings"
 
 	"github.com/torrentfs/torrentfs/bencode"
 )
@@ -14,7 +12,7 @@ type fileRecord struct {
 	offset, size     int64
 	dict             extent // parsed again for what is rarely asked
 	root             extent
-	layer            extent // the hashes of its v2 pieces; zero if unknown
+	layer            extent // the hashes of its v2 pieces; zero if the file lacks them
 	node             int32
 	executable, link bool
 }
@@ -86,27 +84,6 @@ func (f File) dict() bencode.Value {
 	return dict
 }
 
-// LinkTarget returns a symlink's target, relative to its directory and never
-// outside the content's root. It is "" for a regular file.
-func (f File) LinkTarget() string {
-	if !f.record().link {
-		return ""
-	}
-	var target []string
-	for raw := range f.dict().Get("symlink path").Items() {
-		text, _ := f.t.text.name(raw.Bytes())
-		if name := cleanName(text); name != "" {
-			target = append(target, name)
-		}
-	}
-	from := strings.Split(f.Path(), "/")
-	from = from[:len(from)-1]
-	for len(from) > 0 && len(target) > 0 && from[0] == target[0] {
-		from, target = from[1:], target[1:]
-	}
-	return path.Clean(strings.Repeat("../", len(from)) + strings.Join(target, "/"))
-}
-
 // Checksums yields, in lower-case hex, whichever the torrent has of "md5sum",
 // "sha1", "ed2k", "filehash" and "pieces_root" for the whole file. Only the last
 // takes part in verification.
@@ -139,4 +116,34 @@ func (f File) PiecesRoot() []byte {
 		return f.t.bytesAt(r.root)
 	}
 	return nil
+}
+
+// Positions yields the files, each with its place in the list that the torrent itself has.
+// Clients number files that way; unlike [File.Index], it counts padding.
+func (t *Torrent) Positions() iter.Seq2[int, File] {
+	info := t.document.Get("info")
+	if info.Kind() != bencode.Dict {
+		info = t.document
+	}
+	list := info.Get("files")
+	return func(yield func(int, File) bool) {
+		if t.Version == V2 || list.Kind() != bencode.List {
+			for f := range t.Files() {
+				if !yield(f.Index(), f) {
+					return
+				}
+			}
+			return
+		}
+		position, next := 0, 0
+		for dict := range list.Items() {
+			if next < len(t.files) && t.files[next].dict == extentOf(dict) {
+				if !yield(position, t.File(next)) {
+					return
+				}
+				next++
+			}
+			position++
+		}
+	}
 }

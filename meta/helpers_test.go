@@ -8,8 +8,8 @@ import (
 	"testing"
 	"unicode"
 
+	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
 )
 
 func parse(t *testing.T, made *fixture.Torrent, options ...meta.Option) *meta.Torrent {

@@ -4,52 +4,45 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/json"
-	"fmt"
 	"io"
+	"strconv"
 	"time"
-	"unicode"
-	"unicode/utf8"
+
+	"github.com/torrentfs/torrentfs/internal/jsontext"
 )
 
 // optional is text that JSON shows as null when empty.
-type optional *string
+type optional = *jsontext.String
 
 func orNull(text string) optional {
 	if text == "" {
 		return nil
 	}
-	return &text
+	return new(jsontext.String(text))
 }
-
-func orEmpty[T any](list []T) []T { return append([]T{}, list...) }
 
 type summaryJSON struct {
-	Name         string     `json:"name"`
-	Version      Version    `json:"version"`
-	InfoHash     string     `json:"info_hash"`
-	InfoHashV2   optional   `json:"info_hash_v2"`
-	TotalSize    int64      `json:"total_size"`
-	PieceLength  int64      `json:"piece_length"`
-	PieceCount   int        `json:"piece_count"`
-	Private      bool       `json:"private"`
-	CreationDate optional   `json:"creation_date"`
-	CreatedBy    optional   `json:"created_by"`
-	Comment      optional   `json:"comment"`
-	Encoding     optional   `json:"encoding"`
-	Source       optional   `json:"source"`
-	Publisher    optional   `json:"publisher"`
-	PublisherURL optional   `json:"publisher_url"`
-	Announce     optional   `json:"announce"`
-	AnnounceList [][]string `json:"announce_list"`
-	Nodes        []string   `json:"nodes"`
-	WebSeeds     []string   `json:"web_seeds"`
-	Magnet       string     `json:"magnet"`
-	Warnings     []string   `json:"warnings"`
-}
-
-type fileJSON struct {
-	Path string `json:"path"`
-	Size int64  `json:"size"`
+	Name         jsontext.String     `json:"name"`
+	Version      Version             `json:"version"`
+	InfoHash     string              `json:"info_hash"`
+	InfoHashV2   optional            `json:"info_hash_v2"`
+	TotalSize    int64               `json:"total_size"`
+	PieceLength  int64               `json:"piece_length"`
+	PieceCount   int                 `json:"piece_count"`
+	Private      bool                `json:"private"`
+	CreationDate optional            `json:"creation_date"`
+	CreatedBy    optional            `json:"created_by"`
+	Comment      optional            `json:"comment"`
+	Encoding     optional            `json:"encoding"`
+	Source       optional            `json:"source"`
+	Publisher    optional            `json:"publisher"`
+	PublisherURL optional            `json:"publisher_url"`
+	Announce     optional            `json:"announce"`
+	AnnounceList [][]jsontext.String `json:"announce_list"`
+	Nodes        []jsontext.String   `json:"nodes"`
+	WebSeeds     []jsontext.String   `json:"web_seeds"`
+	Magnet       string              `json:"magnet"`
+	Warnings     []jsontext.String   `json:"warnings"`
 }
 
 // WriteJSON writes the torrent's metadata as one line of JSON, with every control
@@ -59,43 +52,32 @@ func (t *Torrent) WriteJSON(w io.Writer) error {
 	if !t.CreationDate.IsZero() {
 		date = t.CreationDate.Format(time.RFC3339)
 	}
-	var scratch bytes.Buffer
-	encoder := json.NewEncoder(&scratch)
+	tiers := make([][]jsontext.String, len(t.AnnounceList))
+	for i, tier := range t.AnnounceList {
+		tiers[i] = jsontext.Strings(tier)
+	}
+	var summary bytes.Buffer
+	encoder := json.NewEncoder(&summary)
 	encoder.SetEscapeHTML(false)
 	err := encoder.Encode(summaryJSON{
-		t.Name, t.Version, t.InfoHash, orNull(t.InfoHashV2), t.TotalSize, t.PieceLength, t.NumPieces(), t.Private,
+		jsontext.String(t.Name), t.Version, t.InfoHash, orNull(t.InfoHashV2), t.TotalSize, t.PieceLength, t.NumPieces(), t.Private,
 		orNull(date), orNull(t.CreatedBy), orNull(t.Comment), orNull(t.Encoding), orNull(t.Source),
-		orNull(t.Publisher), orNull(t.PublisherURL), orNull(t.Announce), orEmpty(t.AnnounceList), orEmpty(t.Nodes),
-		orEmpty(t.WebSeeds), t.Magnet(), orEmpty(t.Warnings),
+		orNull(t.Publisher), orNull(t.PublisherURL), orNull(t.Announce), tiers, jsontext.Strings(t.Nodes),
+		jsontext.Strings(t.WebSeeds), t.Magnet(), jsontext.Strings(t.Warnings),
 	})
 	if err != nil {
 		return err
 	}
 	out := bufio.NewWriter(w)
-	out.Write(escapeControls(bytes.TrimSuffix(scratch.Bytes(), []byte("}\n"))))
+	out.Write(bytes.TrimSuffix(summary.Bytes(), []byte("}\n")))
 	out.WriteString(`,"files":[`)
 	for f := range t.Files() {
-		if scratch.Reset(); f.Index() > 0 {
+		if f.Index() > 0 {
 			out.WriteByte(',')
 		}
-		if err := encoder.Encode(fileJSON{f.Path(), f.Size()}); err != nil {
-			return err
-		}
-		out.Write(bytes.TrimSpace(scratch.Bytes()))
+		entry := jsontext.AppendString(append(out.AvailableBuffer(), `{"path":`...), f.Path())
+		out.Write(append(strconv.AppendInt(append(entry, `,"size":`...), f.Size(), 10), '}'))
 	}
 	out.WriteString("]}\n")
 	return out.Flush()
-}
-
-// escapeControls escapes DEL and the C1 controls, which JSON allows but terminals obey.
-func escapeControls(encoded []byte) []byte {
-	out := make([]byte, 0, len(encoded))
-	for _, r := range string(encoded) {
-		if unicode.IsControl(r) {
-			out = fmt.Appendf(out, `\u%04x`, r)
-		} else {
-			out = utf8.AppendRune(out, r)
-		}
-	}
-	return out
 }

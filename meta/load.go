@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+
+	"github.com/torrentfs/torrentfs/internal/filename"
 )
 
 const (
@@ -27,8 +29,12 @@ var (
 	ErrInvalid = errors.New("not a valid torrent")
 	// ErrLimit matches errors for a torrent that is too large in some respect.
 	ErrLimit = errors.New("past a limit")
+	// ErrNoMetadata matches, as [ErrInvalid] does, the error for a file that a client
+	// keeps in a torrent's place while it has only a magnet link.
+	ErrNoMetadata = errors.New("it is a magnet link whose metadata the client has not fetched yet")
 
-	errFileSize = pastLimit("a torrent may have at most %d MiB", maxFileSize>>20)
+	errNoMetadata = invalid("%w; try again once it has", ErrNoMetadata)
+	errFileSize   = pastLimit("a torrent may have at most %d MiB", maxFileSize>>20)
 )
 
 func invalid(format string, args ...any) error {
@@ -98,13 +104,14 @@ func Parse(data []byte, options ...Option) (*Torrent, error) {
 	return parse(data, time.Now(), options)
 }
 
-// List returns the paths of the files in dir whose names end in ".torrent", in
-// any letter case, sorted by name.
+// List returns the paths of the files in dir whose names end in ".torrent" or, as
+// Transmission leaves them, ".torrent.added", in any letter case, sorted by name. It
+// leaves out the "._" files in which macOS keeps attributes.
 func List(dir string) ([]string, error) {
 	entries, err := os.ReadDir(dir)
 	var paths []string
 	for _, entry := range entries {
-		if entry.Type()&^fs.ModeSymlink == 0 && strings.EqualFold(filepath.Ext(entry.Name()), ".torrent") {
+		if entry.Type()&^fs.ModeSymlink == 0 && filename.IsTorrent(entry.Name()) {
 			paths = append(paths, filepath.Join(dir, entry.Name()))
 		}
 	}

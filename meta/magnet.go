@@ -2,6 +2,7 @@ package meta
 
 import (
 	"net/url"
+	"slices"
 	"strings"
 )
 
@@ -21,19 +22,21 @@ func (t *Torrent) Magnet() string {
 		parameters = append(parameters, key+"="+strings.ReplaceAll(url.QueryEscape(value), "+", "%20"))
 	}
 	add("dn", t.Name)
-	if t.Announce != "" {
-		add("tr", t.Announce)
-	}
-	for _, tier := range t.AnnounceList {
-		for _, tracker := range tier {
-			if tracker != t.Announce {
-				add("tr", tracker)
-			}
-		}
+	for _, tracker := range slices.Concat(t.tiers()...) {
+		add("tr", tracker)
 	}
 	// BEP 17's httpseeds speak another protocol than "ws" promises.
 	for _, seed := range t.WebSeeds[:t.urlListCount] {
 		add("ws", seed)
 	}
 	return "magnet:?" + strings.Join(parameters, "&")
+}
+
+// tiers returns the trackers that a client would use. BEP 12 has it ignore "announce"
+// where there is an "announce-list".
+func (t *Torrent) tiers() [][]string {
+	if len(t.AnnounceList) == 0 && t.Announce != "" {
+		return [][]string{{t.Announce}}
+	}
+	return t.AnnounceList
 }

@@ -81,8 +81,20 @@ func (p *parser) readPieceLayers() error {
 		}
 		r.layer = place
 	}
-	if absent > 0 && p.Version == V2 {
-		p.warn(fmt.Sprintf("no piece layer for %d of the files: each is hashed whole on first use, and served only if all of it is good", absent))
+	if p.layersAbsent = absent; absent > 0 && p.Version == V2 {
+		p.warn(absentLayersWarning(absent))
 	}
 	return nil
+}
+
+func absentLayersWarning(files int) string {
+	return fmt.Sprintf("no piece layer for %d of the files: each is hashed whole on first use, and served only if all of it is good", files)
+}
+
+// layer returns the hashes of a file's v2 pieces, or nil if they are unknown.
+func (f File) layer() []byte {
+	if r := f.record(); r.layer != (extent{}) {
+		return f.t.bytesAt(r.layer)
+	}
+	return f.t.addedLayers[f.index]
 }

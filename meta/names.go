@@ -3,11 +3,9 @@ package meta
 import (
 	"strings"
 	"unicode"
-	"unicode/utf8"
-)
 
-// maxName is the longest file name, in bytes, that Unix systems take.
-const maxName = 255
+	"github.com/torrentfs/torrentfs/internal/filename"
+)
 
 // decodeComponent returns a component's text, before any cleaning.
 func (t *Torrent) decodeComponent(c component) (text string, decoded bool) {
@@ -41,20 +39,4 @@ func cleanName(text string) string {
 // FitName returns name with mark put before its extension, cut at a character
 // boundary to the 255 bytes that a file name may have. The mark and, unless it is
 // itself too long, the extension survive the cut.
-func FitName(name, mark string) string {
-	if mark == "" && len(name) <= maxName {
-		return name
-	}
-	stem, extension := name, ""
-	// A leading dot hides a file; it does not start an extension.
-	if dot := strings.LastIndexByte(name, '.'); dot > 0 && len(name)-dot+len(mark) < maxName {
-		stem, extension = name[:dot], name[dot:]
-	}
-	if room := max(0, maxName-len(mark)-len(extension)); len(stem) > room {
-		for room > 0 && !utf8.RuneStart(stem[room]) {
-			room--
-		}
-		stem = stem[:room]
-	}
-	return stem + mark + extension
-}
+func FitName(name, mark string) string { return filename.Fit(name, mark) }

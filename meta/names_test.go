@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
 )
 
 func TestNames(t *testing.T) {

@@ -79,8 +79,15 @@ func (p *parser) readDocument(data []byte) (err error) {
 	if err != nil {
 		return syntaxError(err)
 	}
-	if p.info = p.document.Get("info"); p.info.Kind() != bencode.Dict {
+	if p.info = p.document.Get("info"); p.info.Kind() == bencode.Invalid && isInfo(p.document) {
+		p.info = p.document
+	}
+	if p.info.Kind() != bencode.Dict {
 		return noInfo(p.document)
+	}
+	// rtorrent makes up such an info dictionary while it fetches the real one.
+	if fetching, _ := p.info.Get("meta_download").Int64(); fetching != 0 && p.info.Get("piece length").Kind() == bencode.Invalid {
+		return errNoMetadata
 	}
 	if len(body) < len(data) {
 		p.warn("ignored blank text before the start of the torrent")
@@ -94,6 +101,12 @@ func (p *parser) readDocument(data []byte) (err error) {
 		p.warn(fmt.Sprintf("ignored %d bytes after the end of the torrent", len(tail)))
 	}
 	return nil
+}
+
+// isInfo recognises a bare info dictionary, which is all that peers send of a torrent.
+func isInfo(dict bencode.Value) bool {
+	has := func(key string) bool { return dict.Get(key).Kind() != bencode.Invalid }
+	return has("piece length") && (has("pieces") || has("file tree"))
 }
 
 // readFormat settles the version and the piece length.

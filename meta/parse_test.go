@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/bencode"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
 )
 
 func TestFields(t *testing.T) {

@@ -51,8 +51,8 @@ func (t *Torrent) Piece(i int) Piece {
 	}
 	for span := range t.Spans(p) { // at most one, since v2 aligns its files
 		r := span.File.record()
-		if r.layer != (extent{}) {
-			p.SHA256 = t.bytesAt(r.layer)[span.Offset/t.PieceLength*sha256.Size:][:sha256.Size:sha256.Size]
+		if layer := span.File.layer(); layer != nil {
+			p.SHA256 = layer[span.Offset/t.PieceLength*sha256.Size:][:sha256.Size:sha256.Size]
 		}
 		if p.SHA256 != nil || p.SHA1 == nil {
 			p.Length, p.Leaves = span.Length, treeWidth(min(r.size, t.PieceLength), LeafSize)

@@ -72,13 +72,16 @@ type Torrent struct {
 	files    []fileRecord
 	hashes   hashes
 
-	urlListCount int // how many of WebSeeds come from url-list
+	urlListCount int              // how many of WebSeeds come from url-list
+	layersAbsent int              // how many files lack their piece layer
+	addedLayers  map[int32][]byte // by file, from a Supplement
 }
 
 // Bytes returns the metainfo file, decompressed if it was gzipped.
 func (t *Torrent) Bytes() []byte { return t.data }
 
-// Document returns the whole bencoded dictionary, unknown keys included.
+// Document returns the whole bencoded dictionary, unknown keys included. For a file that
+// holds a bare info dictionary, it is that.
 func (t *Torrent) Document() bencode.Value { return t.document }
 
 // An extent is the place of some bytes in the document. Tables hold extents

@@ -124,9 +124,10 @@ func (e Entry) Lookup(name string) (Entry, bool) {
 }
 
 // Spellings returns the names that a client may have started from when it stored
-// the entry: its Name, the text before it was made usable, and the torrent's
-// undecoded bytes. For the root they are those of the torrent's name. All but the
-// first may hold any bytes, '/' and ".." included.
+// the entry: its Name, the text before it was made usable, the torrent's undecoded
+// bytes, and those in the torrent's code page even if they passed for UTF-8. For the
+// root they are those of the torrent's name. All but the first may hold any bytes, '/'
+// and ".." included.
 func (e Entry) Spellings() []string {
 	spellings := []string{e.Name()}
 	if e.id == 0 {
@@ -134,7 +135,9 @@ func (e Entry) Spellings() []string {
 	}
 	c := e.node().spelling
 	text, _ := e.t.decodeComponent(c)
-	for _, other := range []string{text, string(e.t.bytesAt(c.plain))} {
+	raw := e.t.bytesAt(c.plain)
+	declared, _ := e.t.text.inCodePage(raw)
+	for _, other := range []string{text, string(raw), declared} {
 		if other != "" && !slices.Contains(spellings, other) {
 			spellings = append(spellings, other)
 		}

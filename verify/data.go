@@ -1,5 +1,5 @@
-// Package verify reads a torrent's content from disk and hands out only bytes that
-// it has hashed and matched. It never writes to the data.
+// Package verify reads a torrent's content and hands out only bytes that it has hashed
+// and matched. It never writes to the data, and by itself never uses the network.
 //
 // [Open] gives the content as an [io/fs.FS]. A read either returns the torrent's
 // bytes or fails with a [*PieceError]; the data may be unfinished, damaged or
@@ -7,19 +7,22 @@
 package verify
 
 import (
+	"cmp"
+	"context"
+	"encoding/json"
 	"fmt"
 	"log/slog"
-	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/locate"
-	"github.com/torrentfs/torrentfs/verify/internal/search"
-	"github.com/torrentfs/torrentfs/verify/internal/source"
+	"github.com/torrentfs/torrentfs/verify/internal/choose"
+	"github.com/torrentfs/torrentfs/verify/internal/copies"
+	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/loader"
+	"github.com/torrentfs/torrentfs/verify/internal/stall"
+	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
 
 // Options say where the data is and what may be served.
@@ -28,8 +31,22 @@ type Options struct {
 	// content's root, that root under any name, or the single file. Each piece comes
 	// from the first copy where it is good, and may join files of several.
 	Dirs []string
+	// AllowAbsent takes Dirs that don't exist, since they may yet appear.
+	AllowAbsent bool
 	// Search also finds renamed and moved files under Dirs, by size and hash.
 	Search bool
+	// Hints add the places that a client has recorded.
+	Hints Hints
+	// UseSavePaths also takes the absolute Hints.SavePaths as they stand, before Dirs.
+	UseSavePaths bool
+	// Mirrors are asked for what no copy on disk can give, those that have been fast and
+	// right first. One that is silent for a few seconds makes way for the next.
+	Mirrors []Source
+	// LastResort, unless nil, is asked piece by piece for what no mirror gives.
+	LastResort Source
+	// Fetched, unless nil, is called, perhaps concurrently, with what reads have had from
+	// those sources, before they return it.
+	Fetched func(Extent)
 	// AllowUnverifiable also serves bytes that can't be checked for want of a
 	// neighbouring file or of hashes, though never bytes known to be bad.
 	AllowUnverifiable bool
@@ -37,6 +54,8 @@ type Options struct {
 	Engine *Engine
 	// Logger, unless nil, is told once of each piece or file that fails a reader.
 	Logger *slog.Logger
+	// Status, unless nil, gives further members for [Data.WriteStatus], each as JSON on one line.
+	Status func() map[string]json.RawMessage
 }
 
 // Data is the verified content of one torrent. It is safe for concurrent use.
@@ -44,55 +63,49 @@ type Data struct {
 	torrent *meta.Torrent
 	options Options
 	engine  *Engine
-	id      uint64
-	find    func(meta.File) ([]source.Copy, error)
-	finder  *locate.Finder
-	search  *search.Search // nil unless asked for
 
+	copies  *copies.Copies
+	survey  *copies.Survey
+	states  *states.Table
+	log     *states.Log
+	chooser *choose.Chooser
+	loader  *loader.Loader
+
+	skipped                atomic.Pointer[[]int]
 	bytesRead, bytesHashed atomic.Int64
-	closed                 atomic.Bool
-	incidents              incidents
-
-	mu sync.Mutex // never held across I/O or hashing
-	ledger
-	loading     map[int]*flight // by piece
-	faults      map[int]*fault  // recent failures, by piece
-	rebuilds    map[meta.File]*rebuild
-	nextRefresh time.Time
 }
 
 // Open returns the content of a torrent. It reads no data, and fails only if one of
 // options.Dirs does not exist: the files themselves may yet arrive.
 func Open(t *meta.Torrent, options Options) (*Data, error) {
+	engine := cmp.Or(options.Engine, defaultEngine())
 	dirs := make([]string, len(options.Dirs))
 	for i, dir := range options.Dirs {
-		_, err := os.Stat(dir)
-		if err == nil {
-			dirs[i], err = filepath.Abs(dir)
+		var err error
+		if dirs[i], err = filepath.Abs(dir); err == nil && !options.AllowAbsent {
+			err = engine.places.Disk.Area(dirs[i]).Exists(context.Background(), dir)
 		}
-		if err != nil {
+		if err != nil && !stall.Is(err) {
 			return nil, fmt.Errorf("can't use the data: %w", err)
 		}
 	}
 	options.Dirs = dirs
-	engine := options.Engine
-	if engine == nil {
-		engine = defaultEngine()
+	d := &Data{torrent: t, options: options, engine: engine, log: &states.Log{Logger: options.Logger}}
+	network := options.network()
+	d.states = states.NewTable(t, network.First())
+	d.copies = copies.New(d.take(options.Hints), d.states.Found)
+	d.survey = copies.NewSurvey(d.copies)
+	d.chooser = choose.New(choose.Options{
+		Torrent: t, Copies: d.copies, States: d.states, Log: d.log, Network: network, Hashed: &d.bytesHashed,
+		AllowUnchecked: options.AllowUnverifiable,
+	})
+	var fetched func(choose.Extent)
+	if options.Fetched != nil {
+		fetched = func(e choose.Extent) { options.Fetched(extentOf(e)) }
 	}
-	if len(dirs) > 0 {
-		engine.warmed.Do(engine.blocks.Warm)
-	}
-	d := &Data{
-		torrent: t, options: options, engine: engine, id: engine.lastID.Add(1),
-		finder: locate.NewFinder(engine.disk, t, dirs), ledger: ledger{torrent: t},
-		loading: map[int]*flight{}, faults: map[int]*fault{}, rebuilds: map[meta.File]*rebuild{},
-	}
-	d.find, d.incidents.logger = d.finder.Find, options.Logger
-	if options.Search {
-		d.search = search.New(engine.indexes, engine.checker, t, dirs, &d.bytesHashed, func(f meta.File) []source.Copy {
-			copies, _ := d.find(f)
-			return copies
-		})
+	d.loader = engine.loaders.New(d.chooser, fetched, options.Logger)
+	if !d.copies.Places().IsEmpty() {
+		engine.warmed.Do(engine.loaders.Blocks.Warm)
 	}
 	return d, nil
 }
@@ -100,10 +113,12 @@ func Open(t *meta.Torrent, options Options) (*Data, error) {
 // Close makes further reads fail, and lets the engine forget the torrent. The
 // engine closes its descriptors by itself, within a second of their last use.
 func (d *Data) Close() error {
-	d.closed.Store(true)
-	d.engine.proofs.Forget(d.id)
+	d.loader.Close()
+	d.engine.streams.Forget(d.loader)
 	return nil
 }
+
+func (d *Data) isClosed() bool { return d.loader.Life.Err() != nil }
 
 // Engine returns the engine that d uses.
 func (d *Data) Engine() *Engine { return d.engine }
@@ -111,7 +126,7 @@ func (d *Data) Engine() *Engine { return d.engine }
 // Warnings looks for the files by name. For each of Dirs that seems to hold none of
 // them, it says which paths were tried.
 func (d *Data) Warnings() (warnings []string) {
-	for _, miss := range d.finder.Misses() {
+	for _, miss := range d.copies.Places().Misses(disk.Now(d.loader.Life)) {
 		tried := make([]string, len(miss.Tried))
 		for i, path := range miss.Tried {
 			tried[i] = fmt.Sprintf("%q", path)

@@ -4,12 +4,15 @@ import (
 	"cmp"
 	"runtime"
 	"sync"
-	"sync/atomic"
+	"time"
 
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
 	"github.com/torrentfs/torrentfs/verify/internal/check"
-	"github.com/torrentfs/torrentfs/verify/internal/locate"
-	"github.com/torrentfs/torrentfs/verify/internal/search"
+	"github.com/torrentfs/torrentfs/verify/internal/copies"
+	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/loader"
+	"github.com/torrentfs/torrentfs/verify/internal/readahead"
+	"github.com/torrentfs/torrentfs/verify/internal/sweep"
 )
 
 const (
@@ -17,6 +20,8 @@ const (
 	minCacheSize     = 4 << 20
 	// minProofsSize lets a small cache serve several very large pieces at once.
 	minProofsSize = 8 << 20
+	// giveUp is how long a check waits for a copy that hangs. A reader waits until it is interrupted.
+	giveUp = time.Minute
 )
 
 // EngineOptions are an [Engine]'s bounds. Zero means the default.
@@ -24,22 +29,18 @@ type EngineOptions struct {
 	// CacheSize is the memory for content, in bytes: 256 MiB by default, and at
 	// least 4 MiB. It is taken only as it is needed.
 	CacheSize int64
-	// Threads is how many goroutines hash at once: GOMAXPROCS by default. With 1,
-	// data is read strictly in order, which suits spinning disks.
+	// Threads is how many goroutines hash at once: GOMAXPROCS by default. With 1, each
+	// disk is read strictly in order; otherwise only while that measures fastest.
 	Threads int
 }
 
-// An Engine is a cache, hashing threads and a bound on open descriptors, which any
-// number of torrents can share. It needs no closing.
+// An Engine is a cache, hashing threads, the workers of each disk and a bound on open
+// descriptors, which any number of torrents can share. It needs no closing.
 type Engine struct {
-	threads int
-	checker *check.Engine
-	blocks  *cache.Blocks
-	proofs  *cache.Proofs
-	disk    *locate.Disk
-	indexes *search.Indexes
-	streams streams
-	lastID  atomic.Uint64
+	places  *copies.Shared
+	loaders *loader.Shared
+	sweeper *sweep.Sweeper
+	streams readahead.Streams
 	warmed  sync.Once
 }
 
@@ -48,22 +49,21 @@ var defaultEngine = sync.OnceValue(func() *Engine { return NewEngine(EngineOptio
 // NewEngine returns an engine with the given bounds.
 func NewEngine(options EngineOptions) *Engine {
 	size := max(cmp.Or(options.CacheSize, defaultCacheSize), minCacheSize)
-	e := &Engine{threads: cmp.Or(max(options.Threads, 0), runtime.GOMAXPROCS(0))}
-	e.checker = check.NewEngine(e.threads)
+	threads := cmp.Or(max(options.Threads, 0), runtime.GOMAXPROCS(0))
+	hashing := check.NewEngine(threads)
 	// An eighth goes to proofs. They are on the Go heap, where a byte may cost two.
-	e.blocks = cache.NewBlocks(int((size - size/8) / check.BlockSize))
-	e.proofs = cache.NewProofs(int(max(size/16, minProofsSize)))
-	e.disk = &locate.Disk{Descriptors: e.checker.Descriptors}
-	e.indexes = &search.Indexes{Disk: e.disk}
-	return e
+	blocks, proofs := cache.NewBlocks(int((size-size/8)/check.BlockSize)), cache.NewProofs(int(max(size/16, minProofsSize)))
+	return &Engine{
+		places:  copies.NewShared(disk.New(options.Threads == 1), hashing),
+		loaders: &loader.Shared{Engine: hashing, Blocks: blocks, Proofs: proofs},
+		sweeper: &sweep.Sweeper{Engine: hashing, Blocks: blocks, GiveUp: giveUp},
+	}
 }
 
 // Avoid keeps the engine from reading the file system mounted at dir, until undo is
 // called. A server that shows the engine's own content there needs this: led back to
 // it by a symlink or a search, a read would wait for itself.
-func (e *Engine) Avoid(dir string) (undo func(), err error) { return e.disk.Avoid(dir) }
+func (e *Engine) Avoid(dir string) (undo func(), err error) { return e.places.Disk.Avoid(dir) }
 
 // Threads returns how many goroutines hash at once.
-func (e *Engine) Threads() int { return e.threads }
-
-func (e *Engine) readsInOrder() bool { return e.threads == 1 }
+func (e *Engine) Threads() int { return e.loaders.Engine.Threads() }

@@ -1,22 +1,35 @@
 package verify
 
 import (
+	"context"
 	"errors"
 	"io"
 	"io/fs"
+	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/copies"
+	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/readahead"
+	"github.com/torrentfs/torrentfs/verify/internal/source"
+	"github.com/torrentfs/torrentfs/verify/internal/stall"
+	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
+
+// prefetchedLook is how old a look at a file may be if a stream has just read it ahead. For tar
+// on small files, looking again would take a twentieth of the time.
+const prefetchedLook = time.Second
 
 // A File is an open regular file of the content. It is safe for concurrent use.
 type File struct {
 	data    *Data
 	file    meta.File
+	reader  readahead.Reader
 	name    string // as it was opened, if through io/fs
-	epoch   uint64
 	changed bool
 	closed  atomic.Bool
 
@@ -33,26 +46,52 @@ var _ interface {
 // OpenFile opens one of the torrent's files. It fails with [ErrMissing] if the file
 // has content and is not on disk.
 func (d *Data) OpenFile(file meta.File) (*File, error) {
-	if d.closed.Load() {
-		return nil, &fs.PathError{Op: "open", Path: file.Path(), Err: fs.ErrClosed}
-	}
-	if d.torrent.File(file.Index()) != file {
-		return nil, &fs.PathError{Op: "open", Path: file.Path(), Err: errors.New("the file is of another torrent")}
-	}
-	f := &File{data: d, file: file}
-	if file.Size() == 0 {
+	return d.OpenFileContext(context.Background(), file)
+}
+
+// OpenFileContext is [Data.OpenFile], but stops waiting for a copy that hangs when ctx ends.
+func (d *Data) OpenFileContext(ctx context.Context, file meta.File) (*File, error) {
+	f := &File{data: d, file: file, reader: readahead.Reader{Loader: d.loader, File: file}}
+	switch {
+	case d.isClosed():
+		return nil, f.pathError("open", fs.ErrClosed)
+	case file.Index() >= d.torrent.NumFiles() || d.torrent.File(file.Index()) != file:
+		return nil, f.pathError("open", errors.New("the file is of another torrent"))
+	case file.Size() == 0:
 		return f, nil
 	}
-	where := d.locate(file)
-	d.incidents.opened(file, where)
-	if where.err != nil {
-		return nil, &fs.PathError{Op: "open", Path: file.Path(), Err: where.err}
+	if err := stall.Retry(ctx, 0, f.find); err != nil {
+		return nil, f.pathError("open", err)
 	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	entry := d.entry(file)
-	f.epoch, f.changed, entry.changed = d.epoch, entry.changed, false
+	f.reader.Opened, f.changed = d.states.Opened(file)
 	return f, nil
+}
+
+// find fails unless some copy may hold the file.
+func (f *File) find(ctx context.Context) error {
+	d := f.data
+	look := disk.Now(ctx)
+	if f.Prefetched() {
+		look.Since = look.Since.Add(-prefetchedLook)
+	}
+	found, err := d.copies.Find(look, f.file)
+	if err != nil {
+		return err
+	}
+	best, there := found.Best()
+	switch {
+	case there || d.chooser.Network != nil || slices.ContainsFunc(found.Copies, func(c source.Copy) bool { return c.IsFile() && copies.Excess(c, f.file) == 0 }):
+	case d.isClosed():
+		return fs.ErrClosed
+	case found.Stalled != nil:
+		return found.Stalled
+	case d.copies.Places().IsEmpty():
+		err = states.ErrNoData
+	default:
+		err = states.WhyAbsent(found)
+	}
+	d.log.Opened(f.file, err, copies.Excess(best, f.file))
+	return err
 }
 
 // Changed reports whether the data under the file's pieces changed on disk between
@@ -63,14 +102,9 @@ func (f *File) Changed() bool { return f.changed }
 // Prefetched reports whether a sequential reader has just reached the file, and the
 // file's start is waiting in the cache. A server may then send it without being asked.
 func (f *File) Prefetched() bool {
-	d := f.data
 	first, end := f.file.Pieces()
-	if first == end || !d.engine.streams.expects(d.id, f.file.Offset()) {
-		return false
-	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.engine.blocks.Holds(d.cacheKey(first), int(f.file.Offset()%d.torrent.PieceLength/check.BlockSize), f.minEpoch(first))
+	block := int(f.file.Offset() % f.data.torrent.PieceLength / check.BlockSize)
+	return first < end && f.data.engine.streams.Expects(&f.reader) && f.data.loader.Holds(first, block, block+1, f.reader.Opened)
 }
 
 // Verified reports whether every read of the file is checked. It can be false only
@@ -81,7 +115,7 @@ func (f *File) Verified() bool {
 		return true
 	}
 	for _, i := range []int{first, end - 1} {
-		piece := f.data.piece(i)
+		piece := f.data.chooser.Piece(i)
 		for span := range f.data.torrent.Spans(piece) {
 			if span.File != f.file || !check.HasHash(piece) {
 				return false
@@ -101,6 +135,7 @@ func (f *File) Close() error {
 	if f.closed.Swap(true) {
 		return f.pathError("close", fs.ErrClosed)
 	}
+	f.data.engine.streams.Closed(&f.reader)
 	return nil
 }
 

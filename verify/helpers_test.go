@@ -2,17 +2,21 @@ package verify_test
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
+	"io"
 	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
-	"reflect"
+	"slices"
 	"testing"
+	"time"
 
+	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
 	"github.com/torrentfs/torrentfs/verify"
+	"github.com/torrentfs/torrentfs/verify/internal/rig"
 )
 
 const (
@@ -49,9 +53,7 @@ func withCache(size int64) verify.Options {
 
 func same[T any](t *testing.T, what string, got, want T) {
 	t.Helper()
-	if !reflect.DeepEqual(got, want) {
-		t.Errorf("%s: got %v, want %v", what, got, want)
-	}
+	fixture.Same(t, what, got, want)
 }
 
 type states = map[string]verify.State
@@ -92,8 +94,9 @@ func allGood(t *testing.T, made *fixture.Torrent, options verify.Options, dirs .
 }
 
 type status struct {
-	BytesHashed int64 `json:"bytes_hashed"`
-	Errors      []struct {
+	BytesHashed  int64 `json:"bytes_hashed"`
+	BytesFetched int64 `json:"bytes_fetched"`
+	Errors       []struct {
 		File  string
 		Piece *int
 		Cause string
@@ -112,4 +115,31 @@ func move(t *testing.T, from, to string) {
 	t.Helper()
 	fixture.Check(t, os.MkdirAll(filepath.Dir(to), 0o755))
 	fixture.Check(t, os.Rename(from, to))
+}
+
+func reportOn(t *testing.T, report *verify.Report, path string) verify.FileReport {
+	t.Helper()
+	files := slices.Collect(report.Files())
+	return files[slices.IndexFunc(files, func(f verify.FileReport) bool { return f.File.Path() == path })]
+}
+
+// impatient returns an engine that takes a call of 100 ms for one that hangs.
+func impatient(cache int64) *verify.Engine {
+	engine := verify.NewEngine(verify.EngineOptions{CacheSize: cache})
+	engine.Hurry(100*time.Millisecond, 300*time.Millisecond)
+	return engine
+}
+
+// A mirror is a server as a Source.
+type mirror struct{ *rig.Server }
+
+func (m mirror) Open(ctx context.Context, r verify.Request) (io.ReadCloser, error) {
+	return m.Server.Open(ctx, r.Span, r.Awaited)
+}
+
+func mirrors(servers ...*rig.Server) (all []verify.Source) {
+	for _, s := range servers {
+		all = append(all, mirror{s})
+	}
+	return all
 }

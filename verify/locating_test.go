@@ -12,24 +12,17 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
 	"github.com/torrentfs/torrentfs/verify"
 )
-
-func noiseFiles(size int, paths ...string) (files []fixture.File) {
-	for i, path := range paths {
-		files = append(files, fixture.File{Path: path, Data: fixture.Noise(size, uint64(i))})
-	}
-	return files
-}
 
 func TestDataMayBeTheParentTheRootOrTheFile(t *testing.T) {
 	for _, made := range []*fixture.Torrent{
 		fixture.Album(fixture.V1), fixture.Album(fixture.V2), fixture.Single(fixture.V1, "one", leaf, fixture.Noise(40_000, 0)),
 		// Here sizes can't tell the readings apart, so hashes must.
-		fixture.New(fixture.V1, "x", leaf, noiseFiles(20_000, "x/a", "x/x/a")...),
-		fixture.New(fixture.V1, "x", leaf, noiseFiles(20_000, "a", "x/a")...),
+		fixture.New(fixture.V1, "x", leaf, fixture.NoiseFiles(20_000, "x/a", "x/x/a")...),
+		fixture.New(fixture.V1, "x", leaf, fixture.NoiseFiles(20_000, "a", "x/a")...),
 	} {
 		dir := made.Download(t)
 		root := filepath.Join(dir, made.Name)
@@ -41,7 +34,7 @@ func TestDataMayBeTheParentTheRootOrTheFile(t *testing.T) {
 }
 
 func TestHashesDecideWhichReadingIsTheSource(t *testing.T) {
-	made := fixture.New(fixture.V1, "x", leaf, noiseFiles(20_000, "x/a")...)
+	made := fixture.New(fixture.V1, "x", leaf, fixture.NoiseFiles(20_000, "x/a")...)
 	root := filepath.Join(made.Download(t), "x")
 	fixture.Put(t, filepath.Join(root, "x/x/a"), fixture.Noise(20_000, 9))
 	for f := range check(t, open(t, made, verify.Options{}, root)).Files() {
@@ -69,7 +62,7 @@ func TestNamesAsOtherSystemsLeaveThem(t *testing.T) {
 }
 
 func TestLegacyBytesOnDisk(t *testing.T) {
-	made := fixture.New(fixture.V1, "甲", leaf, noiseFiles(100, "乙/甲.txt")...)
+	made := fixture.New(fixture.V1, "甲", leaf, fixture.NoiseFiles(100, "乙/甲.txt")...)
 	made.Top["encoding"], made.Info["name"], made.Entries[0]["path"] = "GBK", "\xbc\xd7", []string{"\xd2\xd2", "\xbc\xd7.txt"}
 	dir := t.TempDir()
 	fixture.Put(t, filepath.Join(dir, "\xbc\xd7/\xd2\xd2/\xbc\xd7.txt"), made.Files[0].Data)
@@ -77,7 +70,7 @@ func TestLegacyBytesOnDisk(t *testing.T) {
 }
 
 func TestLooseMatchNeverTakesAnotherFile(t *testing.T) {
-	made := fixture.New(fixture.V2, "t", leaf, noiseFiles(100, "twin", "Twin", "x", "x.part", "y", "Y")...)
+	made := fixture.New(fixture.V2, "t", leaf, fixture.NoiseFiles(100, "twin", "Twin", "x", "x.part", "y", "Y")...)
 	root := filepath.Join(made.Download(t), "t")
 	for _, name := range []string{"Twin", "x", "Y"} {
 		fixture.Check(t, os.Remove(filepath.Join(root, name)))
@@ -88,7 +81,7 @@ func TestLooseMatchNeverTakesAnotherFile(t *testing.T) {
 }
 
 func TestNamesThatClashOnlyOnceCleaned(t *testing.T) {
-	made := fixture.New(fixture.V1, "t", leaf, noiseFiles(20_000, "bell\a", "bell_")...)
+	made := fixture.New(fixture.V1, "t", leaf, fixture.NoiseFiles(20_000, "bell\a", "bell_")...)
 	same(t, "troubled", troubled(check(t, open(t, made, verify.Options{}, made.Download(t)))), states{})
 }
 
@@ -168,7 +161,7 @@ func TestSearchFindsRenamedFiles(t *testing.T) {
 	search := verify.Options{Search: true}
 	for _, format := range fixture.Formats {
 		made := fixture.New(format, "t", leaf, slices.Concat(
-			noiseFiles(300, "s0", "s1", "s2", "s3", "s4"), noiseFiles(50_000, "l0", "l1"), noiseFiles(300, "same as s0"))...)
+			fixture.NoiseFiles(300, "s0", "s1", "s2", "s3", "s4"), fixture.NoiseFiles(50_000, "l0", "l1"), fixture.NoiseFiles(300, "same as s0"))...)
 		dir := t.TempDir()
 		for i, f := range made.Files {
 			fixture.Put(t, filepath.Join(dir, fmt.Sprint(9-i), "item"), f.Data)
@@ -185,7 +178,7 @@ func TestSearchFindsRenamedFiles(t *testing.T) {
 }
 
 func TestSearchTellsSwappedDamagedAndAbsentFilesApart(t *testing.T) {
-	made := fixture.New(fixture.Padded, "t", leaf, noiseFiles(50_000, "a", "b", "damaged", "absent")...)
+	made := fixture.New(fixture.Padded, "t", leaf, fixture.NoiseFiles(50_000, "a", "b", "damaged", "absent")...)
 	root := made.Download(t) + "/t"
 	fixture.Put(t, root+"/a", made.Data("b"))
 	fixture.Put(t, root+"/b", made.Data("a"))
@@ -203,7 +196,7 @@ func TestSearchHashesEachOfManyEqualSizedFilesOnce(t *testing.T) {
 	for i := range paths {
 		paths[i] = fmt.Sprintf("%03d", i)
 	}
-	made, dir := fixture.New(fixture.V2, "t", leaf, noiseFiles(1000, paths...)...), t.TempDir()
+	made, dir := fixture.New(fixture.V2, "t", leaf, fixture.NoiseFiles(1000, paths...)...), t.TempDir()
 	for i, f := range made.Files {
 		fixture.Put(t, filepath.Join(dir, fmt.Sprint("r", i*7919%500)), f.Data)
 	}

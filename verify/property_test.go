@@ -10,7 +10,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/verify"
 )
 

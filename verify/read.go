@@ -1,30 +1,37 @@
 package verify
 
 import (
+	"context"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
-	"slices"
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/check"
-	"github.com/torrentfs/torrentfs/verify/internal/source"
+	"github.com/torrentfs/torrentfs/verify/internal/loader"
+	"github.com/torrentfs/torrentfs/verify/internal/stall"
+	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
 
 // ReadAt implements [io.ReaderAt]. At a bad piece it returns the good bytes before
 // it and a [*PieceError].
 func (f *File) ReadAt(p []byte, offset int64) (int, error) {
+	return f.ReadAtContext(context.Background(), p, offset)
+}
+
+// ReadAtContext is [File.ReadAt], but fails with ctx's error as soon as that ends. Other
+// readers of the same pieces are not affected.
+func (f *File) ReadAtContext(ctx context.Context, p []byte, offset int64) (int, error) {
 	length, err := f.clip(offset, len(p))
 	if err != nil {
 		return 0, err
 	}
-	n, _, err := f.copyRange(p[:length], offset)
+	n, _, err := f.copyRange(ctx, p[:length], offset)
 	f.data.bytesRead.Add(int64(n))
 	if err == nil && n < len(p) {
-		err = io.EOF
+		return n, io.EOF
 	}
-	return n, f.data.incidents.failed(f.file, err)
+	return n, f.failed(err)
 }
 
 // A Loan is bytes that still lie in the cache, which spares a server one copy.
@@ -34,21 +41,27 @@ type Loan struct {
 	// Verified is false if [Options.AllowUnverifiable] let some through unchecked.
 	Verified bool
 
-	release func()
+	lease      *loader.Lease
+	sequential bool
 }
 
 // Release gives the memory back. Until then it is lost to other reads, which may
 // wait for it, so release one loan before taking the next.
 func (l *Loan) Release() {
-	if l.release != nil {
-		l.release()
+	if l.lease != nil {
+		l.lease.Release(l.sequential)
 	}
-	l.Slices, l.release = nil, nil
+	l.Slices, l.lease = nil, nil
 }
 
 // Borrow returns all of a range, cut only by the end of the file, or else fails as
 // [File.ReadAt] does. Up to 1 MiB, it usually copies nothing.
 func (f *File) Borrow(offset int64, length int) (*Loan, error) {
+	return f.BorrowContext(context.Background(), offset, length)
+}
+
+// BorrowContext is [File.Borrow], but gives up as [File.ReadAtContext] does.
+func (f *File) BorrowContext(ctx context.Context, offset int64, length int) (*Loan, error) {
 	size, err := f.clip(offset, length)
 	if err != nil {
 		return nil, err
@@ -57,19 +70,19 @@ func (f *File) Borrow(offset int64, length int) (*Loan, error) {
 	if size == 0 {
 		return loan, nil
 	}
-	r, sequential, err := f.fetchAhead(offset, size)
+	lease, sequential, err := f.get(ctx, offset, size)
 	switch {
-	case err == nil && r.length == size:
-		loan.Slices, loan.release = r.slices(), func() { r.done(sequential) }
+	case err == nil && lease.Length == size:
+		loan.Slices, loan.lease, loan.sequential = lease.Slices, lease, sequential
 	case err == nil || f.mayServeUnchecked(err):
-		if r != nil {
-			r.done(false)
+		if lease != nil {
+			lease.Release(false)
 		}
 		loan.Slices = [][]byte{make([]byte, size)}
-		_, loan.Verified, err = f.copyRange(loan.Slices[0], offset)
+		_, loan.Verified, err = f.copyRange(ctx, loan.Slices[0], offset)
 	}
 	if err != nil {
-		return nil, f.data.incidents.failed(f.file, err)
+		return nil, f.failed(err)
 	}
 	f.data.bytesRead.Add(size)
 	return loan, nil
@@ -78,7 +91,7 @@ func (f *File) Borrow(offset int64, length int) (*Loan, error) {
 // clip returns how much of a range lies in the file.
 func (f *File) clip(offset int64, length int) (int64, error) {
 	switch {
-	case f.closed.Load() || f.data.closed.Load():
+	case f.closed.Load() || f.data.isClosed():
 		return 0, f.pathError("read", fs.ErrClosed)
 	case offset < 0 || length < 0:
 		return 0, f.pathError("read", fs.ErrInvalid)
@@ -86,33 +99,42 @@ func (f *File) clip(offset int64, length int) (int64, error) {
 	return max(0, min(int64(length), f.file.Size()-offset)), nil
 }
 
-// fetchAhead is fetch, and keeps the pieces coming for a sequential reader.
-func (f *File) fetchAhead(offset, length int64) (r *fetch, sequential bool, err error) {
-	if err := f.data.requireHashes(f.file, offset); err != nil {
-		return nil, false, err
+// failed logs a refusal, and returns it as the caller knows it.
+func (f *File) failed(err error) error {
+	refusal, ok := errors.AsType[*states.Refusal](err)
+	if !ok {
+		return err
 	}
-	s := f.data.engine.streams.observe(f, offset, min(length, maxFetchBlocks*check.BlockSize))
-	if r, err = f.fetch(offset, length); err == nil && s != nil {
-		f.prefetch(s)
+	f.data.log.Refused(f.file, refusal)
+	return &PieceError{f.file.Path(), refusal.Piece, refusal.Err}
+}
+
+// get leases the start of a range, and keeps the pieces coming for a sequential reader.
+func (f *File) get(ctx context.Context, offset, length int64) (lease *loader.Lease, sequential bool, err error) {
+	streams := &f.data.engine.streams
+	stream := streams.Observe(&f.reader, offset, min(length, loader.MaxLease))
+	lease, err = f.data.loader.Get(ctx, loader.Want{Span: meta.Span{File: f.file, Offset: offset, Length: length}, Opened: f.reader.Opened})
+	if err == nil && stream != nil {
+		streams.Extend(stream)
 	}
-	return r, s != nil, err
+	return lease, stream != nil, err
 }
 
 // copyRange fills p, which lies within the file, up to the first bad piece.
-func (f *File) copyRange(p []byte, offset int64) (n int, verified bool, err error) {
+func (f *File) copyRange(ctx context.Context, p []byte, offset int64) (n int, verified bool, err error) {
 	verified = true
 	for limit := len(p); n < len(p); {
 		at := offset + int64(n)
-		r, sequential, err := f.fetchAhead(at, int64(limit-n))
+		lease, sequential, err := f.get(ctx, at, int64(limit-n))
 		if err == nil {
-			for _, slice := range r.slices() {
+			for _, slice := range lease.Slices {
 				n += copy(p[n:], slice)
 			}
-			r.done(sequential)
+			lease.Release(sequential)
 			limit = len(p)
 			continue
 		}
-		bad, ok := errors.AsType[*PieceError](err)
+		bad, ok := errors.AsType[*states.Refusal](err)
 		if !ok {
 			return n, verified, err
 		}
@@ -123,11 +145,11 @@ func (f *File) copyRange(p []byte, offset int64) (n int, verified bool, err erro
 			continue
 		}
 		end := int(min(int64(len(p)), start+piece.Length-offset))
-		if !f.mayServeUnchecked(err) {
-			return n, verified, err
+		if f.mayServeUnchecked(err) {
+			err = f.readUnchecked(ctx, bad.Piece, p[n:end], at)
 		}
-		if err := f.readUnchecked(bad.Piece, p[n:end], at); err != nil {
-			return n, verified, &PieceError{bad.Path, bad.Piece, fmt.Errorf("%w: %w", ErrMissing, err)}
+		if err != nil {
+			return n, verified, err
 		}
 		n, limit, verified = end, len(p), false
 	}
@@ -138,22 +160,8 @@ func (f *File) mayServeUnchecked(err error) bool {
 	return f.data.options.AllowUnverifiable && errors.Is(err, ErrUnverifiable)
 }
 
-// readUnchecked reads from the file's own part of a piece, if that is present.
-func (f *File) readUnchecked(piece int, p []byte, offset int64) error {
-	d := f.data
-	own := func(other meta.File) []source.Copy {
-		if other != f.file {
-			return nil
-		}
-		return d.locate(other).copies
-	}
-	worker := check.Worker{Engine: d.engine.checker, Scratch: [][]byte{make([]byte, check.BlockSize)}}
-	choices := check.Choices(d.torrent, d.torrent.Piece(piece), own)
-	part, err := worker.Present(choices[slices.IndexFunc(choices, func(c check.Choice) bool { return c.Span.File == f.file })], false)
-	if err != nil {
-		return err
-	}
-	session := source.Session{Descriptors: d.engine.checker.Descriptors}
-	defer session.Close()
-	return session.ReadAt(part.Source, [][]byte{p}, part.From+offset-part.Span.Offset)
+func (f *File) readUnchecked(ctx context.Context, piece int, p []byte, offset int64) error {
+	return stall.Retry(ctx, 0, func(ctx context.Context) error {
+		return f.data.chooser.ReadUnchecked(&check.Worker{Engine: f.data.loader.Engine, Context: ctx}, f.file, piece, p, offset)
+	})
 }

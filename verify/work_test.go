@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
@@ -62,7 +62,7 @@ func TestPrefetchCrossesFilesAndSparesRandomReaders(t *testing.T) {
 	for i := range paths {
 		paths[i] = fmt.Sprintf("%03d", i)
 	}
-	made := fixture.New(fixture.V2, "t", 16*leaf, noiseFiles(leaf, paths...)...)
+	made := fixture.New(fixture.V2, "t", 16*leaf, fixture.NoiseFiles(leaf, paths...)...)
 	dir := made.Download(t)
 	data := open(t, made, withCache(64*mib), dir)
 	for _, f := range made.Files[:40] {
@@ -121,7 +121,7 @@ func TestStuckPieceHoldsUpNoOther(t *testing.T) {
 	const piece, stuck = 16 * leaf, 12
 	content := fixture.Noise(32*piece, 0)
 	made := fixture.Single(fixture.V1, "one", piece, content)
-	data := open(t, made, verify.Options{Engine: verify.NewEngine(verify.EngineOptions{Threads: 2})}, made.Download(t))
+	data := open(t, made, verify.Options{Engine: impatient(0)}, made.Download(t))
 	reached, release := make(chan struct{}), make(chan struct{})
 	defer close(release)
 	signal := sync.OnceFunc(func() { close(reached) })
@@ -141,7 +141,7 @@ func TestStuckPieceHoldsUpNoOther(t *testing.T) {
 
 func TestReadErrorsAreReportedAndPass(t *testing.T) {
 	made := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(20*leaf, 0))
-	data := open(t, made, verify.Options{}, made.Download(t))
+	data := open(t, made, withCache(0), made.Download(t))
 	var healed atomic.Bool
 	data.Intercept(func(offset, length int64) error {
 		if !healed.Load() && offset < 6*leaf && 6*leaf <= offset+length {
@@ -188,19 +188,19 @@ func TestDirectoryIsListedOnce(t *testing.T) {
 	for i := range paths {
 		paths[i] = fmt.Sprint("F", i)
 	}
-	made, dir, options := fixture.New(fixture.V1, "t", leaf, noiseFiles(10, paths...)...), t.TempDir(), withCache(0)
+	made, dir, options := fixture.New(fixture.V1, "t", leaf, fixture.NoiseFiles(10, paths...)...), t.TempDir(), withCache(0)
 	for i, f := range made.Files {
 		fixture.Put(t, fmt.Sprintf("%s/t/f%d.part", dir, i), f.Data)
 	}
 	same(t, "troubled", troubled(check(t, open(t, made, options, dir))), states{})
 	// A directory that has only just changed is listed once more a second later.
-	if listings := options.Engine.Listings(); listings > 4 {
+	if listings := options.Engine.Disk().Listings.Load(); listings > 4 {
 		t.Errorf("%d listings of two directories", listings)
 	}
 }
 
 func TestManyReadersInASmallCacheWhileTheDataChanges(t *testing.T) {
-	made := fixture.New(fixture.V1, "t", 16*leaf, noiseFiles(3*mib+1, "a", "b", "c")...)
+	made := fixture.New(fixture.V1, "t", 16*leaf, fixture.NoiseFiles(3*mib+1, "a", "b", "c")...)
 	root := made.Download(t) + "/t/"
 	data := open(t, made, withCache(4*mib), root)
 	var readers sync.WaitGroup

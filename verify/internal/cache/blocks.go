@@ -3,11 +3,7 @@
 package cache
 
 import (
-	"context"
-	"slices"
 	"sync"
-
-	"golang.org/x/sync/semaphore"
 
 	"github.com/torrentfs/torrentfs/verify/internal/check"
 )
@@ -59,8 +55,11 @@ type Block struct {
 // Blocks is a cache of blocks. Callers reserve room for all that they will pin or
 // take before they begin, so taking never fails and never waits.
 type Blocks struct {
-	capacity        int
-	room, spareRoom *semaphore.Weighted
+	// All is the whole room. Spare is the part of it that work may have which nobody waits
+	// for, or which waits for the network, so some is always left for readers of a disk.
+	All, Spare *Room
+
+	capacity int
 
 	mu                  sync.Mutex
 	arena               *arena
@@ -69,50 +68,29 @@ type Blocks struct {
 	free, spent, recent queue
 }
 
-// NewBlocks returns a cache that grows on demand to a number of blocks.
+// NewBlocks returns a cache that grows on demand to a number of blocks, which is at
+// least twice [MinRoom].
 func NewBlocks(capacity int) *Blocks {
-	c := &Blocks{capacity: capacity, index: map[groupKey]*group{}, arena: newArena()}
-	c.room, c.spareRoom = semaphore.NewWeighted(int64(capacity)), semaphore.NewWeighted(int64(c.Spare()))
-	return c
+	all := newRoom(capacity, nil)
+	return &Blocks{
+		All: all, Spare: newRoom(capacity-max(capacity/4, MinRoom), all),
+		capacity: capacity, index: map[groupKey]*group{}, arena: newArena(),
+	}
 }
 
 // Warm has the system back the first few megabytes with real memory, which would otherwise
 // take longer than reading and hashing the first piece does.
 func (c *Blocks) Warm() {
-	count := min(warmBlocks, c.Spare())
-	release, ok := c.TryReserve(count)
+	reserved, ok := c.Spare.TryReserve(min(warmBlocks, c.Spare.Size()))
 	if !ok {
 		return
 	}
-	defer release()
-	blocks := c.Take(count)
+	defer reserved.Release()
+	blocks := c.Take(reserved.blocks)
 	for _, b := range blocks {
 		clear(b.Data)
 	}
 	c.Unpin(blocks, 0)
-}
-
-// Spare returns how many blocks may be reserved by work that nobody waits for.
-func (c *Blocks) Spare() int { return c.capacity * 3 / 4 }
-
-// Reserve waits for room, of at most Spare blocks. A caller that already has some
-// must not wait for more.
-func (c *Blocks) Reserve(blocks int) (release func()) {
-	_ = c.room.Acquire(context.Background(), int64(blocks)) // fails only with its context
-	return func() { c.room.Release(int64(blocks)) }
-}
-
-// TryReserve gets room only if it is spare.
-func (c *Blocks) TryReserve(blocks int) (release func(), ok bool) {
-	n := int64(blocks)
-	if !c.spareRoom.TryAcquire(n) {
-		return nil, false
-	}
-	if !c.room.TryAcquire(n) {
-		c.spareRoom.Release(n)
-		return nil, false
-	}
-	return func() { c.room.Release(n); c.spareRoom.Release(n) }, true
 }
 
 // Take returns pinned blocks with arbitrary content.
@@ -134,7 +112,7 @@ func (c *Blocks) Take(count int) []*Block {
 func (c *Blocks) victim() *Block {
 	switch {
 	case c.free.length > 0:
-		return c.free.first
+		return c.free.last
 	case c.spent.length > spentLag:
 		return c.spent.first
 	case c.allocated < c.capacity:
@@ -179,40 +157,41 @@ func (c *Blocks) Publish(piece Piece, first int, blocks []*Block, epoch uint64) 
 	}
 }
 
-// find returns a range of a piece's blocks if all are there and none is older than
-// minEpoch, and otherwise nil.
-func (c *Blocks) find(piece Piece, first, end int, minEpoch uint64) (blocks []*Block) {
+// Pin pins a range of a piece's blocks and appends them to blocks, if all are there and
+// none is older than minEpoch.
+func (c *Blocks) Pin(blocks []*Block, piece Piece, first, end int, minEpoch uint64) (_ []*Block, ok bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	start := len(blocks)
+	if !c.each(piece, first, end, minEpoch, func(b *Block) { blocks = append(blocks, b) }) {
+		return blocks[:start], false
+	}
+	for _, b := range blocks[start:] {
+		b.leaveQueue()
+		b.pins++
+	}
+	return blocks, true
+}
+
+// Holds reports whether Pin would succeed.
+func (c *Blocks) Holds(piece Piece, first, end int, minEpoch uint64) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.each(piece, first, end, minEpoch, func(*Block) {})
+}
+
+func (c *Blocks) each(piece Piece, first, end int, minEpoch uint64, visit func(*Block)) bool {
 	var g *group
 	for i := first; i < end; i++ {
 		if g == nil || i%groupSize == 0 {
 			g = c.index[keyOf(piece, i)]
 		}
 		if g == nil || g.blocks[i%groupSize] == nil || g.blocks[i%groupSize].epoch < minEpoch {
-			return nil
+			return false
 		}
-		blocks = append(slices.Grow(blocks, end-i), g.blocks[i%groupSize])
+		visit(g.blocks[i%groupSize])
 	}
-	return blocks
-}
-
-// Pin pins and returns a range of a piece's blocks if all are there and none is older
-// than minEpoch. Otherwise it returns nil.
-func (c *Blocks) Pin(piece Piece, first, end int, minEpoch uint64) []*Block {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	blocks := c.find(piece, first, end, minEpoch)
-	for _, b := range blocks {
-		b.leaveQueue()
-		b.pins++
-	}
-	return blocks
-}
-
-// Holds reports whether Pin would return one block.
-func (c *Blocks) Holds(piece Piece, block int, minEpoch uint64) bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.find(piece, block, block+1, minEpoch) != nil
+	return true
 }
 
 // Unpin lets go of blocks. The first spent of them are unlikely to be wanted again.

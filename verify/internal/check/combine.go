@@ -7,29 +7,29 @@ import (
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
+	"github.com/torrentfs/torrentfs/verify/internal/stall"
 )
 
-// CombineBudget is the usual bound on Combine's work, in bytes hashed. Since each
-// read counts as at least a block, it allows about 65,000 reads of small files.
-const CombineBudget = 1 << 30
+// MaxCombineBudget bounds Combine's work, in bytes hashed. Since each read counts as
+// at least a block, it allows about 65,000 reads of small files.
+const MaxCombineBudget = 1 << 30
 
 // Combine looks for one part of each choice such that together they have the
 // piece's SHA-1. Only v1 pieces span files, so no other hash is needed. It gives up
-// after two passes over the piece plus budget, and returns the work that it did.
+// after two passes over the piece plus budget, and returns how much of that it used.
+// It fails only inconclusively.
 //
 // The plan is only a proposal: bytes are served after Run has checked them.
-func (w *Worker) Combine(piece meta.Piece, choices []Choice, budget int64) (plan Plan, spent int64) {
+func (p Probe) Combine(piece meta.Piece, choices []Choice, budget int64) (plan Plan, spent int64, err error) {
 	for _, choice := range choices {
 		if len(choice.Parts) == 0 {
-			return nil, 0
+			return nil, 0, nil
 		}
 	}
 	c := combiner{
-		Worker: w, piece: piece, choices: choices, plan: make(Plan, len(choices)), used: map[source.Source]int{},
-		session: source.Session{Descriptors: w.Engine.Descriptors},
-		budget:  budget + 2*(piece.Length+int64(len(choices))*BlockSize),
+		Probe: p, piece: piece, choices: choices, plan: make(Plan, len(choices)), used: map[source.Source]int{},
+		budget: min(budget, MaxCombineBudget), spent: -2 * (piece.Length + int64(len(choices))*BlockSize),
 	}
-	defer c.session.Close()
 	// One file seldom stands for two, so such plans come last.
 	found := c.extend(0, 0, sha1.New())
 	if !found && c.skippedReuse {
@@ -37,14 +37,14 @@ func (w *Worker) Combine(piece meta.Piece, choices []Choice, budget int64) (plan
 		found = c.extend(0, 0, sha1.New())
 	}
 	if !found {
-		return nil, c.spent
+		return nil, max(0, c.spent), c.stalled
 	}
-	return c.plan, c.spent
+	return c.plan, max(0, c.spent), nil
 }
 
 type combiner struct {
-	*Worker
-	session       source.Session
+	Probe
+	stalled       error
 	piece         meta.Piece
 	choices       []Choice
 	plan          Plan
@@ -64,17 +64,20 @@ func (c *combiner) extend(i int, at int64, prefix hash.Hash) bool {
 	c.pad(prefix, parts[0].At-at)
 	seen := map[string]bool{}
 	for _, part := range parts {
-		if c.spent > c.budget {
+		if c.spent > c.budget || c.stalled != nil {
 			return false
 		}
-		if _, isFile := part.Source.(source.File); isFile && c.used[part.Source] > 0 && !c.allowReuse {
+		if part.IsFile() && c.used[part.Source] > 0 && !c.allowReuse {
 			c.skippedReuse = true
 			continue
 		}
 		h, err := prefix.(hash.Cloner).Clone()
 		if err == nil {
 			c.spent += max(0, BlockSize-part.Span.Length)
-			err = c.stream(&c.session, part, func(data []byte) bool { c.write(h, data); return true })
+			err = c.stream(part, func(data []byte) bool { c.write(h, data); return true })
+		}
+		if stall.Inconclusive(c.Context, err) {
+			c.stalled = err
 		}
 		// Copies with equal bytes lead to the same place, so only one is followed.
 		if err != nil || seen[string(h.Sum(nil))] {

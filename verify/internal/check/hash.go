@@ -81,9 +81,13 @@ func (p *pass) flushHashes() {
 	algorithm := algorithmOf(q.owners[0].item)
 	p.Engine.hashing(func() { algorithm.Run(q.tasks) })
 	var buffer [sha256.Size]byte
-	hashed := 0
+	counter, hashed := q.owners[0].item.Hashed, int64(0)
 	for i, owner := range q.owners {
-		hashed += len(q.tasks[i].Data)
+		if owner.item.Hashed != counter {
+			counter.Add(hashed)
+			counter, hashed = owner.item.Hashed, 0
+		}
+		hashed += int64(len(q.tasks[i].Data))
 		mark := algorithm.AppendState(buffer[:0], &q.tasks[i].State)
 		saved := owner.item.Marks[owner.block*algorithm.Size:][:algorithm.Size]
 		if !owner.item.Recheck {
@@ -92,6 +96,6 @@ func (p *pass) flushHashes() {
 			owner.item.Err = ErrMismatch
 		}
 	}
-	p.Hashed.Add(int64(hashed))
+	counter.Add(hashed)
 	q.tasks, q.owners = q.tasks[:0], q.owners[:0]
 }

@@ -8,6 +8,8 @@ package check
 
 import (
 	"errors"
+	"slices"
+	"sync/atomic"
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
@@ -16,8 +18,23 @@ import (
 // BlockSize is the unit of memory and of marks.
 const BlockSize = meta.LeafSize
 
-// ErrMismatch reports bytes that were all read and have the wrong hash.
-var ErrMismatch = errors.New("hash mismatch")
+// The reasons, other than I/O errors, that bytes are no good.
+var (
+	ErrMismatch = errors.New("hash mismatch")
+	ErrNowhere  = errors.New("its bytes are not on disk")
+	ErrZeros    = errors.New("its bytes on disk are all zeros (allocated, but not downloaded)")
+)
+
+// HasHash reports whether the torrent says what a piece should hash to.
+func HasHash(piece meta.Piece) bool { return piece.SHA1 != nil || piece.SHA256 != nil }
+
+// HashOf returns the hash that decides a piece.
+func HashOf(piece meta.Piece) []byte {
+	if piece.Leaves > 0 {
+		return piece.SHA256
+	}
+	return piece.SHA1
+}
 
 // Blocks returns how many blocks hold size bytes.
 func Blocks(size int64) int { return int((size + BlockSize - 1) / BlockSize) }
@@ -28,6 +45,7 @@ type Part struct {
 	Span meta.Span
 	At   int64 // of the span in its piece
 	From int64 // of the span in the source
+	Hole bool  // is taken for zeros without being read
 }
 
 // A Plan has one part for each span of a piece, in order. The gaps are zeros.
@@ -39,23 +57,41 @@ type Choice struct {
 	Parts []Part
 }
 
-// Choices returns the choices for each span of a piece.
-func Choices(t *meta.Torrent, piece meta.Piece, copiesOf func(meta.File) []source.Copy) (choices []Choice) {
-	for span := range t.Spans(piece) {
-		choice := Choice{Span: span}
-		for _, c := range copiesOf(span.File) {
-			if from, ok := c.Place(span); ok {
-				choice.Parts = append(choice.Parts, Part{c, span, span.File.Offset() + span.Offset - piece.Offset, from})
-			}
-		}
-		choices = append(choices, choice)
-	}
-	return choices
+// PartOf places a span of a piece in a copy, if all of it is there.
+func PartOf(piece meta.Piece, span meta.Span, c source.Copy) (Part, bool) {
+	from, ok := c.Place(span)
+	return Part{Copy: c, Span: span, At: span.File.Offset() + span.Offset - piece.Offset, From: from}, ok
 }
+
+// ChoiceOf returns the choice for one span of a piece.
+func ChoiceOf(piece meta.Piece, span meta.Span, copies []source.Copy) Choice {
+	choice := Choice{Span: span}
+	for _, c := range copies {
+		if part, ok := PartOf(piece, span, c); ok {
+			choice.Parts = append(choice.Parts, part)
+		}
+	}
+	return choice
+}
+
+// Pace returns how the plan is best read, going by its largest part.
+func (p Plan) Pace() source.Pace {
+	pace, largest := source.Cached, int64(0)
+	for i := range p {
+		if part := &p[i]; part.Span.Length > largest && !part.Hole {
+			in, _, _ := source.Resolve(part.Source, part.From)
+			pace, largest = in.Pace(), part.Span.Length
+		}
+	}
+	return pace
+}
+
+// IsRemote reports whether the plan needs the network.
+func (p Plan) IsRemote() bool { return slices.ContainsFunc(p, Part.IsRemote) }
 
 // PlanFor reads each span from the copy of the given rank or, where that lacks it,
 // from the next. It reports false if some span is nowhere.
-func PlanFor(choices []Choice, rank int) (Plan, bool) {
+func PlanFor(choices []Choice, rank int32) (Plan, bool) {
 	plan := make(Plan, len(choices))
 	for i, choice := range choices {
 		if len(choice.Parts) == 0 {
@@ -83,11 +119,24 @@ type Item struct {
 	Recheck bool
 	// Marks are set by hashing the whole piece, and mean nothing unless it matched.
 	Marks []byte
+	// Hashed counts bytes.
+	Hashed *atomic.Int64
 
 	// Digest is the hash of what was read, unless reading failed or Recheck is set.
 	Digest []byte
 	// Err is nil only if the bytes matched.
 	Err error
+	// Lacks are the files that could not be read.
+	Lacks []Lack
+
+	next int    // block
+	view []byte // unless nil, the whole piece, which need not be read
+}
+
+// A Lack is a file whose part of a piece is missing.
+type Lack struct {
+	File meta.File
+	Why  error
 }
 
 // blocks returns the range of blocks to read.
@@ -98,10 +147,6 @@ func (it *Item) blocks() (first, end int) {
 	return 0, Blocks(it.Piece.Length)
 }
 
-// Unkept returns how many of the blocks to read have no place in Keep.
-func (it *Item) Unkept() int {
-	first, end := it.blocks()
-	return end - first - len(it.Keep)
-}
+func (it *Item) kept(block int) bool { return block >= it.KeepFrom && block < it.KeepFrom+len(it.Keep) }
 
 func (it *Item) isMerkle() bool { return it.Piece.Leaves > 0 }

@@ -2,27 +2,41 @@ package check
 
 import (
 	"iter"
+	"slices"
 	"sort"
 
+	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
+	"github.com/torrentfs/torrentfs/verify/internal/stall"
 )
 
-// maxBuffers keeps one read to 2 MiB: large enough for any disk, and short enough
-// that a read which takes long is a sign of trouble.
-const maxBuffers = 128
-
-// A readQueue joins reads that follow each other in a source, across pieces.
+// A readQueue joins reads that follow each other in a source, across pieces, and has all
+// those of a round under way at once.
 type readQueue struct {
-	worker  *Worker
-	session source.Session
+	worker *Worker
 
-	from       source.Source
+	from       source.Reader
 	start, end int64
 	buffers    [][]byte
-	items      []*Item
+	shares     []share
+
+	started []startedRead
 }
 
-// add queues the reads that fill a row, and zeroes its padding.
+// A share is the bytes of a read, up to an offset in the source, that are for one file of an item.
+type share struct {
+	item *Item
+	file meta.File
+	end  int64
+}
+
+type startedRead struct {
+	*source.Read
+	from   source.Reader
+	shares []share
+}
+
+// add queues the reads that fill a row, and zeroes its padding and holes.
 func (q *readQueue) add(r row) {
 	base := int64(r.first) * BlockSize
 	limit := min(base+int64(len(r.blocks))*BlockSize, r.item.Piece.Length)
@@ -31,40 +45,84 @@ func (q *readQueue) add(r row) {
 		for buffer := range Cut(r.blocks, filled-base, end-base) {
 			clear(buffer)
 		}
+		filled = end
 	}
 	i := sort.Search(len(plan), func(i int) bool { return plan[i].At+plan[i].Span.Length > base })
 	for ; i < len(plan) && plan[i].At < limit; i++ {
 		part := &plan[i]
-		start, end := max(part.At, base), min(part.At+part.Span.Length, limit)
-		zeroUpTo(start)
-		offset := part.From + start - part.At
-		if q.end != offset || q.from != part.Source {
-			q.flush()
+		if part.Hole {
+			continue
 		}
-		for buffer := range Cut(r.blocks, start-base, end-base) {
-			if len(q.buffers) == maxBuffers {
+		zeroUpTo(max(part.At, base))
+		for end := min(part.At+part.Span.Length, limit); filled < end; {
+			in, offset, together := source.Resolve(part.Source, part.From+filled-part.At)
+			if q.end != offset || q.from != in || q.end-q.start >= in.MaxRead() {
 				q.flush()
+				q.from, q.start, q.end = in, offset, offset
 			}
-			if len(q.buffers) == 0 {
-				q.from, q.start = part.Source, offset
-			}
-			offset += int64(len(buffer))
-			q.end, q.buffers, q.items = offset, append(q.buffers, buffer), append(q.items, r.item)
+			length := min(end-filled, together, in.MaxRead()-(q.end-q.start))
+			q.buffers = slices.AppendSeq(q.buffers, Cut(r.blocks, filled-base, filled+length-base))
+			q.end, filled = q.end+length, filled+length
+			q.shares = append(q.shares, share{r.item, part.Span.File, q.end})
 		}
-		filled = end
 	}
 	zeroUpTo(limit)
 }
 
+// flush makes the queued read, or sets it going.
 func (q *readQueue) flush() {
-	if len(q.buffers) > 0 {
-		var err error
-		q.worker.Waiting(func() { err = q.session.ReadAt(q.from, q.buffers, q.start) })
-		for i := 0; err != nil && i < len(q.items); i++ {
-			q.items[i].Err = err
+	if len(q.buffers) == 0 {
+		return
+	}
+	w := q.worker
+	// After one miss the rest of a file is not worth asking the kernel's cache for.
+	missed := len(q.started) > 0 && q.started[len(q.started)-1].from == q.from
+	if missed || w.Manner.FromDisk || !q.from.ReadNow(q.buffers, q.start) {
+		read := source.NewRead(w.Context, w.Manner, slices.Clone(q.buffers), q.start)
+		q.started = append(q.started, startedRead{read, q.from, slices.Clone(q.shares)})
+		q.from.Start(read)
+	}
+	clear(q.shares)
+	q.from, q.buffers, q.shares = nil, q.buffers[:0], q.shares[:0]
+}
+
+// wait ends every read that was set going, and fails the items that didn't get their bytes.
+func (q *readQueue) wait() {
+	var stalled error
+	for _, read := range q.started {
+		if stalled != nil {
+			read.Finish(stalled) // waiting for each in turn would multiply the patience
+		}
+		filled, err := read.Wait()
+		if stall.Is(err) {
+			stalled = err
+		}
+		if err == nil && filled < read.Length {
+			err = ErrNowhere
+		}
+		for _, s := range read.shares {
+			if it := s.item; s.end > read.Offset+filled {
+				if it.Err == nil || stall.Is(err) {
+					it.Err = err
+				}
+				if len(it.Lacks) == 0 || it.Lacks[len(it.Lacks)-1].File != s.file {
+					it.Lacks = append(it.Lacks, Lack{s.file, err})
+				}
+			}
 		}
 	}
-	q.from, q.buffers, q.items = nil, q.buffers[:0], q.items[:0]
+	clear(q.started)
+	q.started = q.started[:0]
+}
+
+// Read fills blocks with the bytes of a part from an offset in it on. Nothing checks them.
+func (w *Worker) Read(part Part, offset int64, blocks [][]byte, length int64) error {
+	part.At, part.From, part.Span.Length = 0, part.From+offset, length
+	it, q := Item{Piece: meta.Piece{Length: length}, Plan: Plan{part}}, readQueue{worker: w}
+	q.add(row{item: &it, blocks: blocks})
+	q.flush()
+	q.wait()
+	return it.Err
 }
 
 // Cut yields the bytes from start to end of consecutive blocks.

@@ -2,24 +2,32 @@ package check
 
 import (
 	"bytes"
+	"context"
+	"slices"
 	"sync"
-	"sync/atomic"
-	"time"
 
 	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/lanes"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
+// HotBlocks is how much of cached data is read before it is hashed: little enough to be
+// still in the CPU's cache by then.
+const HotBlocks = 2 * lanes.Width
+
 // An Engine is what all hashing shares.
 type Engine struct {
-	Descriptors *source.Descriptors
-	threads     chan struct{} // held while hashing, never while reading
+	threads chan struct{} // held while hashing, never while reading
+
+	mu    sync.Mutex
+	zeros map[shape][]byte // digests
 }
 
 // NewEngine returns an engine that hashes on at most that many threads at once.
-func NewEngine(threads int) *Engine {
-	return &Engine{source.NewDescriptors(), make(chan struct{}, threads)}
-}
+func NewEngine(threads int) *Engine { return &Engine{threads: make(chan struct{}, threads)} }
+
+// Threads returns how many threads hash at once.
+func (e *Engine) Threads() int { return cap(e.threads) }
 
 func (e *Engine) hashing(work func()) {
 	e.threads <- struct{}{}
@@ -29,40 +37,39 @@ func (e *Engine) hashing(work func()) {
 
 // A Worker runs batches for one goroutine.
 type Worker struct {
-	Engine *Engine
-	// Scratch holds the blocks that no item keeps: at least one for each such item.
+	Engine  *Engine
+	Context context.Context
+	Manner  source.Manner
+	// Scratch holds the blocks that no item keeps. Without it a little is borrowed.
 	Scratch [][]byte
-	// Hashed counts bytes.
-	Hashed *atomic.Int64
+	// Turn, unless nil, is passed on once the order of the next Run's reads is settled.
+	Turn *Turn
+}
 
-	waitingSince atomic.Pointer[time.Time]
+var borrowed = sync.Pool{New: func() any {
+	return new(slices.Collect(slices.Chunk(make([]byte, lanes.Width*BlockSize), BlockSize)))
+}}
+
+// scratch returns memory to read through, and what to call afterwards.
+func (w *Worker) scratch() (blocks [][]byte, done func()) {
+	if len(w.Scratch) > 0 {
+		return w.Scratch, func() {}
+	}
+	memory := borrowed.Get().(*[][]byte)
+	return *memory, func() { borrowed.Put(memory) }
 }
 
 // A pass is the working memory of one Run. It is pooled, since most runs are small.
 type pass struct {
 	*Worker
-	reads  readQueue
-	hashes hashQueue
-	rows   []row
-	blocks [][]byte
+	reads   readQueue
+	hashes  hashQueue
+	waiting []*Item // not yet read to their ends
+	rows    []row
+	blocks  [][]byte
 }
 
 var passes = sync.Pool{New: func() any { return new(pass) }}
-
-// Waiting runs I/O, so that Stalled can tell when it takes long.
-func (w *Worker) Waiting(io func()) {
-	now := time.Now()
-	w.waitingSince.Store(&now)
-	defer w.waitingSince.Store(nil)
-	io()
-}
-
-// Stalled reports whether one read has been going on for longer than limit. Any
-// goroutine may call it.
-func (w *Worker) Stalled(limit time.Duration) bool {
-	since := w.waitingSince.Load()
-	return since != nil && time.Since(*since) > limit
-}
 
 // A row is the consecutive blocks of an item that one round handles.
 type row struct {
@@ -71,39 +78,54 @@ type row struct {
 	blocks [][]byte
 }
 
-// Run reads and hashes the items, and sets each one's result. If Scratch holds all
-// that isn't kept, they are read strictly in order; otherwise they advance side by
-// side. One failed read may fail several items.
+// Run reads and hashes the items, and sets each one's result. They are read in order
+// unless their source is fast enough for the lanes to matter. One failed read may fail
+// several items.
 func (w *Worker) Run(items ...*Item) {
 	p := passes.Get().(*pass)
-	p.Worker, p.reads.worker, p.reads.session.Descriptors = w, w, w.Engine.Descriptors
+	p.Worker, p.reads.worker = w, w
 	p.run(items)
+	p.Worker, p.reads.worker = nil, nil
 	passes.Put(p) // not after a panic, which may leave its queues full
 }
 
 func (p *pass) run(items []*Item) {
-	defer p.reads.session.Close()
-	longest, unkept, streamed := 0, 0, 0
+	defer p.Turn.Pass()
+	if len(items) == 0 {
+		p.Turn.Wait(p.Context) // or the next would overtake the previous
+	}
+	var scratch [][]byte
 	for _, it := range items {
 		first, end := it.blocks()
-		if it.Err, it.Digest = nil, nil; !it.Recheck {
+		if it.next, it.Err, it.Digest, it.Lacks = first, nil, nil, nil; !it.Recheck {
 			it.Marks = make([]byte, end*algorithmOf(it).Size)
 		}
-		longest, unkept, streamed = max(longest, end-first), unkept+it.Unkept(), streamed+min(it.Unkept(), 1)
-	}
-	stride := longest
-	if unkept > len(p.Scratch) {
-		if stride = len(p.Scratch) / streamed; stride == 0 {
-			panic("check: too little scratch for the batch")
+		if scratch == nil && end-first > len(it.Keep) {
+			var done func()
+			scratch, done = p.scratch()
+			defer done()
 		}
 	}
-	for done := 0; done < longest; done += stride {
-		p.layOut(items, done, stride)
+	for p.waiting = append(p.waiting[:0], items...); len(p.waiting) > 0; {
+		pace := p.waiting[0].Plan.Pace()
+		if pace.FillsLanes() {
+			p.Turn.Pass()
+		} else {
+			p.Turn.Wait(p.Context)
+		}
+		p.layOut(scratch, pace)
 		for _, r := range p.rows {
-			p.reads.add(r)
+			if r.item.view == nil {
+				p.reads.add(r)
+			}
 		}
 		p.reads.flush()
+		if p.dropFinished(); len(p.waiting) == 0 {
+			p.Turn.Pass()
+		}
+		p.reads.wait()
 		p.hashRows()
+		p.dropFinished()
 	}
 	for _, it := range items {
 		if it.Err == nil && !it.Recheck {
@@ -112,38 +134,65 @@ func (p *pass) run(items []*Item) {
 	}
 }
 
-// layOut finds memory for the next stride of blocks of each item still in the running.
-func (p *pass) layOut(items []*Item, done, stride int) {
-	p.rows, p.blocks = p.rows[:0], p.blocks[:0]
-	scratch := p.Scratch
-	for _, it := range items {
-		first, end := it.blocks()
-		if first += done; it.Err != nil || first >= end {
-			continue
+func (p *pass) dropFinished() {
+	err := p.Context.Err()
+	p.waiting = slices.DeleteFunc(p.waiting, func(it *Item) bool {
+		_, end := it.blocks()
+		if it.next < end && it.Err == nil {
+			it.Err = err
 		}
-		start := len(p.blocks)
-		for b := first; b < min(end, first+stride); b++ {
+		return it.next == end || it.Err != nil
+	})
+}
+
+// layOut finds memory for the blocks of the next round.
+func (p *pass) layOut(scratch [][]byte, pace source.Pace) {
+	const unlimited = 1 << 30
+	budget, stride := unlimited, unlimited
+	if pace == source.Cached {
+		budget = HotBlocks
+	}
+	if width := min(len(p.waiting), lanes.Width); pace.FillsLanes() && p.waiting[0].chained() {
+		if pace == source.Cached {
+			budget, stride = 2*HotBlocks, 2*HotBlocks/width
+		}
+		if len(scratch) > 0 {
+			stride = min(stride, max(1, len(scratch)/width))
+		}
+	}
+	p.rows, p.blocks = p.rows[:0], p.blocks[:0]
+	for _, it := range p.waiting {
+		_, end := it.blocks()
+		first, start := it.next, len(p.blocks)
+		for end = min(end, first+stride, first+budget-start); it.next < end && (it.view != nil || it.kept(it.next) || len(scratch) > 0); it.next++ {
 			var block []byte
-			if kept := b - it.KeepFrom; kept >= 0 && kept < len(it.Keep) {
-				block = it.Keep[kept]
-			} else {
+			switch {
+			case it.view != nil:
+				block = it.view[it.next*BlockSize:]
+			case it.kept(it.next):
+				block = it.Keep[it.next-it.KeepFrom]
+			default:
 				block, scratch = scratch[0], scratch[1:]
 			}
-			p.blocks = append(p.blocks, block[:min(BlockSize, it.Piece.Length-int64(b)*BlockSize)])
+			p.blocks = append(p.blocks, block[:min(BlockSize, it.Piece.Length-int64(it.next)*BlockSize)])
 		}
-		p.rows = append(p.rows, row{it, first, p.blocks[start:]})
+		if it.next > first {
+			p.rows = append(p.rows, row{it, first, p.blocks[start:]})
+		}
+		if it.next < end || len(p.blocks) == budget {
+			return
+		}
 	}
 }
 
 func (it *Item) conclude() {
-	want := it.Piece.SHA1
 	if it.isMerkle() {
 		root := meta.MerkleRoot(it.Marks, BlockSize, it.Piece.Leaves)
-		it.Digest, want = root[:], it.Piece.SHA256
+		it.Digest = root[:]
 	} else {
 		it.Digest = it.Marks[len(it.Marks)-algorithmOf(it).Size:]
 	}
-	if !bytes.Equal(it.Digest, want) {
+	if !bytes.Equal(it.Digest, HashOf(it.Piece)) {
 		it.Err = ErrMismatch
 	}
 }

@@ -8,7 +8,9 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"hash"
+	"slices"
 	"sync"
+	"time"
 )
 
 //go:generate go run -C gen . -pkg lanes -out ../kernels_amd64.s -stubs ../kernels_amd64.go
@@ -39,7 +41,9 @@ type kernel struct {
 	lanes int
 	// worthwhile is the least number of busy lanes at which it beats the next kernel.
 	worthwhile int
-	run        func(state *[8][Width]uint32, data *[Width]*byte, blocks int)
+	// rivalled is set if the next kernel may be faster even then, and so both are timed.
+	rivalled bool
+	run      func(state *[8][Width]uint32, data *[Width]*byte, blocks int)
 }
 
 // An Algorithm is a hash function with the kernels that this CPU can run.
@@ -48,6 +52,7 @@ type Algorithm struct {
 	Size    int // of a digest, in bytes
 
 	kernels []kernel // widest first
+	contest contest
 	scratch sync.Pool
 }
 
@@ -132,13 +137,19 @@ func pad(buffer *[2 * blockSize]byte, task *Task) []byte {
 // compress uses up the lanes, choosing a kernel anew as the shorter ones end.
 func (a *Algorithm) compress(s *scratch, busy []lane) {
 	for len(busy) > 0 {
-		k := a.kernelFor(len(busy))
-		if k == nil {
+		i := slices.IndexFunc(a.kernels, func(k kernel) bool { return len(busy) >= k.worthwhile })
+		switch {
+		case i < 0:
 			s.scalar.compress(busy[0].state, busy[0].data)
 			busy = busy[1:]
 			continue
+		case a.kernels[i].rivalled && len(busy[0].data) >= timedSize:
+			entrant, began := a.contest.next(), time.Now()
+			size := s.step(&a.kernels[i+entrant], busy)
+			a.contest.record(entrant, size, time.Since(began))
+		default:
+			s.step(&a.kernels[i], busy)
 		}
-		s.step(k, busy[:min(len(busy), k.lanes)])
 		left := busy[:0]
 		for _, l := range busy {
 			if len(l.data) > 0 {
@@ -149,17 +160,9 @@ func (a *Algorithm) compress(s *scratch, busy []lane) {
 	}
 }
 
-func (a *Algorithm) kernelFor(messages int) *kernel {
-	for i := range a.kernels {
-		if messages >= a.kernels[i].worthwhile {
-			return &a.kernels[i]
-		}
-	}
-	return nil
-}
-
-// step runs a kernel to the end of the shortest lane.
-func (s *scratch) step(k *kernel, busy []lane) {
+// step runs a kernel to the end of the shortest lane, and returns how many bytes it took in all.
+func (s *scratch) step(k *kernel, busy []lane) int {
+	busy = busy[:min(len(busy), k.lanes)]
 	size := len(busy[0].data)
 	for i := range k.lanes {
 		l := busy[min(i, len(busy)-1)] // spare lanes repeat the last one
@@ -176,4 +179,5 @@ func (s *scratch) step(k *kernel, busy []lane) {
 			busy[i].state[word] = s.state[word][i]
 		}
 	}
+	return size * len(busy)
 }

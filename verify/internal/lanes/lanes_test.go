@@ -8,7 +8,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 )
 
 type variant struct {
@@ -24,6 +24,7 @@ func variants() (all []variant) {
 		all = append(all, variant{v.name + "/standard", newAlgorithm(v.standard, nil), v.standard})
 		for _, k := range v.algorithm.kernels {
 			k.worthwhile = 1
+			k.rivalled = false
 			all = append(all, variant{v.name + "/" + k.name, newAlgorithm(v.standard, []kernel{k}), v.standard})
 		}
 		all = append(all, variant{v.name + "/chosen", v.algorithm, v.standard})

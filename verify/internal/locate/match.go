@@ -1,14 +1,12 @@
 package locate
 
 import (
-	"errors"
-	"io/fs"
+	"iter"
 	"path"
 	"slices"
-	"strings"
-	"syscall"
 
 	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
@@ -19,75 +17,147 @@ const (
 	maxLoose = 8
 )
 
-// under finds a file below a root: at its exact path, or else at every loosely
-// equal one; a name that was cleaned gets both. Names on disk come only from the
-// cleaned path and from listings, so no spelling in the torrent can lead elsewhere.
-func (f *Finder) under(root string, file meta.File) ([]source.File, error) {
-	exact, err := f.disk.Content(join(root, file.Path()))
+// A seeker gathers the copies of one file. Names on disk come only from cleaned paths and
+// from listings, so no spelling in the torrent can lead elsewhere.
+type seeker struct {
+	*Finder
+	look  disk.Look
+	quick bool // wants just one file, of the exact name and size
+
+	found             []source.Copy
+	rank              int32
+	stalled, unusable error
+}
+
+func (s *seeker) satisfied() bool { return s.quick && len(s.found) > 0 || s.stalled != nil }
+
+func sizeOf(c source.Copy) int64 { return c.Source.(disk.File).Size }
+
+func (s *seeker) hasRightSize(file meta.File) bool {
+	return slices.ContainsFunc(s.found, func(c source.Copy) bool { return sizeOf(c) == file.Size() })
+}
+
+// at looks for a file that is known to have been renamed to a relative path.
+func (s *seeker) at(base, relative string, file meta.File) {
+	defer s.nextRank()
+	if s.exact(root{base, source.Sure}, relative, file); !s.quick {
+		s.loose(root{join(base, path.Dir(relative)), source.Sure}, []string{path.Base(relative)}, file, func(string, int64) bool { return false })
+	}
+}
+
+// under looks for a file below a root.
+func (s *seeker) under(r root, file meta.File) {
+	defer s.nextRank()
+	if s.exact(r, file.Path(), file); s.quick {
+		return
+	}
 	entry := file.Entry()
-	if err == nil && !wasCleaned(entry) {
-		return []source.File{exact}, nil
-	}
-	var found []source.File
-	if err == nil {
-		found = append(found, exact)
-	}
 	spellings := entry.Spellings()
-	keys := keysFor(spellings)
-	for _, dir := range f.directoriesFor(root, entry.Parent()) {
-		listing := f.disk.names(join(root, dir))
-		holders := []string{dir}
-		for _, name := range listing.match([]string{unwanted}) {
-			holders = append(holders, path.Join(dir, name))
+	for _, dir := range s.directoriesFor(r, entry.Parent()) {
+		s.loose(dir, spellings, file, func(name string, size int64) bool {
+			// A file that lost its name in a clash may still have it on disk.
+			ownName := slices.Contains(spellings, name) && size == file.Size()
+			return !ownName && s.belongsToAnother(entry, path.Join(".", dir.dir[len(r.dir):]), name)
+		})
+	}
+}
+
+// nextRank leaves a rank for twins after each.
+func (s *seeker) nextRank() { s.rank = min(s.rank+2, MaxRank-4) }
+
+func (s *seeker) exact(r root, relative string, file meta.File) {
+	if !s.listings.denies(s.look, r.dir, relative) {
+		if found, ok := s.content(join(r.dir, relative)); ok && (!s.quick || found.Size == file.Size()) {
+			s.add(found, r.match, false, file)
 		}
+	}
+}
+
+// loose looks in a directory for a name's other spellings, and its twins.
+func (s *seeker) loose(dir root, spellings []string, file meta.File, taken func(name string, size int64) bool) {
+	listed := s.list(dir.dir)
+	if listed == nil {
+		return
+	}
+	holders := []string{dir.dir}
+	for _, name := range listed.equal([]string{unwanted}) {
+		holders = append(holders, join(dir.dir, name))
+	}
+	all, limit := variants(spellings), len(s.found)+maxLoose
+	try := func(matches func(*names, []string) []string, match source.Match) {
 		for i, holder := range holders {
-			if i > 0 {
-				listing = f.disk.names(join(root, holder))
-			}
-			for _, name := range listing.match(keys) {
-				loose, looseErr := f.disk.Content(join(root, path.Join(holder, name)))
-				// A file that lost its name in a clash may still have it on disk.
-				ownName := slices.Contains(spellings, name) && loose.Size == file.Size()
-				if f.belongsToAnother(entry, holder, name) && !ownName {
-					continue
+			for _, name := range matches(s.list(holder), all) {
+				if len(s.found) >= limit {
+					return
 				}
-				if looseErr == nil && loose != exact {
-					found = append(found, loose)
+				if found, ok := s.content(join(holder, name)); ok && !taken(name, found.Size) {
+					s.add(found, max(dir.match, match), i > 0 || name != trimUnfinished(name), file)
 				}
-				err = moreTelling(err, looseErr)
 			}
 		}
 	}
-	if len(found) == 0 {
-		return nil, err
+	if try((*names).equal, source.Sure); !s.hasRightSize(file) {
+		try((*names).similar, source.Likely)
 	}
-	// Where some have the right size, the rest are other files.
-	wrongSize := func(c source.File) bool { return c.Size != file.Size() }
-	if slices.ContainsFunc(found, func(c source.File) bool { return !wrongSize(c) }) {
-		found = slices.DeleteFunc(found, wrongSize)
-	}
-	return found[:min(len(found), maxLoose)], nil
 }
 
-// wasCleaned reports whether an entry's name had characters replaced, so that a file
-// of that name on disk may be another entry's.
-func wasCleaned(entry meta.Entry) bool {
-	if !strings.Contains(entry.Name(), "_") {
-		return false
+func (s *seeker) add(found disk.File, match source.Match, twin bool, file meta.File) {
+	if slices.ContainsFunc(s.found, func(c source.Copy) bool { return c.Name() == found.Path }) {
+		return
 	}
-	spellings := entry.Spellings()
-	return len(spellings) > 1 && strings.Count(spellings[1], "_") < strings.Count(entry.Name(), "_")
+	if match == source.Likely && found.Size != file.Size() {
+		match = source.Guess
+	}
+	c := source.Copy{Source: found, Rank: s.rank, Match: match, Twin: twin}
+	if twin {
+		c.Rank++
+	}
+	s.found = append(s.found, c)
 }
 
-// directoriesFor returns the paths, relative to root, that may stand for a directory.
-// Two of the torrent's directories may share one, as on a disk that ignores case.
-func (f *Finder) directoriesFor(root string, dir meta.Entry) (found []string) {
+func (s *seeker) content(path string) (disk.File, bool) {
+	found, err := s.area.Content(s.look, path)
+	if !s.note(err) && s.unusable == nil && !disk.IsAbsence(err) {
+		s.unusable = err
+	}
+	return found, err == nil
+}
+
+func (s *seeker) list(dir string) *names {
+	listed, err := s.listings.of(s.look, s.area, dir)
+	s.note(err)
+	return listed
+}
+
+// directories yields the names in dir that may stand for a directory of the torrent.
+func (s *seeker) directories(dir string, entry meta.Entry) iter.Seq2[string, source.Match] {
+	return func(yield func(string, source.Match) bool) {
+		listed := s.list(dir)
+		if listed == nil {
+			return
+		}
+		all := variants(entry.Spellings())
+		found, match := listed.equal(all), source.Sure
+		if len(found) == 0 {
+			found, match = listed.similar(all), source.Likely
+		}
+		for _, name := range found[:min(len(found), maxLoose)] {
+			if !yield(name, match) {
+				return
+			}
+		}
+	}
+}
+
+// directoriesFor returns the paths that may stand for a directory. Two of the torrent's
+// directories may share one, as on a disk that ignores case.
+func (s *seeker) directoriesFor(r root, dir meta.Entry) (found []root) {
 	if dir.ID() == 0 {
-		return []string{"."}
+		return []root{r}
 	}
-	for _, parent := range f.directoriesFor(root, dir.Parent()) {
-		for _, name := range f.disk.names(join(root, parent)).match(keysFor(dir.Spellings())) {
-			found = append(found, path.Join(parent, name))
+	for _, parent := range s.directoriesFor(r, dir.Parent()) {
+		for name, match := range s.directories(parent.dir, dir) {
+			found = append(found, root{join(parent.dir, name), max(parent.match, match)})
 		}
 	}
 	return found[:min(len(found), maxLoose)]
@@ -95,8 +165,8 @@ func (f *Finder) directoriesFor(root string, dir meta.Entry) (found []string) {
 
 // belongsToAnother reports whether a name on disk is exactly that of another of the
 // torrent's files, finished or not.
-func (f *Finder) belongsToAnother(entry meta.Entry, dir, name string) bool {
-	holder, found := f.torrent.Lookup(dir)
+func (s *seeker) belongsToAnother(entry meta.Entry, dir, name string) bool {
+	holder, found := s.torrent.Lookup(dir)
 	if !found {
 		holder = entry.Parent() // under another spelling
 	}
@@ -107,28 +177,4 @@ func (f *Finder) belongsToAnother(entry meta.Entry, dir, name string) bool {
 		}
 	}
 	return false
-}
-
-// join is path.Join for parts that are already clean.
-func join(root, relative string) string {
-	switch {
-	case relative == ".":
-		return root
-	case root == "/":
-		return root + relative
-	}
-	return root + "/" + relative
-}
-
-// IsAbsence reports whether an error says only that nothing is there.
-func IsAbsence(err error) bool {
-	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR)
-}
-
-// moreTelling returns the first error, unless the second says more than absence.
-func moreTelling(first, second error) error {
-	if first == nil || second != nil && IsAbsence(first) && !IsAbsence(second) {
-		return second
-	}
-	return first
 }

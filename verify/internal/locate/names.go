@@ -2,105 +2,118 @@ package locate
 
 import (
 	"io/fs"
+	"maps"
 	"path"
 	"slices"
 	"strings"
-	"unicode"
-	"unicode/utf8"
-
-	"golang.org/x/text/unicode/norm"
+	"sync"
 )
 
 // minCutName is a little under the shortest limit that names are cut to, which is
 // eCryptfs's 143 bytes. A shorter name on disk was not cut.
 const minCutName = 120
 
-// unfinishedSuffixes are those of Transmission, qBittorrent, µTorrent and BitComet.
-var unfinishedSuffixes = []string{".part", ".!qb", ".!ut", ".bc!"}
+// names are those of one directory. They are immutable, and nil has none.
+type names struct {
+	sorted []string
+	// Each index is made when it is first needed.
+	folded, skeletons func() map[string][]string
+	long              func() cutIndex
+}
 
-// fold maps the spellings that one name gets on different systems to one key.
-func fold(name string) string {
-	name = strings.TrimRight(name, " .")
-	if !utf8.ValidString(name) {
-		return name // in a legacy code page, ASCII bytes may be halves of characters
+func newNames(entries []fs.DirEntry) *names {
+	n := &names{sorted: make([]string, len(entries))}
+	for i, entry := range entries {
+		n.sorted[i] = entry.Name()
 	}
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) || strings.ContainsRune(`<>:"/\|?*`, r) {
-			return '_'
-		}
-		return unicode.ToLower(unicode.ToUpper(r))
-	}, norm.NFC.String(strings.TrimLeft(name, " ")))
+	n.folded, n.skeletons, n.long = sync.OnceValue(n.byFold), sync.OnceValue(n.bySkeleton), sync.OnceValue(n.byCut)
+	return n
 }
 
-// trimUnfinished removes a client's mark of an unfinished file.
-func trimUnfinished(name string) string {
-	for _, suffix := range unfinishedSuffixes {
-		if cut := len(name) - len(suffix); cut > 0 && strings.EqualFold(name[cut:], suffix) {
-			return name[:cut]
-		}
-	}
-	return name
+func (n *names) has(name string) bool {
+	_, found := slices.BinarySearch(n.sorted, name)
+	return found
 }
 
-// keysFor returns the keys under which any of an entry's spellings may be listed.
-func keysFor(spellings []string) (keys []string) {
-	for _, spelling := range spellings {
-		// libtorrent drops the separators that others replace, and replaces each
-		// byte that isn't UTF-8.
-		dropped := strings.ReplaceAll(strings.ReplaceAll(spelling, "/", ""), `\`, "")
-		for _, variant := range []string{spelling, dropped, strings.ToValidUTF8(spelling, "_")} {
-			if key := fold(variant); key != "" && !slices.Contains(keys, key) {
-				keys = append(keys, key)
-			}
-		}
-	}
-	return keys
-}
-
-// A nameIndex finds the names in a directory that are loosely equal to a key.
-type nameIndex struct {
-	byKey    map[string][]string
-	byPrefix map[string][]longName
-}
-
-// A longName may be a cut one.
-type longName struct{ name, key string }
-
-func newNameIndex(entries []fs.DirEntry) *nameIndex {
-	index := &nameIndex{map[string][]string{}, map[string][]longName{}}
-	for _, entry := range entries {
-		name := entry.Name()
+func (n *names) byFold() map[string][]string {
+	index := make(map[string][]string, len(n.sorted))
+	for _, name := range n.sorted {
 		for _, spelling := range slices.Compact([]string{name, trimUnfinished(name)}) {
 			key := fold(spelling)
-			index.byKey[key] = append(index.byKey[key], name)
-			// A cut may have split a character, which would stop the name being folded.
-			if key = fold(strings.ToValidUTF8(spelling, "")); len(key) >= minCutName {
-				index.byPrefix[key[:minCutName/2]] = append(index.byPrefix[key[:minCutName/2]], longName{name, key})
-			}
+			index[key] = append(index[key], name)
 		}
 	}
 	return index
 }
 
-// match returns the names for the keys or, if there are none, the names that may
-// be cut versions of them. A nil index has no names.
-func (index *nameIndex) match(keys []string) (names []string) {
-	if index == nil {
-		return nil
+func (n *names) bySkeleton() map[string][]string {
+	index := make(map[string][]string, len(n.sorted))
+	for _, name := range n.sorted {
+		key := Skeleton(name)
+		index[key] = append(index[key], name)
 	}
-	for _, key := range keys {
-		names = append(names, index.byKey[key]...)
-	}
-	for _, key := range keys {
-		if key = fold(strings.ToValidUTF8(key, "")); len(names) > 0 || len(key) <= minCutName {
+	return index
+}
+
+// A cutIndex finds the long names that start another, with or without its extension.
+type cutIndex struct {
+	names   map[cutName][]string
+	lengths []int // of the stems
+}
+
+type cutName struct{ stem, extension string }
+
+// cutKey leaves out a character that a cut has split, which would stop the name being folded.
+func cutKey(name string) string { return fold(strings.ToValidUTF8(name, "")) }
+
+func (n *names) byCut() cutIndex {
+	index, lengths := map[cutName][]string{}, map[int]bool{}
+	for _, name := range n.sorted {
+		if len(name) < minCutName {
 			continue
 		}
-		for _, long := range index.byPrefix[key[:minCutName/2]] {
-			if strings.HasPrefix(key, strings.TrimSuffix(long.key, path.Ext(key))) {
-				names = append(names, long.name)
+		key := cutKey(trimUnfinished(name))
+		extension := path.Ext(key)
+		for _, cut := range slices.Compact([]cutName{{key, ""}, {strings.TrimSuffix(key, extension), extension}}) {
+			if len(cut.stem) >= minCutName/2 {
+				index[cut], lengths[len(cut.stem)] = append(index[cut], name), true
 			}
 		}
 	}
-	slices.Sort(names) // which puts a finished file before its unfinished twin
-	return slices.Compact(names)
+	return cutIndex{index, slices.Sorted(maps.Keys(lengths))}
+}
+
+// equal returns the names that differ from some variant only as file systems make them.
+func (n *names) equal(variants []string) (found []string) {
+	for i := 0; n != nil && i < len(variants); i++ {
+		if key := fold(variants[i]); key != "" {
+			found = append(found, n.folded()[key]...)
+		}
+	}
+	return inOrder(found)
+}
+
+// similar returns the names that a client may have made of some variant.
+func (n *names) similar(variants []string) (found []string) {
+	for i := 0; n != nil && i < len(variants); i++ {
+		alike := n.skeletons()[Skeleton(variants[i])]
+		found = append(found, alike[:min(len(alike), maxLoose)]...)
+		if len(variants[i]) <= minCutName {
+			continue
+		}
+		key, index := cutKey(variants[i]), n.long()
+		for _, length := range index.lengths {
+			if length <= len(key) {
+				found = append(found, index.names[cutName{key[:length], ""}]...)
+				found = append(found, index.names[cutName{key[:length], path.Ext(key)}]...)
+			}
+		}
+	}
+	return inOrder(found)
+}
+
+// inOrder puts a finished file before its unfinished twin.
+func inOrder(found []string) []string {
+	slices.Sort(found)
+	return slices.Compact(found)
 }

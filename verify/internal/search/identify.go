@@ -1,24 +1,46 @@
 package search
 
 import (
-	"context"
+	"bytes"
 	"slices"
-	"strings"
+	"time"
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
 const (
-	// probedPieces is how many of a file's pieces may identify it; more than one,
-	// since it may be damaged or unfinished.
-	probedPieces = 8
-	// maxNamesakes bounds the files of one name and size that are tried first.
-	maxNamesakes = 8
 	// maxCandidates bounds the files tried for each span of a shared piece.
 	maxCandidates = 256
+	// maxSpares bounds the files that are hashed for one that has been found, and is damaged.
+	maxSpares = 32
+	// damagedPasses bounds the work on a shared piece whose files all have their names.
+	damagedPasses = 64
 )
+
+// memory is what a search has learnt. It refers to files by value, never to an index.
+type memory struct {
+	fingerprint uint64 // of the latest index
+	budget      int64
+	probed      map[meta.File]probed
+	probes      map[probeKey]*probe
+	solved      map[int]solved  // by piece
+	claimed     map[string]bool // paths
+	skipped     map[int64]int   // by size, how many leading candidates are claimed
+}
+
+type probed struct {
+	fingerprint      uint64 // of the group
+	thorough, spoken bool
+}
+
+type solved struct {
+	at       time.Time
+	lifetime time.Duration
+	spoken   bool
+}
 
 // A probeKey is a range of files of one size, hashed one way. In v2, and in padded
 // v1, all files of a size have the same keys, so each candidate is hashed only once.
@@ -27,154 +49,203 @@ type probeKey struct {
 }
 
 type probe struct {
-	byDigest map[string]source.File
-	hashed   map[string]bool // paths
-	next     int             // in the index's files of that size
+	digests     map[disk.File]string
+	byDigest    map[string][]disk.File
+	fingerprint uint64 // of the group that next counts in
+	next        int
 }
 
-// probeOwnPieces identifies a file by the pieces that it shares with no other.
-func (s *Search) probeOwnPieces(f meta.File) {
-	if _, ok := s.known(f); ok || s.probed[f] {
-		return
+// A hunt is one call's use of a search and an index.
+type hunt struct {
+	*Search
+	*memory
+	look  disk.Look
+	index *index
+	probe check.Probe
+}
+
+func (s *Search) newHunt(look disk.Look, x *index) hunt {
+	m := &s.memory
+	if m.probed == nil {
+		m.probed, m.probes, m.claimed = map[meta.File]probed{}, map[probeKey]*probe{}, map[string]bool{}
 	}
-	s.probed[f] = true
+	if m.solved == nil || m.fingerprint != x.fingerprint {
+		m.fingerprint, m.budget, m.solved, m.skipped = x.fingerprint, s.Budget, map[int]solved{}, map[int64]int{}
+	}
+	return hunt{s, m, look, x, check.Probe{Worker: &check.Worker{Engine: s.Engine, Context: look}, Torrent: s.torrent, Hashed: s.Hashed}}
+}
+
+// identify looks for a file, and reports whether any hash could judge the candidates.
+func (h hunt) identify(f meta.File, thorough bool) (spoken bool) {
+	spoken = h.byOwnPieces(f, thorough)
 	first, end := f.Pieces()
-	if !check.HasHash(s.torrent.Piece(first)) {
-		s.probe(f, probeKey{size: f.Size()}, f.Size(), f.PiecesRoot(), func(c source.Copy) ([]byte, error) {
-			layer, err := s.worker.Layer(context.Background(), s.torrent, f, c, nil)
-			root := meta.MerkleRoot(layer, s.torrent.PieceLength, 0)
-			return root[:], err
+	for _, piece := range slices.Compact([]int{first, end - 1}) {
+		if len(h.known(h.look, f)) == 0 {
+			spoken = h.bySharedPiece(piece) || spoken
+		}
+	}
+	return spoken
+}
+
+func (h hunt) claim(f meta.File, path string) {
+	if known := h.pathsOf(f); !slices.Contains(known, path) && len(known) <= maxGuesses {
+		h.found.Store(f, append(slices.Clone(known), path))
+	}
+	h.claimed[path] = true
+}
+
+// byOwnPieces identifies a file by the pieces that it shares with no other.
+func (h hunt) byOwnPieces(f meta.File, thorough bool) (spoken bool) {
+	g := h.index.sized(f.Size())
+	before, again := h.probed[f]
+	if len(g.files) == 0 || again && before.fingerprint == g.fingerprint && (before.thorough || !thorough) {
+		return before.spoken
+	}
+	if again && before.fingerprint != g.fingerprint {
+		h.found.Delete(f)
+	}
+	defer func() { h.probed[f] = probed{g.fingerprint, thorough, spoken} }()
+	if first, _ := f.Pieces(); !check.HasHash(h.torrent.Piece(first)) {
+		h.try(f, probeKey{size: f.Size(), length: f.Size()}, f.PiecesRoot(), false, func(c source.Copy) ([]byte, error) {
+			_, root, err := h.probe.Layer(f, c, nil)
+			return root, err
 		})
-		return
+		return true
 	}
-	// The middle comes first: different files often start alike.
-	for _, i := range spread(first, end) {
-		piece := s.torrent.Piece(i)
-		spans := slices.Collect(s.torrent.Spans(piece))
-		if len(spans) > 1 {
-			continue
-		}
-		want := piece.SHA256
-		if want == nil {
-			want = piece.SHA1
-		}
-		key := probeKey{f.Size(), spans[0].Offset, f.Offset() + spans[0].Offset - piece.Offset, piece.Length}
-		if s.probe(f, key, piece.Length, want, func(c source.Copy) ([]byte, error) { return s.worker.Digest(s.torrent, piece, c) }) {
-			return
+	for piece, span := range check.OwnPieces(h.torrent, f, f.Size()) {
+		spoken = true
+		key := probeKey{f.Size(), span.Offset, f.Offset() + span.Offset - piece.Offset, piece.Length}
+		digest := func(c source.Copy) ([]byte, error) { return h.probe.Digest(piece, span, c) }
+		// A piece of zeros would match any file that is only allocated, so it settles nothing.
+		if h.try(f, key, check.HashOf(piece), thorough, digest) && !bytes.Equal(check.HashOf(piece), h.probe.ZeroDigest(piece)) {
+			break
 		}
 	}
+	return spoken
 }
 
-// spread picks pieces evenly from a range, starting in its middle.
-func spread(first, end int) []int {
-	count := min(end-first, probedPieces)
-	picks := make([]int, count)
-	for i := range picks {
-		picks[i] = first + (i+count/2)%count*(end-first-1)/max(count-1, 1)
+// try hashes candidates until one gives the wanted digest, or, if thorough, some more.
+func (h hunt) try(f meta.File, key probeKey, want []byte, thorough bool, digest func(source.Copy) ([]byte, error)) (found bool) {
+	g, p := h.index.sized(f.Size()), h.probes[key]
+	if p == nil || len(p.digests) > 2*len(g.files) { // most are of files as they once were
+		p = &probe{digests: map[disk.File]string{}}
+		h.probes[key] = p
 	}
-	return picks
-}
-
-// probe hashes candidates, each at the given cost, until one gives the wanted digest.
-func (s *Search) probe(f meta.File, key probeKey, cost int64, want []byte, digest func(source.Copy) ([]byte, error)) bool {
-	p := s.probes[key]
-	if p == nil {
-		p = &probe{byDigest: map[string]source.File{}, hashed: map[string]bool{}}
-		s.probes[key] = p
+	if p.byDigest == nil || p.fingerprint != g.fingerprint {
+		p.byDigest, p.fingerprint, p.next = map[string][]disk.File{}, g.fingerprint, 0
 	}
-	likely, all := append(s.likely(f), s.unclaimed(f.Size(), 1)...), s.index.bySize[f.Size()]
-	for {
-		match, ok := p.byDigest[string(want)]
-		var next source.File
-		switch {
-		case ok:
-			s.claim(f, match.Path)
-			return true
-		case len(likely) > 0:
-			next, likely = likely[0], likely[1:]
-		case p.next < len(all) && s.budget > 0:
-			next = all[p.next]
-			p.next++
-			s.budget -= max(cost, check.BlockSize)
-		default:
-			return false
-		}
-		if !p.hashed[next.Path] {
-			p.hashed[next.Path] = true
-			if sum, err := digest(source.Copy{Source: next}); err == nil && p.byDigest[string(sum)] == (source.File{}) {
-				p.byDigest[string(sum)] = next
+	likely, spares := append(g.namesakes(f), h.unclaimed(f, 1)...), 0
+	if thorough {
+		spares = maxSpares
+	}
+	for h.look.Err() == nil {
+		if len(p.byDigest[string(want)]) > 0 {
+			if spares--; spares < 0 {
+				break
 			}
 		}
-	}
-}
-
-// likely returns the files of the right size that also have the right name.
-func (s *Search) likely(f meta.File) (files []source.File) {
-	for _, c := range s.named(f) {
-		if file, ok := c.Source.(source.File); ok && file.Size == f.Size() {
-			files = append(files, file)
+		if len(likely) == 0 {
+			if p.next == len(g.files) || h.budget <= 0 {
+				break
+			}
+			likely, p.next, h.budget = g.files[p.next:][:1], p.next+1, h.budget-max(key.length, check.BlockSize)
+		}
+		next := likely[0]
+		likely = likely[1:]
+		sum, hashed := p.digests[next]
+		if !hashed {
+			computed, err := digest(source.Copy{Source: next})
+			if err != nil {
+				continue
+			}
+			sum = string(computed)
+			p.digests[next] = sum
+		}
+		if same := p.byDigest[sum]; len(same) <= maxGuesses && !slices.Contains(same, next) {
+			p.byDigest[sum] = append(same, next)
 		}
 	}
-	namesakes := s.index.byName[nameKey(f.Size(), f.Path())]
-	inPlace := "/" + f.Path()
-	if i := slices.IndexFunc(namesakes, func(c source.File) bool { return strings.HasSuffix(c.Path, inPlace) }); i >= 0 {
-		files = append(files, namesakes[i])
+	for _, match := range p.byDigest[string(want)] {
+		h.claim(f, match.Path)
+		found = true
 	}
-	return append(files, namesakes[:min(len(namesakes), maxNamesakes)]...)
+	return found
 }
 
-// unclaimed returns the first files of a size that no other file has been found in.
+// unclaimed returns the first files of f's size that no other file has been found in.
 // Renaming often keeps the order, which makes the very first the likeliest.
-func (s *Search) unclaimed(size int64, count int) (files []source.File) {
-	all := s.index.bySize[size]
-	for s.skipped[size] < len(all) && s.claimed[all[s.skipped[size]].Path] {
-		s.skipped[size]++
+func (h hunt) unclaimed(f meta.File, count int) (files []disk.File) {
+	size := f.Size()
+	all := h.index.sized(size).files
+	for h.skipped[size] < len(all) && h.claimed[all[h.skipped[size]].Path] {
+		h.skipped[size]++
 	}
-	all = all[s.skipped[size]:]
-	for _, c := range all[:min(len(all), 4*count)] {
-		if !s.claimed[c.Path] && len(files) < count {
+	all = all[h.skipped[size]:]
+	if len(all) > maxRanked {
+		all = all[:min(len(all), 4*count)]
+	}
+	for _, c := range all {
+		if !h.claimed[c.Path] {
 			files = append(files, c)
 		}
 	}
-	return files
+	return byLikeness(files, f)[:min(len(files), count)]
 }
 
-// solveSharedPiece identifies all the files of a piece together.
-func (s *Search) solveSharedPiece(index int) {
-	piece := s.torrent.Piece(index)
-	if s.solved[index] || piece.Leaves > 0 {
-		return
+// bySharedPiece identifies all the files of a piece together.
+func (h hunt) bySharedPiece(index int) (spoken bool) {
+	piece := h.torrent.Piece(index)
+	if before, again := h.solved[index]; piece.Leaves > 0 || again && h.look.Accepts(before.at, before.lifetime) {
+		return before.spoken
 	}
-	s.solved[index] = true
-	choices := check.Choices(s.torrent, piece, s.candidates)
-	if len(choices) < 2 {
-		return
-	}
-	plan, spent := s.worker.Combine(piece, choices, min(check.CombineBudget, max(s.budget, 0)))
-	s.budget -= max(0, spent-piece.Length-int64(len(choices))*check.BlockSize)
-	for _, part := range plan {
-		if file, ok := part.Source.(source.File); ok {
-			s.claim(part.Span.File, file.Path)
+	began := time.Now()
+	defer func() { h.solved[index] = solved{began, max(indexLifetime, walkShare*time.Since(began)), spoken} }()
+	var choices []check.Choice
+	budget := min(max(h.budget, 0), damagedPasses*max(piece.Length, 256<<10))
+	for span := range h.torrent.Spans(piece) {
+		candidates, named := h.candidates(span.File)
+		choice := check.ChoiceOf(piece, span, candidates)
+		if len(choice.Parts) == 0 {
+			return false
+		}
+		if choices = append(choices, choice); !named {
+			budget = max(h.budget, 0)
 		}
 	}
+	if len(choices) < 2 {
+		return true
+	}
+	plan, spent, _ := h.probe.Combine(piece, choices, budget)
+	h.budget -= spent
+	for _, part := range plan {
+		if part.IsFile() && !h.isNamed(h.look, part.Span.File, part.Name()) {
+			h.claim(part.Span.File, part.Name())
+		}
+	}
+	return true
 }
 
-// candidates returns what may hold a file, likeliest first.
-func (s *Search) candidates(f meta.File) []source.Copy {
-	s.probeOwnPieces(f)
-	if match, ok := s.known(f); ok {
-		return []source.Copy{{Source: match}}
+// candidates returns what may hold a file, likeliest first, and whether its name finds it.
+func (h hunt) candidates(f meta.File) (copies []source.Copy, named bool) {
+	copies = append(h.Named(h.look, f), h.edges(h.look, h.index, f)...)
+	named = slices.ContainsFunc(copies, func(c source.Copy) bool { return c.HoldsAll(f) })
+	h.byOwnPieces(f, false)
+	if known := h.known(h.look, f); len(known) > 0 {
+		return append(known, copies...), true
 	}
-	// Claimed files come last: the torrent may list the same bytes twice.
-	all := s.index.bySize[f.Size()]
-	copies, seen := s.named(f), map[string]bool{}
+	seen := map[string]bool{}
 	for _, c := range copies {
 		seen[c.Name()] = true
 	}
-	for _, c := range slices.Concat(s.likely(f), s.unclaimed(f.Size(), maxCandidates), all[:min(len(all), maxNamesakes)]) {
+	// Claimed files come last: the torrent may list the same bytes twice.
+	g, count := h.index.sized(f.Size()), maxCandidates
+	if named {
+		count = maxNamesakes
+	}
+	for _, c := range slices.Concat(g.namesakes(f), h.unclaimed(f, count), g.files[:min(len(g.files), maxNamesakes)]) {
 		if !seen[c.Path] {
 			seen[c.Path], copies = true, append(copies, source.Copy{Source: c})
 		}
 	}
-	return copies
+	return copies, named
 }

@@ -1,129 +1,110 @@
-// Package search finds renamed and moved files: by size, and then by hash.
 package search
 
 import (
-	"io/fs"
-	"maps"
-	"path/filepath"
+	"cmp"
+	"hash/maphash"
+	"path"
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
-	"time"
 
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/locate"
-	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
-// An index is the regular files under some paths at one time. It is immutable.
+const (
+	// maxNamesakes bounds the files of one name and size that are tried first.
+	maxNamesakes = 8
+	// maxRanked is how many files of one size are worth ordering by their names.
+	maxRanked = 64
+)
+
+// An index is the regular files under some paths at one time. It is immutable. Nothing
+// else keeps a reference into it, so an old one is freed whole.
 type index struct {
-	bySize map[int64][]source.File // in the order of the walk
-	byName map[sizeAndName][]source.File
+	bySize    map[int64]*group
+	partFiles map[string][]disk.File // by name
+	// fingerprint changes with any of the files.
+	fingerprint uint64
 }
 
-type sizeAndName struct {
-	size int64
-	name string
+// A group is the files of one size.
+type group struct {
+	files       []disk.File // in the order of the walk
+	fingerprint uint64
+
+	named  sync.Once
+	byName map[string][]disk.File
 }
 
-func nameKey(size int64, path string) sizeAndName {
-	return sizeAndName{size, strings.ToLower(filepath.Base(path))}
+var seed = maphash.MakeSeed()
+
+func (x *index) add(f disk.File) {
+	if x.bySize == nil {
+		x.bySize, x.partFiles = map[int64]*group{}, map[string][]disk.File{}
+	}
+	mark := maphash.Comparable(seed, f)
+	x.fingerprint += mark
+	if name := path.Base(f.Path); disk.IsPartFileName(name) {
+		x.partFiles[name] = append(x.partFiles[name], f)
+		return
+	}
+	g := x.bySize[f.Size]
+	if g == nil {
+		g = &group{}
+		x.bySize[f.Size] = g
+	}
+	g.files, g.fingerprint = append(g.files, f), g.fingerprint+mark
 }
 
-// Indexes walks each set of paths once for all the torrents that search it.
-type Indexes struct {
-	Disk *locate.Disk
+var noFiles group
 
-	mu    sync.Mutex
-	trees map[string]*tree
-}
+func (x *index) sized(size int64) *group { return cmp.Or(x.bySize[size], &noFiles) }
 
-type tree struct {
-	mu      sync.Mutex // makes concurrent searches share one walk
-	index   atomic.Pointer[index]
-	expires time.Time
-}
-
-// get returns a recent index, the same one for as long as nothing changes.
-func (x *Indexes) get(paths []string) *index {
-	t := x.tree(paths)
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if start := time.Now(); start.After(t.expires) {
-		fresh := walk(x.Disk, paths)
-		if old := t.index.Load(); old == nil || !maps.EqualFunc(old.bySize, fresh.bySize, slices.Equal) {
-			t.index.Store(fresh)
+// namesakes returns the files that are called much as f is, the one in its directory first.
+func (g *group) namesakes(f meta.File) []disk.File {
+	g.named.Do(func() {
+		g.byName = map[string][]disk.File{}
+		for _, file := range g.files {
+			dir, name := path.Split(file.Path)
+			name = locate.Skeleton(name)
+			for _, key := range []string{name, path.Base(dir) + "/" + name} {
+				g.byName[key] = append(g.byName[key], file)
+			}
 		}
-		// However large the tree, walking takes at most a tenth of the time.
-		t.expires = time.Now().Add(max(time.Second, 10*time.Since(start)))
-	}
-	return t.index.Load()
-}
-
-// latest returns the index that get last returned, without waiting for a walk.
-func (x *Indexes) latest(paths []string) *index { return x.tree(paths).index.Load() }
-
-func (x *Indexes) tree(paths []string) *tree {
-	key := strings.Join(paths, "\x00")
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	if x.trees == nil {
-		x.trees = map[string]*tree{}
-	}
-	if x.trees[key] == nil {
-		x.trees[key] = &tree{}
-	}
-	return x.trees[key]
-}
-
-type walker struct {
-	*index
-	disk    *locate.Disk
-	visited map[source.Identity]bool
-	links   []string // followed last, so that files are known by their real paths
-}
-
-func walk(disk *locate.Disk, paths []string) *index {
-	w := walker{
-		index: &index{map[int64][]source.File{}, map[sizeAndName][]source.File{}},
-		disk:  disk, visited: map[source.Identity]bool{},
-	}
-	for _, path := range paths {
-		w.visit(path)
-	}
-	// A link to a directory above is a loop too, by way of everything beside the data.
-	for _, path := range paths {
-		path, _ = filepath.EvalSymlinks(path)
-		for ; path != filepath.Dir(path); path = filepath.Dir(path) {
-			if above, err := disk.Stat(filepath.Dir(path)); err == nil {
-				w.visited[above.Identity] = true
+	})
+	name := locate.Skeleton(f.Entry().Name())
+	var found []disk.File
+	for _, key := range []string{f.Entry().Parent().Name() + "/" + name, name} {
+		for _, file := range g.byName[key] {
+			if len(found) == maxNamesakes {
+				break
+			} else if !slices.Contains(found, file) {
+				found = append(found, file)
 			}
 		}
 	}
-	for i := 0; i < len(w.links); i++ {
-		w.visit(w.links[i])
-	}
-	return w.index
+	return found
 }
 
-func (w *walker) visit(path string) {
-	f, err := w.disk.Stat(path)
-	if err != nil || w.visited[f.Identity] {
-		return
+// byLikeness puts first those of a few files whose names start and end most like f's.
+func byLikeness(files []disk.File, f meta.File) []disk.File {
+	if len(files) > maxRanked {
+		return files
 	}
-	w.visited[f.Identity] = true
-	if !f.IsDir() {
-		if f.Size > 0 && f.Readable() == nil {
-			name := nameKey(f.Size, path)
-			w.bySize[f.Size], w.byName[name] = append(w.bySize[f.Size], f), append(w.byName[name], f)
+	own := strings.ToLower(f.Entry().Name())
+	likeness := func(file disk.File) (shared int) {
+		name := strings.ToLower(path.Base(file.Path))
+		limit := min(len(name), len(own))
+		for shared < limit && name[shared] == own[shared] {
+			shared++
 		}
-		return
-	}
-	for _, entry := range w.disk.ReadDir(path) {
-		if child := filepath.Join(path, entry.Name()); entry.Type()&fs.ModeSymlink != 0 {
-			w.links = append(w.links, child)
-		} else {
-			w.visit(child)
+		for i := 1; shared < limit && name[len(name)-i] == own[len(own)-i]; i++ {
+			shared++
 		}
+		return shared
 	}
+	slices.SortStableFunc(files, func(a, b disk.File) int { return likeness(b) - likeness(a) })
+	return files
 }

@@ -1,3 +1,4 @@
+// Package search finds files whose names tell nothing: by size, and then by hash.
 package search
 
 import (
@@ -7,136 +8,140 @@ import (
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
+	"github.com/torrentfs/torrentfs/verify/internal/stall"
 )
 
-const (
-	// baseBudget, plus the torrent's size, is how many bytes may be hashed on wrong
-	// guesses before only the likeliest candidates are tried.
-	baseBudget = 8 << 30
-	// maxGuesses is how many other files of the same size back up one that was found.
-	maxGuesses    = 4
-	scratchBlocks = 16
-)
+// maxGuesses is how many other files of the same size back up one that was found.
+const maxGuesses = 4
+
+// Options are what a search needs.
+type Options struct {
+	Tree      *Tree
+	Engine    *check.Engine
+	PartFiles *disk.PartFiles
+	Hashed    *atomic.Int64
+	// Named gives the copies that a file's name finds.
+	Named func(disk.Look, meta.File) []source.Copy
+	// Budget is how many bytes may be hashed on wrong guesses before only the likeliest
+	// candidates are tried. It is renewed when the files change.
+	Budget int64
+}
 
 // A Search finds the files of one torrent, each when it is first asked for. It is
 // safe for concurrent use, but searches for one file at a time.
 type Search struct {
-	indexes *Indexes
+	Options
 	torrent *meta.Torrent
-	paths   []string
-	named   func(meta.File) []source.Copy
-	worker  check.Worker
+	found   sync.Map // meta.File: []string, so that known files don't wait for a search
 
-	foundMu sync.RWMutex // so that known files don't wait for a search
-	found   map[meta.File]string
-
-	mu sync.Mutex
-	attempts
+	searching stall.Lock
+	memory    memory
 }
 
-// attempts are what is known about one index, and start afresh with the next.
-type attempts struct {
-	index   *index
-	budget  int64
-	probed  map[meta.File]bool
-	solved  map[int]bool // pieces
-	probes  map[probeKey]*probe
-	claimed map[string]bool // paths
-	skipped map[int64]int   // by size, how many leading candidates are claimed
+// New returns a search. It does nothing until it is asked.
+func New(options Options) *Search {
+	return &Search{Options: options, torrent: options.PartFiles.Torrent, searching: stall.NewLock()}
 }
 
-// New returns a search under paths. named gives the copies that a file's name finds.
-func New(indexes *Indexes, engine *check.Engine, t *meta.Torrent, paths []string, hashed *atomic.Int64,
-	named func(meta.File) []source.Copy,
-) *Search {
-	return &Search{
-		indexes: indexes, torrent: t, paths: paths, named: named, found: map[meta.File]string{},
-		worker: check.Worker{Engine: engine, Hashed: hashed},
+// Quick returns a file that some of the entry's hashes identify, and the part files that
+// hold its edges. It fails only when the look's context ends.
+func (s *Search) Quick(look disk.Look, f meta.File) ([]source.Copy, error) {
+	if known := s.known(look, f); len(known) > 0 {
+		return known[:1], nil
 	}
+	return s.find(look, f, false)
 }
 
-// Improve returns the copies that a file's name found, led by the one that its hashes
-// identify, if there is one.
-func (s *Search) Improve(f meta.File, named []source.Copy) []source.Copy {
-	match, ok := s.known(f)
-	if !ok {
-		if match, ok = s.find(f, named); !ok {
-			return named
-		}
-	}
-	copies := []source.Copy{{Source: match}}
-	have := func(c source.Source) bool {
-		return slices.ContainsFunc(copies, func(other source.Copy) bool { return other.Name() == c.Name() })
-	}
-	for _, c := range named {
-		// A file of that name which the hashes did not pick may be another file.
-		if _, isFile := c.Source.(source.File); !have(c.Source) {
-			c.Guess = isFile
-			copies = append(copies, c)
-		}
-	}
-	// A damaged copy may have a whole twin, also renamed.
-	if others := s.indexes.latest(s.paths).bySize[f.Size()]; len(others) <= 1+maxGuesses {
-		for _, other := range others {
-			if !have(other) {
-				copies = append(copies, source.Copy{Source: other, Guess: true})
-			}
+// Thorough is Quick for a file that is damaged, so it goes on to other candidates.
+func (s *Search) Thorough(look disk.Look, f meta.File) ([]source.Copy, error) {
+	return s.find(look, f, true)
+}
+
+// known returns the files that were identified before, if they are still there.
+func (s *Search) known(look disk.Look, f meta.File) (copies []source.Copy) {
+	for _, path := range s.pathsOf(f) {
+		if file, err := s.Tree.disk.Area("").Content(look, path); err == nil && file.Size == f.Size() {
+			copies = append(copies, source.Copy{Source: file, Rank: int32(len(copies))})
 		}
 	}
 	return copies
 }
 
-// known returns the file that was identified before, if it is still there.
-func (s *Search) known(f meta.File) (source.File, bool) {
-	s.foundMu.RLock()
-	path, ok := s.found[f]
-	s.foundMu.RUnlock()
-	if !ok {
-		return source.File{}, false
-	}
-	match, err := s.indexes.Disk.Content(path)
-	return match, err == nil
+func (s *Search) pathsOf(f meta.File) []string {
+	paths, _ := s.found.Load(f)
+	known, _ := paths.([]string)
+	return known
 }
 
-func (s *Search) claim(f meta.File, path string) {
-	s.foundMu.Lock()
-	defer s.foundMu.Unlock()
-	s.found[f], s.claimed[path] = path, true
+func (s *Search) find(look disk.Look, f meta.File, thorough bool) ([]source.Copy, error) {
+	x, err := s.Tree.index(look)
+	if err != nil {
+		return nil, err
+	}
+	g := x.sized(f.Size())
+	if s.offersNothingNew(look, f, g) {
+		return s.edges(look, x, f), nil
+	}
+	if err := s.searching.Lock(look); err != nil {
+		return nil, err
+	}
+	defer s.searching.Unlock()
+	h := s.newHunt(look, x)
+	spoken := h.identify(f, thorough)
+	if look.Err() != nil {
+		s.memory = memory{} // it may have taken the interruption for an answer
+		return nil, look.Err()
+	}
+	copies := s.known(look, f)
+	offer := func(file disk.File, match source.Match) {
+		if slices.ContainsFunc(copies, func(c source.Copy) bool { return c.Name() == file.Path }) {
+			return
+		}
+		if file, err := s.Tree.disk.Area("").Content(look, file.Path); err == nil {
+			copies = append(copies, source.Copy{Source: file, Rank: int32(len(copies)), Match: match})
+		}
+	}
+	namesakes := g.namesakes(f)
+	// Where no hash can speak, as when a neighbour is absent, a lone file with both the
+	// name and the size is probably the one, moved.
+	if len(copies) == 0 && !spoken && len(namesakes) == 1 && !s.memory.claimed[namesakes[0].Path] {
+		offer(namesakes[0], source.Likely)
+	}
+	// A damaged copy may have a twin that is good elsewhere.
+	if thorough && (len(copies) > 0 || len(s.Named(look, f)) > 0) {
+		if len(g.files) <= 1+maxGuesses {
+			namesakes = g.files
+		}
+		for _, other := range namesakes[:min(len(namesakes), 1+maxGuesses)] {
+			offer(other, source.Guess)
+		}
+	}
+	return append(copies, s.edges(look, x, f)...), nil
 }
 
-func (s *Search) find(f meta.File, named []source.Copy) (source.File, bool) {
-	current := s.indexes.get(s.paths)
-	candidates := current.bySize[f.Size()]
-	if len(candidates) == 0 || len(candidates) == 1 && len(named) > 0 && named[0].Name() == candidates[0].Path {
-		return source.File{}, false
+func (s *Search) offersNothingNew(look disk.Look, f meta.File, g *group) bool {
+	return len(g.files) == 0 || len(g.files) <= maxGuesses && !slices.ContainsFunc(g.files, func(file disk.File) bool {
+		return !s.isNamed(look, f, file.Path)
+	})
+}
+
+func (s *Search) isNamed(look disk.Look, f meta.File, path string) bool {
+	return slices.ContainsFunc(s.Named(look, f), func(c source.Copy) bool { return c.Match == source.Sure && c.Name() == path })
+}
+
+// edges returns the part files that hold some of a file.
+func (s *Search) edges(look disk.Look, x *index, f meta.File) (copies []source.Copy) {
+	if len(x.partFiles) == 0 {
+		return nil
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.index != current {
-		s.attempts = attempts{
-			index: current, budget: baseBudget + s.torrent.TotalSize, probed: map[meta.File]bool{}, solved: map[int]bool{},
-			probes: map[probeKey]*probe{}, claimed: map[string]bool{}, skipped: map[int64]int{},
+	for _, name := range disk.PartFileNames(s.torrent) {
+		for _, file := range x.partFiles[name] {
+			if parts, err := s.PartFiles.Open(look, file); err == nil && parts.HoldsAnEdgeOf(f) {
+				copies = append(copies, source.Copy{Source: parts})
+			}
 		}
 	}
-	if s.worker.Scratch == nil {
-		s.worker.Scratch = slices.Collect(slices.Chunk(make([]byte, scratchBlocks*check.BlockSize), check.BlockSize))
-	}
-	s.probeOwnPieces(f)
-	first, end := f.Pieces()
-	for _, piece := range []int{first, end - 1} {
-		if _, ok := s.known(f); !ok {
-			s.solveSharedPiece(piece)
-		}
-	}
-	if match, ok := s.known(f); ok {
-		return match, true
-	}
-	// No hash speaks for any, as when a neighbour is absent. A lone file with both the
-	// name and the size is the one, moved.
-	if moved := current.byName[nameKey(f.Size(), f.Path())]; len(moved) == 1 && len(named) == 0 && !s.claimed[moved[0].Path] {
-		match, err := s.indexes.Disk.Content(moved[0].Path)
-		return match, err == nil
-	}
-	return source.File{}, false
+	return copies
 }

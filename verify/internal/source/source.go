@@ -1,31 +1,112 @@
-// Package source reads the places that may hold a torrent's bytes. Nothing that
-// comes from a source is trusted.
+// Package source describes the places that may hold a torrent's bytes, and the reads
+// that are under way in them. Nothing that comes from a source is trusted.
 package source
 
-import "github.com/torrentfs/torrentfs/meta"
+import (
+	"math"
 
-// A Source may hold bytes of a torrent's files. Sources are comparable, and a
-// source that is found again unchanged equals its earlier self.
+	"github.com/torrentfs/torrentfs/meta"
+)
+
+// A Source may hold bytes of a torrent's files. Sources are comparable, and one that is
+// found again unchanged equals its earlier self. Each is a Reader or a Mapper.
 type Source interface {
 	// Name says where it is, for people.
 	Name() string
 	// Place returns the offset of a span in the source, if all of it is there.
 	Place(span meta.Span) (offset int64, ok bool)
-	Open() (Reader, error)
 }
 
-// A Reader is an open Source.
+// A Reader is a source that can be read. None of its methods waits for anything.
 type Reader interface {
-	// ReadAt fills the buffers in turn, or fails. It may change the outer slice.
-	ReadAt(buffers [][]byte, offset int64) error
-	Close() error
+	// ReadNow fills the buffers in turn if their bytes are in memory.
+	ReadNow(buffers [][]byte, offset int64) bool
+	// Start hands a read to the source's own workers, which will finish it.
+	Start(read *Read)
+	// MaxRead is the most that one read may ask for.
+	MaxRead() int64
+	Pace() Pace
 }
 
-// A Copy is a source of one file, with its rank among the user's copies of the data.
+// A Viewer is a source whose bytes can be looked at where they lie. They may change meanwhile,
+// or vanish and fault, so they can be judged but never served.
+type Viewer interface {
+	// View reports false unless the whole range is in memory.
+	View(offset, length int64) (data []byte, done func(), ok bool)
+}
+
+// A Mapper is a source whose bytes lie scattered in another.
+type Mapper interface {
+	// Map says where the bytes from an offset on are, and how many lie together.
+	Map(offset int64) (in Reader, at, length int64)
+}
+
+// Resolve is [Mapper.Map] for any source.
+func Resolve(s Source, offset int64) (in Reader, at, length int64) {
+	if mapper, ok := s.(Mapper); ok {
+		return mapper.Map(offset)
+	}
+	return s.(Reader), offset, math.MaxInt64
+}
+
+// A Pace says how a source is best read.
+type Pace int32
+
+// The paces.
+const (
+	// Slow is read in order, in long runs.
+	Slow Pace = iota
+	// Fast outruns one hash stream, and does not mind jumps.
+	Fast
+	// Cached is in the kernel's cache, where even small reads are cheap.
+	Cached
+	// Network is read in large requests, many at once.
+	Network
+)
+
+// FillsLanes reports whether several pieces should be read side by side.
+func (p Pace) FillsLanes() bool { return p == Fast || p == Cached }
+
+// A Match says how sure it is that a source is meant to be a file of the torrent.
+type Match uint8
+
+// The matches. The bytes of any count if they have the right hash.
+const (
+	// Sure has the file's name, or some of its hashes.
+	Sure Match = iota
+	// Likely has its size and a similar name. It is never served unchecked.
+	Likely
+	// Guess may be anything, so its failing to match says nothing about the file.
+	Guess
+)
+
+// A Copy is a source of one file.
 type Copy struct {
 	Source
-	Rank int
-	// Guess marks a file that only has the right size. Its bytes count if they
-	// match, but their failing to says nothing about the torrent's file.
-	Guess bool
+	// Rank orders copies. Those of one rank lie together, as under one root.
+	Rank  int32
+	Match Match
+	// Twin is set for a name such as NAME.part. Its rank follows that of NAME.
+	Twin bool
 }
+
+// IsFile reports whether c stands for the file, and not just for its edges as a part file does.
+func (c Copy) IsFile() bool {
+	_, scattered := c.Source.(Mapper)
+	return !scattered
+}
+
+// IsRemote reports whether c is on the network.
+func (c Copy) IsRemote() bool {
+	_, remote := c.Source.(RemoteFile)
+	return remote
+}
+
+// HoldsAll reports whether c has room for every byte of a file.
+func (c Copy) HoldsAll(f meta.File) bool {
+	_, ok := c.Place(Whole(f))
+	return ok && c.IsFile()
+}
+
+// Whole returns all of a file.
+func Whole(f meta.File) meta.Span { return meta.Span{File: f, Length: f.Size()} }

@@ -1,0 +1,55 @@
+package check
+
+import (
+	"runtime/debug"
+
+	"github.com/torrentfs/torrentfs/verify/internal/source"
+)
+
+// minView is the least that is cheaper to map than to copy.
+const minView = 1 << 20
+
+// Judge is Run without the copying, for items that keep no bytes and are one run of a file, of
+// at most limit bytes, in memory. It reports false if they are not, and they must then be run.
+func (w *Worker) Judge(limit int64, items ...*Item) (judged bool) {
+	var length int64
+	for _, it := range items {
+		if len(it.Plan) != 1 || len(it.Keep) > 0 {
+			return false
+		}
+		part, first := &it.Plan[0], &items[0].Plan[0]
+		if part.Hole || part.Span.Length != it.Piece.Length || part.Source != first.Source || part.From != first.From+length {
+			return false
+		}
+		length += it.Piece.Length
+	}
+	if length < minView || length > limit {
+		return false
+	}
+	viewer, ok := items[0].Plan[0].Source.(source.Viewer)
+	if !ok {
+		return false
+	}
+	data, done, ok := viewer.View(items[0].Plan[0].From, length)
+	if !ok {
+		return false
+	}
+	defer done()
+	for _, it := range items {
+		it.view, data = data[:it.Piece.Length], data[it.Piece.Length:]
+	}
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		for _, it := range items {
+			it.view = nil
+		}
+		// A fault is a file that has shrunk.
+		if cause := recover(); cause != nil {
+			if _, isFault := cause.(interface{ Addr() uintptr }); !isFault {
+				panic(cause)
+			}
+		}
+	}()
+	w.Run(items...)
+	return true
+}

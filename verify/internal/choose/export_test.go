@@ -1,0 +1,14 @@
+package choose
+
+import (
+	"testing"
+	"time"
+)
+
+// Hurry shortens the silences for one test.
+func Hurry(t *testing.T) {
+	t.Helper()
+	usual := silences
+	silences = []time.Duration{20 * time.Millisecond, 40 * time.Millisecond}
+	t.Cleanup(func() { silences = usual })
+}

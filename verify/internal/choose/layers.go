@@ -1,0 +1,171 @@
+package choose
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/copies"
+	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/source"
+	"github.com/torrentfs/torrentfs/verify/internal/stall"
+	"github.com/torrentfs/torrentfs/verify/internal/states"
+)
+
+const (
+	// rebuildShare keeps failed rebuilds to one part in that many of the time.
+	rebuildShare  = 10
+	remoteScratch = 256 // blocks
+)
+
+// layers are the piece layers of v2 files whose torrent lacks them. A layer is computed
+// from the data, and believed only if it leads to the file's root.
+type layers struct {
+	rebuilt  sync.Map // meta.File: []byte
+	rebuilds sync.Map // meta.File: *rebuild
+}
+
+type rebuild struct {
+	stall.Lock // makes concurrent readers share one attempt
+	failedWith *copies.Found
+	retry      time.Time
+}
+
+// Piece returns a piece, with its hash from a rebuilt layer if need be.
+func (c *Chooser) Piece(index int) meta.Piece {
+	piece := c.Torrent.Piece(index)
+	if check.HasHash(piece) {
+		return piece
+	}
+	for span := range c.Torrent.Spans(piece) {
+		if layer, ok := c.layers.rebuilt.Load(span.File); ok {
+			piece.SHA256 = layer.([]byte)[span.Offset/c.Torrent.PieceLength*sha256.Size:][:sha256.Size]
+		}
+	}
+	return piece
+}
+
+// RequireHash rebuilds a file's layer if a piece needs that. It fails with a
+// [*states.Refusal], or inconclusively.
+func (c *Chooser) RequireHash(w *check.Worker, f meta.File, piece int) error {
+	stored, _ := c.layers.rebuilds.LoadOrStore(f, &rebuild{Lock: stall.NewLock()})
+	r := stored.(*rebuild)
+	if err := r.Lock.Lock(w.Context); err != nil {
+		return err
+	}
+	defer r.Unlock()
+	if check.HasHash(c.Piece(piece)) {
+		return nil
+	}
+	look := disk.Now(w.Context)
+	found, err := c.Copies.Find(look, f)
+	if err != nil {
+		return err
+	}
+	// A repair shows in the file's times; the retry is for those that don't. A file that is
+	// still being written is left alone until it comes to rest.
+	if look.Since.After(r.retry) || found != r.failedWith && isWorthATry(found, f) {
+		if r.failedWith, err = c.Rebuild(w, look, f, nil); err != nil || check.HasHash(c.Piece(piece)) {
+			return err
+		}
+		found, r.retry = r.failedWith, time.Now().Add(max(states.FaultLifetime, rebuildShare*time.Since(look.Since)))
+	}
+	why := states.ErrNoHash
+	switch state := c.States.Piece(piece); {
+	case state == states.Corrupt:
+		why = states.ErrRootMismatch
+	case state == states.Missing || found != r.failedWith:
+		why = fmt.Errorf("%w: its bytes are not on disk, or not yet downloaded", states.ErrMissing)
+	}
+	return &states.Refusal{Piece: piece, Err: why}
+}
+
+// isWorthATry reports whether no copy that would be hashed has just been written to.
+func isWorthATry(found *copies.Found, f meta.File) bool {
+	return !slices.ContainsFunc(found.Copies, func(c source.Copy) bool {
+		file, ok := c.Source.(disk.File)
+		return ok && c.HoldsAll(f) && time.Since(file.Changed()).Abs() < states.FaultLifetime
+	})
+}
+
+// Rebuild hashes each copy of a file until one matches its root, and records what that shows
+// about its pieces. It returns the copies that it knew of, and fails only inconclusively.
+func (c *Chooser) Rebuild(w *check.Worker, look disk.Look, f meta.File, hashed func(int64)) (*copies.Found, error) {
+	var tried []source.Source
+	var mismatched bool
+	var stalled error
+	matches := func(from source.Copy) bool {
+		if !from.HoldsAll(f) || slices.Contains(tried, from.Source) {
+			return false
+		}
+		tried = append(tried, from.Source)
+		layer, root, err := c.probe(w).Layer(f, from, hashed)
+		if hashed = nil; stall.Inconclusive(w.Context, err) {
+			stalled = err
+		}
+		if err != nil || !bytes.Equal(root, f.PiecesRoot()) {
+			mismatched = mismatched || err == nil && from.Match != source.Guess
+			return false
+		}
+		c.layers.rebuilt.Store(f, layer)
+		for piece, end := f.Pieces(); piece < end; piece++ {
+			c.Record(&Attempt{Item: check.Item{Piece: meta.Piece{Index: piece}, Plan: check.Plan{{Copy: from, Span: source.Whole(f)}}}})
+		}
+		return true
+	}
+	found, matched, err := c.Copies.WidenUntil(look, f, func(found *copies.Found) bool { return slices.ContainsFunc(found.Copies, matches) })
+	if err != nil {
+		return nil, err
+	} else if matched {
+		return found, nil
+	}
+	for i := 0; c.Network != nil && i < len(c.Network.all); i++ {
+		if len(w.Scratch) < remoteScratch { // which would make for small requests
+			w = &check.Worker{Engine: w.Engine, Context: w.Context, Manner: w.Manner}
+			w.Scratch = slices.Collect(slices.Chunk(make([]byte, remoteScratch*check.BlockSize), check.BlockSize))
+		}
+		if matches(source.Copy{Source: source.RemoteFile{Remote: c.Network.all[i].Remote, File: f}, Rank: remoteRank}) {
+			return found, nil
+		}
+	}
+	if err := errors.Join(stalled, found.Stalled); err != nil {
+		return nil, err
+	}
+	return found, c.recordFailedRebuild(w, look, states.Basis{File: f, Found: found}, mismatched)
+}
+
+// recordFailedRebuild finds the pieces that are missing. If none is, the file is
+// damaged somewhere, and every piece must count as corrupt.
+func (c *Chooser) recordFailedRebuild(w *check.Worker, look disk.Look, basis states.Basis, mismatched bool) error {
+	f := basis.File
+	first, end := f.Pieces()
+	lacks, complete := make([]error, end-first), true
+	for i := range lacks {
+		piece := c.Torrent.Piece(first + i)
+		choice := choiceOf(look, piece, meta.Span{File: f, Offset: piece.Offset - f.Offset(), Length: piece.Length}, basis.Found)
+		part, why := w.Present(choice)
+		if why == nil && !mismatched && basis.Found.Copies[basis.Found.Index(part.Source)].HoldsAll(f) {
+			_, why = w.Fingerprint(part) // some of it could not be read
+		}
+		if stall.Inconclusive(w.Context, why) {
+			return why
+		}
+		lacks[i], complete = why, complete && why == nil
+	}
+	for i, why := range lacks {
+		var fault *states.Fault
+		if why != nil {
+			fault = &states.Fault{Lacks: []check.Lack{{File: f, Why: why}}}
+		} else if complete && mismatched {
+			fault = &states.Fault{}
+		}
+		c.States.Bad(first+i, fault, []states.Basis{basis})
+	}
+	return nil
+}

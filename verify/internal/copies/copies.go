@@ -1,0 +1,191 @@
+// Package copies knows where on disk each file of a torrent may be, best first, and
+// notices when that changes. It gives candidates, never conclusions, and looks no further
+// than it must: a later place is not touched while an earlier one serves.
+package copies
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/source"
+	"github.com/torrentfs/torrentfs/verify/internal/stall"
+)
+
+// Copies is safe for concurrent use.
+type Copies struct {
+	torrent *meta.Torrent
+	began   time.Time
+	changed func(meta.File, *Found)
+
+	mu      sync.Mutex // never held across I/O
+	places  *Places
+	entries []entry // by file; made on first use, so an untouched torrent costs nothing
+}
+
+type entry struct {
+	found *Found
+	seen  time.Duration // after began; 0 if the next look must not rely on it
+	steps int32         // that were taken
+	// needed is how many steps are always taken, since a piece has failed with fewer.
+	needed int32
+}
+
+// New calls changed, in order and under a lock, whenever a file's copies are not what
+// they were.
+func New(places *Places, changed func(meta.File, *Found)) *Copies {
+	return &Copies{torrent: places.torrent, began: time.Now().Add(-time.Hour), changed: changed, places: places}
+}
+
+// Places returns where it looks.
+func (c *Copies) Places() *Places {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.places
+}
+
+// Move has it look elsewhere from now on.
+func (c *Copies) Move(places *Places) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.places = places
+	for i := range c.entries {
+		c.entries[i] = entry{found: c.entries[i].found}
+	}
+}
+
+// A reach says how far to look.
+type reach int
+
+const (
+	byName reach = iota
+	untilServed
+	further
+)
+
+// Find returns the copies of a file, up to the first that has all of it. It fails only
+// when the look's context ends.
+func (c *Copies) Find(look disk.Look, f meta.File) (*Found, error) {
+	return c.find(look, f, untilServed)
+}
+
+// FindByName is Find, but starts no search.
+func (c *Copies) FindByName(look disk.Look, f meta.File) (*Found, error) {
+	return c.find(look, f, byName)
+}
+
+// Widen is Find for a file whose copies have failed. It goes on to the next place that
+// has another, if any does.
+func (c *Copies) Widen(look disk.Look, f meta.File) (*Found, error) { return c.find(look, f, further) }
+
+// WidenUntil offers a file's copies to enough, and then more and more of them, until it
+// reports true or there are no others. It returns the last that it offered.
+func (c *Copies) WidenUntil(look disk.Look, f meta.File, enough func(*Found) bool) (last *Found, satisfied bool, err error) {
+	found, err := c.Find(look, f)
+	for ; err == nil && found != last; found, err = c.Widen(look, f) {
+		if last = found; enough(found) {
+			return found, true, nil
+		}
+	}
+	return last, false, err
+}
+
+func (c *Copies) find(look disk.Look, f meta.File, how reach) (*Found, error) {
+	for {
+		places, before := c.get(f)
+		after := before
+		if before.seen == 0 || !look.Accepts(c.began.Add(before.seen), 0) {
+			if how == byName && int(before.steps) > places.byName() {
+				return before.found, nil // only a search could tell better
+			}
+			after = entry{found: nothing, seen: time.Since(c.began), needed: before.needed}
+		}
+		if after = places.advance(look, f, after, how); look.Err() != nil {
+			return nil, look.Err()
+		}
+		if after == before {
+			return after.found, nil
+		}
+		if after.found.equal(before.found) {
+			after.found = before.found
+		}
+		if after.found.Stalled != nil {
+			after.seen = 0
+		}
+		if c.replace(places, f, before, after) {
+			return after.found, nil
+		}
+	}
+}
+
+func (c *Copies) get(f meta.File) (*Places, entry) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.entries == nil {
+		c.entries = make([]entry, c.torrent.NumFiles())
+	}
+	return c.places, c.entries[f.Index()]
+}
+
+// replace reports false if somebody else has seen something else meanwhile.
+func (c *Copies) replace(places *Places, f meta.File, before, after entry) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	now := &c.entries[f.Index()]
+	if c.places != places || now.found != before.found {
+		return false
+	}
+	after.needed = max(after.needed, now.needed)
+	if *now = after; after.found != before.found {
+		c.changed(f, after.found)
+	}
+	return true
+}
+
+// advance takes further steps.
+func (p *Places) advance(look disk.Look, f meta.File, e entry, how reach) entry {
+	limit := len(p.steps)
+	if how == byName || f.Size() == 0 {
+		limit = p.byName()
+	}
+	if int(e.steps) >= limit || !f.Mode().IsRegular() || how != further && e.steps >= e.needed && e.found.serves(f) {
+		return e
+	}
+	found := &Found{slices.Clone(e.found.Copies), e.found.Unusable, e.found.Stalled}
+	take := func() {
+		s := p.steps[e.steps]
+		copies, err := s.find(look, f)
+		found.add(copies, s.rank)
+		if stall.Is(err) {
+			found.Stalled = err
+		} else if found.Unusable == nil {
+			found.Unusable = err
+		}
+		if e.steps++; int(e.steps) == p.byName() && how != byName {
+			p.promote(look, f, found)
+		}
+	}
+	for int(e.steps) < limit && (e.steps < e.needed || !found.serves(f)) {
+		take()
+	}
+	if how == further {
+		for known := trusted(found); int(e.steps) < limit && trusted(found) == known; {
+			take()
+		}
+		e.needed = e.steps
+	}
+	if e.found = found; found.equal(nothing) {
+		e.found = nothing
+	}
+	return e
+}
+
+// trusted grows with each copy, and with the trust in it.
+func trusted(found *Found) (sum int) {
+	for _, c := range found.Copies {
+		sum += 1 + int(source.Guess-c.Match)
+	}
+	return sum
+}

@@ -1,0 +1,39 @@
+package copies
+
+import (
+	"os"
+	"sync/atomic"
+	"testing"
+
+	"github.com/torrentfs/torrentfs/internal/fixture"
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/disk"
+)
+
+func TestLooksFurtherOnlyWhenAskedAndTellsOfEachChange(t *testing.T) {
+	made := fixture.Album(fixture.V1)
+	torrent, err := meta.Parse(made.Bytes())
+	fixture.Check(t, err)
+	dirs, changes := []string{t.TempDir(), made.Download(t), made.Download(t), made.Download(t)}, 0
+	c := New(NewShared(disk.New(false), check.NewEngine(1)).Places(torrent, Where{Dirs: dirs}, new(atomic.Int64)), func(meta.File, *Found) { changes++ })
+	look := disk.Now(t.Context())
+	expect := func(what string, find func(disk.Look, meta.File) (*Found, error), copies, wantChanges int) *Found {
+		t.Helper()
+		found, err := find(look, torrent.File(0))
+		fixture.Check(t, err)
+		fixture.Same(t, what, []int{len(found.Copies), changes}, []int{copies, wantChanges})
+		return found
+	}
+	first := expect("at first", c.Find, 1, 1)
+	fixture.Check(t, os.Truncate(first.Copies[0].Name(), 1))
+	widened := expect("widened", c.Widen, 2, 2)
+	fixture.Same(t, "one look sees a file once", widened.Copies[0] == first.Copies[0], true)
+
+	look = disk.Now(t.Context())
+	changed := expect("a later look", c.Find, 2, 3)
+	look = disk.Now(t.Context())
+	fixture.Same(t, "unchanged", expect("and another", c.Find, 2, 3) == changed, true)
+	expect("widened again", c.Widen, 3, 4)
+	expect("to the end", c.Widen, 3, 4)
+}

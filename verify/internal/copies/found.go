@@ -1,0 +1,86 @@
+package copies
+
+import (
+	"slices"
+
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/source"
+)
+
+// Found is the copies of a file on disk at one time. It is immutable, and is replaced
+// whenever they change, so comparing pointers detects a change.
+type Found struct {
+	Copies []source.Copy
+	// Unusable is why something in the file's place is of no use.
+	Unusable error
+	// Stalled is why there may be more copies than these.
+	Stalled error
+}
+
+// nothing is shared, since a torrent may have millions of absent files.
+var nothing = &Found{}
+
+// Best returns the first copy that is meant to be the file itself.
+func (f *Found) Best() (source.Copy, bool) {
+	i := slices.IndexFunc(f.Copies, func(c source.Copy) bool { return c.IsFile() && c.Match != source.Guess })
+	if i < 0 {
+		return source.Copy{}, false
+	}
+	return f.Copies[i], true
+}
+
+// Index returns where a source is among the copies, or -1.
+func (f *Found) Index(s source.Source) int {
+	return slices.IndexFunc(f.Copies, func(c source.Copy) bool { return c.Source == s })
+}
+
+// serves reports whether there is no need to look further until a piece fails.
+func (f *Found) serves(file meta.File) bool {
+	return slices.ContainsFunc(f.Copies, func(c source.Copy) bool {
+		return c.Match != source.Guess && c.HoldsAll(file) && !IsDoubtful(c)
+	})
+}
+
+func (f *Found) equal(other *Found) bool {
+	text := func(err error) string {
+		if err == nil {
+			return ""
+		}
+		return err.Error()
+	}
+	return f == other || other != nil && slices.Equal(f.Copies, other.Copies) &&
+		text(f.Unusable) == text(other.Unusable) && text(f.Stalled) == text(other.Stalled)
+}
+
+// add appends copies. One that is there already stays as it was first seen, so that a
+// file which is being written is not taken to have changed, but it may become surer.
+func (f *Found) add(copies []source.Copy, firstRank int32) {
+	for _, c := range copies {
+		if i := slices.IndexFunc(f.Copies, func(known source.Copy) bool { return known.Name() == c.Name() }); i >= 0 {
+			f.Copies[i].Match = min(f.Copies[i].Match, c.Match)
+		} else {
+			c.Rank += firstRank
+			f.Copies = append(f.Copies, c)
+		}
+	}
+}
+
+// IsDoubtful reports whether a read from a copy will probably hang.
+func IsDoubtful(c source.Copy) bool {
+	switch s := c.Source.(type) {
+	case disk.File:
+		return s.Doubtful()
+	case *disk.Parts:
+		return s.File.Doubtful()
+	}
+	return false
+}
+
+// Excess returns how much longer than it should be a copy of a file is.
+func Excess(c source.Copy, f meta.File) int64 {
+	if file, ok := c.Source.(disk.File); ok {
+		return file.Size - f.Size()
+	}
+	return 0
+}

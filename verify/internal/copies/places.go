@@ -1,0 +1,159 @@
+package copies
+
+import (
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/locate"
+	"github.com/torrentfs/torrentfs/verify/internal/search"
+	"github.com/torrentfs/torrentfs/verify/internal/source"
+)
+
+// The bytes that may be hashed on wrong guesses, beyond a multiple of the torrent's size.
+const (
+	straysBudget = 256 << 20
+	searchBudget = 8 << 30
+)
+
+// Shared is what the torrents of one engine have in common.
+type Shared struct {
+	Disk     *disk.Disk
+	engine   *check.Engine
+	listings locate.Listings
+	trees    search.Trees
+}
+
+// NewShared returns the common part of many Places.
+func NewShared(d *disk.Disk, engine *check.Engine) *Shared {
+	return &Shared{Disk: d, engine: engine, trees: search.Trees{Disk: d}}
+}
+
+// Where says where a torrent's data may be.
+type Where struct {
+	// Recorded and Dirs are clean, absolute paths, and are tried in that order. Recorded
+	// ones are a client's, so it is no mistake if they hold nothing.
+	Recorded, Dirs []string
+	Hints          locate.Hints
+	Search         bool
+}
+
+// Places are the steps by which a torrent's files are looked for, cheapest and best first.
+type Places struct {
+	torrent *meta.Torrent
+	where   Where
+	engine  *check.Engine
+	hashed  *atomic.Int64
+	finders []*locate.Finder // of Recorded, then of Dirs
+	steps   []step
+	guesses sync.Map // guess: sampled
+}
+
+type step struct {
+	find func(disk.Look, meta.File) ([]source.Copy, error)
+	rank int32
+}
+
+// Places returns the steps for one torrent. It touches no disk.
+func (s *Shared) Places(t *meta.Torrent, where Where, hashed *atomic.Int64) *Places {
+	p := &Places{torrent: t, where: where, engine: s.engine, hashed: hashed}
+	parts, paths := &disk.PartFiles{Torrent: t}, slices.Concat(where.Recorded, where.Dirs)
+	if len(paths) == 0 {
+		return p
+	}
+	for i, path := range paths {
+		hints := where.Hints
+		if i < len(where.Recorded) {
+			hints.SavePaths = nil
+		}
+		finder, rank := locate.NewFinder(s.Disk, &s.listings, parts, path, hints), int32(i)*locate.MaxRank
+		p.finders, p.steps = append(p.finders, finder), append(p.steps, step{finder.Quick, rank}, step{finder.Thorough, rank})
+	}
+	options := search.Options{
+		Tree: search.Strays(s.Disk, t, p.roots), Engine: s.engine, PartFiles: parts, Hashed: hashed, Named: p.named,
+		Budget: straysBudget + 4*t.TotalSize,
+	}
+	if where.Search { // which includes the strays
+		options.Tree, options.Budget = s.trees.Under(paths), searchBudget+t.TotalSize
+	}
+	byHash, rank := search.New(options), int32(len(paths))*locate.MaxRank
+	p.steps = append(p.steps, step{byHash.Quick, rank}, step{byHash.Thorough, rank})
+	return p
+}
+
+// IsEmpty reports whether there is nowhere to look.
+func (p *Places) IsEmpty() bool { return len(p.steps) == 0 }
+
+// byName returns how many of the steps hash nothing.
+func (p *Places) byName() int { return 2 * len(p.finders) }
+
+func (p *Places) roots(look disk.Look) (all []string) {
+	for _, finder := range p.finders {
+		roots, _ := finder.Roots(look)
+		all = append(all, roots...)
+	}
+	return all
+}
+
+func (p *Places) named(look disk.Look, f meta.File) (all []source.Copy) {
+	for _, finder := range p.finders {
+		copies, _ := finder.Thorough(look, f)
+		all = append(all, copies...)
+	}
+	return all
+}
+
+// promote lets a file's own pieces speak for the guesses, if there is nothing better.
+func (p *Places) promote(look disk.Look, f meta.File, found *Found) {
+	for i, c := range found.Copies {
+		if _, sure := found.Best(); sure {
+			return
+		}
+		if c.IsFile() && p.matches(look, f, c) {
+			found.Copies[i].Match = source.Sure
+		}
+	}
+}
+
+type guess struct {
+	file meta.File
+	path string
+}
+
+type sampled struct {
+	as      source.Source
+	matches bool
+}
+
+// matches hashes a guess once for as long as it stays the same.
+func (p *Places) matches(look disk.Look, f meta.File, c source.Copy) bool {
+	key := guess{f, c.Name()}
+	if known, ok := p.guesses.Load(key); ok && known.(sampled).as == c.Source {
+		return known.(sampled).matches
+	}
+	probe := check.Probe{Worker: &check.Worker{Engine: p.engine, Context: look}, Torrent: p.torrent, Hashed: p.hashed}
+	opinion, err := probe.Sample(f, c, f.Size()+Excess(c, f))
+	if err == nil {
+		p.guesses.Store(key, sampled{c.Source, opinion == check.Matches})
+	}
+	return opinion == check.Matches
+}
+
+// A Miss is a path of the user's that seems to hold none of the content.
+type Miss struct {
+	Path  string
+	Tried []string // where the first file was expected
+}
+
+// Misses looks for a sample of the files under each of Dirs.
+func (p *Places) Misses(look disk.Look) (misses []Miss) {
+	for i, dir := range p.where.Dirs {
+		if tried := p.finders[len(p.where.Recorded)+i].Miss(look); tried != nil {
+			misses = append(misses, Miss{dir, tried})
+		}
+	}
+	return misses
+}

@@ -1,0 +1,152 @@
+package disk
+
+import (
+	"context"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/torrentfs/torrentfs/verify/internal/stall"
+)
+
+const lookupWorkers = 16
+
+// An Area makes the lookups of one copy, on its own workers.
+type Area struct {
+	disk    *Disk
+	workers chan struct{}
+}
+
+func newArea(d *Disk) *Area { return &Area{d, make(chan struct{}, lookupWorkers)} }
+
+// guarded runs work on one of an area's workers. Work that takes many steps counts them,
+// and stalls only if one of them does.
+func guarded[T any](ctx context.Context, a *Area, path string, work func(steps *atomic.Int64) (T, error)) (result T, err error) {
+	d := a.disk
+	if err := d.hangs.covering(path); err != nil {
+		return result, err
+	}
+	select {
+	case a.workers <- struct{}{}:
+	case <-ctx.Done():
+		return result, ctx.Err()
+	}
+	if err := d.hangs.covering(path); err != nil {
+		<-a.workers
+		return result, err
+	}
+	var call struct {
+		steps  atomic.Int64
+		result T
+		err    error
+	}
+	done, stalled := make(chan struct{}), make(chan error, 1)
+	// The watch outlives a caller that gives up. Once it has noted a hang, which keeps
+	// further calls away from there, the worker's place goes to another.
+	watch := a.watch(path, stall.Factor(ctx)*d.Patience, &call.steps, done, stalled)
+	go func() {
+		if d.BeforeLook != nil {
+			d.BeforeLook(path)
+		}
+		call.result, call.err = work(&call.steps)
+		close(done)
+		if watch.Stop() {
+			<-a.workers
+		}
+	}()
+	select {
+	case <-done:
+		return call.result, call.err
+	case err := <-stalled:
+		return result, err
+	case <-ctx.Done():
+		return result, ctx.Err()
+	}
+}
+
+// watch gives the worker's place back, unless it is stopped first.
+func (a *Area) watch(path string, patience time.Duration, steps *atomic.Int64, done <-chan struct{}, stalled chan<- error) *time.Timer {
+	return time.AfterFunc(patience, func() {
+		defer func() { <-a.workers }()
+		for seen := int64(0); steps.Load() != seen; {
+			seen = steps.Load()
+			select {
+			case <-done:
+				return
+			case <-time.After(patience):
+			}
+		}
+		since := time.Now().Add(-patience)
+		a.disk.blame(path, since, done)
+		stalled <- &stall.Error{Path: path, Since: since, Waited: true}
+	})
+}
+
+// Stat looks at a path, following symlinks.
+func (a *Area) Stat(ctx context.Context, path string) (File, error) {
+	f, answered, err := a.disk.statFromMemory(path)
+	if !answered {
+		f, err = guarded(ctx, a, path, func(*atomic.Int64) (File, error) {
+			f, err := stat(path)
+			if err == nil && !a.disk.avoids(f.Device) {
+				f.drive, f.denied = a.disk.driveOf(f.Device, path), f.denial()
+			}
+			return f, err
+		})
+	}
+	if err == nil && (f.drive == nil || a.disk.avoids(f.Device)) {
+		err = errOwnMount
+	}
+	if err != nil && !stall.Inconclusive(ctx, err) {
+		err = &fs.PathError{Op: "stat", Path: path, Err: err}
+	}
+	return f, err
+}
+
+// Exists returns why there is nothing at a path, or nil.
+func (a *Area) Exists(ctx context.Context, path string) error {
+	_, err := guarded(ctx, a, path, func(*atomic.Int64) (fs.FileInfo, error) { return os.Stat(path) })
+	return err
+}
+
+// Content returns the file at path if it is a readable, regular one.
+func (a *Area) Content(ctx context.Context, path string) (File, error) {
+	f, err := a.Stat(ctx, path)
+	if err == nil {
+		err = f.Readable()
+	}
+	return f, err
+}
+
+// RealPath returns a path without symlinks.
+func (a *Area) RealPath(ctx context.Context, path string) (string, error) {
+	return guarded(ctx, a, path, func(*atomic.Int64) (string, error) { return filepath.EvalSymlinks(path) })
+}
+
+// ReadDir lists as much of a directory as can be read, sorted by name. It fails only
+// with a stall, or when ctx ends.
+func (a *Area) ReadDir(ctx context.Context, path string) ([]fs.DirEntry, error) {
+	a.disk.Listings.Add(1)
+	return guarded(ctx, a, path, func(steps *atomic.Int64) (entries []fs.DirEntry, _ error) {
+		defer a.disk.descriptors.reserve()()
+		dir, err := os.OpenFile(path, os.O_RDONLY|unix.O_DIRECTORY, 0)
+		if err != nil {
+			return nil, nil
+		}
+		defer dir.Close()
+		for err == nil {
+			var some []fs.DirEntry
+			some, err = dir.ReadDir(256)
+			entries = append(entries, some...)
+			steps.Add(1)
+		}
+		slices.SortFunc(entries, func(a, b fs.DirEntry) int { return strings.Compare(a.Name(), b.Name()) })
+		return entries, nil
+	})
+}

@@ -1,0 +1,80 @@
+package disk
+
+import (
+	"cmp"
+	"slices"
+	"time"
+)
+
+// How long one stream keeps the disk while others wait. A seek takes about 10 ms.
+const (
+	longTurn = 200 * time.Millisecond
+	// shortTurn applies while a read that is part of no stream waits, since a reader waits for it.
+	shortTurn = 50 * time.Millisecond
+)
+
+// A queue orders a device's waiting reads so that the arm moves little: each stream's
+// reads stay together, and streams take turns.
+type queue struct {
+	lines   []*line // the first has the turn
+	length  int
+	serving *line
+	since   time.Time
+}
+
+type line struct {
+	stream   uint64
+	requests []*request
+}
+
+func (q *queue) push(r *request) {
+	stream := r.read.Stream
+	i := slices.IndexFunc(q.lines, func(l *line) bool { return l.stream == stream })
+	if i < 0 {
+		if i = len(q.lines); stream == 0 {
+			i = min(i, 1)
+		}
+		q.lines = slices.Insert(q.lines, i, &line{stream: stream})
+	}
+	l := q.lines[i]
+	place := len(l.requests)
+	// The kernel's parallel requests for one file arrive slightly out of order.
+	for stream == 0 && place > 0 && place > len(l.requests)-8 && comesBefore(r, l.requests[place-1]) {
+		place--
+	}
+	l.requests = slices.Insert(l.requests, place, r)
+	q.length++
+}
+
+func comesBefore(a, b *request) bool {
+	return a.file.Identity == b.file.Identity && cmp.Less(a.read.Offset, b.read.Offset)
+}
+
+// pop returns the next read that is still wanted, or nil.
+func (q *queue) pop(now time.Time) *request {
+	for len(q.lines) > 0 {
+		if q.lines[0] == q.serving && len(q.lines) > 1 && now.Sub(q.since) > q.turn() {
+			q.lines = append(q.lines[1:], q.lines[0])
+		}
+		l := q.lines[0]
+		if l != q.serving {
+			q.serving, q.since = l, now
+		}
+		r := l.requests[0]
+		l.requests[0] = nil
+		if l.requests = l.requests[1:]; len(l.requests) == 0 {
+			q.lines = q.lines[1:]
+		}
+		if q.length--; !r.read.Finished() {
+			return r
+		}
+	}
+	return nil
+}
+
+func (q *queue) turn() time.Duration {
+	if slices.ContainsFunc(q.lines[1:], func(l *line) bool { return l.stream == 0 }) {
+		return shortTurn
+	}
+	return longTurn
+}

@@ -1,0 +1,124 @@
+package disk
+
+import (
+	"cmp"
+	"time"
+)
+
+const (
+	// readOverhead counts each read as that many bytes more, so that small ones weigh something.
+	readOverhead = 16 << 10
+	// Wider must be clearly faster, since on a disk with an arm it is far slower.
+	widerGain, narrowerGain = 1.25, 1.0
+	shortestEpoch           = 10 * time.Millisecond
+	longestEpoch            = 30 * time.Second
+	// trialShare makes lost trials cost about one part in that many of the time.
+	trialShare  = 100
+	directWidth = 4
+	// Between these rates, in bytes a second, one read at a time looks like a spinning disk at
+	// full speed. A trial would cost that some seeks, so it waits at least for spindleEpoch.
+	slowestSpindle, fastestSpindle = 60e6, 320e6
+	latencyProbes                  = 3
+	spindleEpoch                   = 2 * time.Second
+)
+
+// A tuner finds how many reads at once a device serves fastest. It measures the width
+// that it has, tries twice or half of that for a moment, and keeps the better. Only time
+// during which reads are waiting counts.
+type tuner struct {
+	width int     // in force now
+	rate  float64 // of the chosen width, in bytes a second
+	// latency is the least time that a small read has taken which followed the last.
+	latency time.Duration
+	probes  int
+
+	chosen, widest    int
+	narrowNext, tried bool
+	hold              time.Duration // how long the chosen width is kept before a trial
+
+	last    time.Time
+	elapsed time.Duration
+	bytes   int64
+	reads   int
+}
+
+// newTuner takes rotational only as a reason to put off the first trial: virtual disks
+// claim it, and FUSE hides it.
+func newTuner(widest int, rotational bool) tuner {
+	t := tuner{width: 1, chosen: 1, widest: widest, hold: 2 * shortestEpoch}
+	if rotational {
+		t.hold *= 4
+	}
+	return t
+}
+
+// startWide skips the narrowest widths, unless there has been a trial already.
+func (t *tuner) startWide() {
+	if !t.tried {
+		t.chosen, t.tried = min(directWidth, t.widest), true
+		t.begin(t.chosen)
+	}
+}
+
+// resume notes that the device has work again.
+func (t *tuner) resume(now time.Time) { t.last = now }
+
+// record notes a read that has ended.
+func (t *tuner) record(now time.Time, bytes int64, backlog bool) {
+	took := now.Sub(t.last)
+	if t.last = now; !backlog {
+		return
+	}
+	bytes += readOverhead
+	t.elapsed, t.bytes, t.reads = t.elapsed+took, t.bytes+bytes, t.reads+1
+	rate := float64(t.bytes) / max(t.elapsed, time.Microsecond).Seconds()
+	enough := t.reads >= 2*t.width+1 && t.elapsed >= shortestEpoch
+	if t.width == t.chosen {
+		if enough {
+			t.rate = rate
+		}
+		if enough && t.elapsed >= t.hold && (!t.looksLikeSpindle() || t.elapsed >= spindleEpoch) {
+			t.try()
+		}
+		return
+	}
+	gain := widerGain
+	if t.width < t.chosen {
+		gain = narrowerGain
+	}
+	// A trial is cut short if it is behind even when all that is in flight is counted as done.
+	lost := t.elapsed - time.Duration(float64(t.bytes+int64(t.width-1)*bytes)/t.rate*float64(time.Second))
+	switch {
+	case enough && rate > gain*t.rate:
+		t.chosen, t.rate, t.hold = t.width, rate, 2*shortestEpoch
+		t.try()
+	case enough || lost > shortestEpoch:
+		t.narrowNext = !t.narrowNext
+		t.hold = min(max(2*t.hold, trialShare*lost), longestEpoch)
+		t.begin(t.chosen)
+	}
+}
+
+func (t *tuner) wantsLatency() bool { return t.probes < latencyProbes && t.width == 1 && t.widest > 1 }
+
+func (t *tuner) noteLatency(took time.Duration) {
+	t.latency, t.probes = min(cmp.Or(t.latency, took), took), t.probes+1
+}
+
+// looksLikeSpindle is false for a far server, where a small read takes nearly as long as a large one.
+func (t *tuner) looksLikeSpindle() bool {
+	return t.width == 1 && t.rate > slowestSpindle && t.rate < fastestSpindle &&
+		(t.probes < latencyProbes || t.latency.Seconds() < maxRead/t.rate/3)
+}
+
+func (t *tuner) try() {
+	t.tried = true
+	t.narrowNext = t.chosen > 1 && (t.narrowNext || t.chosen == t.widest)
+	if t.narrowNext {
+		t.begin(t.chosen / 2)
+	} else {
+		t.begin(min(2*t.chosen, t.widest))
+	}
+}
+
+func (t *tuner) begin(width int) { t.width, t.elapsed, t.bytes, t.reads = width, 0, 0, 0 }

@@ -1,0 +1,58 @@
+package locate
+
+import (
+	"io/fs"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/torrentfs/torrentfs/meta"
+)
+
+const (
+	maxSavePaths = 8
+	maxTail      = 16 // components
+)
+
+// Hints are a client's record of a download; see the exported type of that name. Nothing
+// in them can lead out of a Finder's path.
+type Hints struct {
+	SavePaths []string
+	Root      string
+	Paths     map[int]string
+}
+
+// tails returns the ends of the save paths, longest first, and then ".".
+func (h Hints) tails() (tails []string) {
+	for _, savePath := range h.SavePaths[:min(len(h.SavePaths), maxSavePaths)] {
+		components := strings.FieldsFunc(savePath, func(r rune) bool { return r == '/' || r == '\\' })
+		components = slices.DeleteFunc(components, func(c string) bool { return c == "." })
+		first := len(components)
+		for first > 0 && components[first-1] != ".." && len(components)-first < maxTail {
+			first--
+		}
+		for ; first < len(components); first++ {
+			if tail := path.Join(components[first:]...); !slices.Contains(tails, tail) {
+				tails = append(tails, tail)
+			}
+		}
+	}
+	return append(tails, ".")
+}
+
+// pathOf returns where a renamed file is, from a save path, or "".
+func (h Hints) pathOf(t *meta.Torrent, f meta.File) string {
+	renamed := confined(h.Paths[f.Index()])
+	if renamed == "" && t.SingleFile {
+		return confined(h.Root)
+	}
+	return renamed
+}
+
+// confined returns a relative path that leads only downwards, or "".
+func confined(relative string) string {
+	if relative = path.Clean(relative); relative == "." || !fs.ValidPath(strings.ToValidUTF8(relative, "_")) {
+		return ""
+	}
+	return relative
+}

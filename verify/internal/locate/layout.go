@@ -1,0 +1,194 @@
+package locate
+
+import (
+	"iter"
+	"path"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/source"
+	"github.com/torrentfs/torrentfs/verify/internal/stall"
+)
+
+const (
+	// layoutLifetime is how long it takes to notice that a root or part file appeared.
+	layoutLifetime = 500 * time.Millisecond
+	// vouchers is how many files are asked whether a path is the content's root.
+	vouchers = 16
+	maxRoots = 8
+)
+
+// A layout is how the user's path holds the content at one time.
+type layout struct {
+	made  time.Time
+	file  string   // the path itself, if it is not a directory
+	bases []string // directories that may hold the content's root
+	roots []root   // those that a name points to; the path itself is always a last resort
+
+	// These are costlier, and found when they are first needed.
+	vouched atomic.Pointer[bool]
+	parts   atomic.Pointer[[]*disk.Parts]
+}
+
+// A root is a directory from which the paths of the content may count.
+type root struct {
+	dir   string
+	match source.Match
+}
+
+func (f *Finder) layoutFor(look disk.Look) (*layout, error) {
+	if l := f.layout.Load(); l != nil && look.Accepts(l.made, layoutLifetime) {
+		return l, nil
+	}
+	l := &layout{made: time.Now()}
+	s := &seeker{Finder: f, look: look}
+	if state, err := s.stat(f.path); err == nil && state.IsDir() {
+		s.findRoots(l)
+	} else if l.file = f.path; err != nil {
+		l.file = trimUnfinished(f.path) // it may have been finished since it was given
+	}
+	if s.stalled != nil {
+		return nil, s.stalled
+	}
+	f.layout.Store(l)
+	return l, nil
+}
+
+func (s *seeker) findRoots(l *layout) {
+	for _, tail := range s.hints.tails() {
+		if base := join(s.path, tail); tail == "." || s.isDir(base) {
+			l.bases = append(l.bases, base)
+		}
+	}
+	add := func(dir string, match source.Match) bool {
+		found := len(l.roots) < maxRoots && s.isDir(dir)
+		if found && !slices.ContainsFunc(l.roots, func(r root) bool { return r.dir == dir }) {
+			l.roots = append(l.roots, root{dir, match})
+		}
+		return found
+	}
+	t := s.torrent
+	for _, base := range l.bases {
+		if t.SingleFile {
+			add(base, source.Sure)
+			// qBittorrent can give a single file a folder, named for its stem.
+			if stem := confined(t.Name[:len(t.Name)-len(path.Ext(t.Name))]); stem != "" {
+				add(join(base, stem), source.Sure)
+			}
+		} else if renamed := confined(s.hints.Root); renamed != "" {
+			add(join(base, renamed), source.Sure)
+		}
+		if add(join(base, t.Name), source.Sure) || t.SingleFile {
+			continue
+		}
+		for name, match := range s.directories(base, t.Root()) {
+			add(join(base, name), match)
+		}
+	}
+}
+
+// ownRoot says what files count as that lie directly under the user's path.
+func (s *seeker) ownRoot(l *layout) (r root, trustsAnySize bool) {
+	// Beside a directory with the torrent's name they are namesakes, unless the content
+	// itself has such a directory.
+	if len(l.roots) > 0 && !s.holdsOwnName() {
+		return root{s.path, source.Guess}, false
+	}
+	vouched := l.vouched.Load()
+	if vouched == nil {
+		if vouched = new(s.isVouchedFor()); s.stalled == nil {
+			l.vouched.Store(vouched)
+		}
+	}
+	return root{s.path, source.Sure}, *vouched
+}
+
+func (s *seeker) holdsOwnName() bool {
+	entry, found := s.torrent.Root().Lookup(s.torrent.Name)
+	return found && entry.NumChildren() > 0
+}
+
+// isVouchedFor reports whether the user's path has the name of the content's root, or a
+// file of the content with the right size.
+func (s *seeker) isVouchedFor() bool {
+	if own := Skeleton(path.Base(s.path)); own == Skeleton(s.torrent.Name) || s.hints.Root != "" && own == Skeleton(s.hints.Root) {
+		return true
+	}
+	for file := range sample(s.torrent, vouchers) {
+		sub := &seeker{Finder: s.Finder, look: s.look}
+		sub.under(root{s.path, source.Sure}, file)
+		if s.note(sub.stalled); sub.hasRightSize(file) {
+			return true
+		}
+	}
+	return false
+}
+
+// sample yields about count of the files that have content, evenly spread.
+func sample(t *meta.Torrent, count int) iter.Seq[meta.File] {
+	return func(yield func(meta.File) bool) {
+		step := max(1, t.NumFiles()/count)
+		for i := 0; i < t.NumFiles(); i++ {
+			if file := t.File(i); file.Size() > 0 {
+				if !yield(file) {
+					return
+				}
+				i += step - 1
+			}
+		}
+	}
+}
+
+// partFiles finds clients' part files, which lie in the content's root or beside it.
+func (s *seeker) partFiles(l *layout) []*disk.Parts {
+	if s.torrent.NumFiles() == 1 {
+		return nil
+	} else if known := l.parts.Load(); known != nil {
+		return *known
+	}
+	dirs := slices.Clone(l.bases)
+	for _, r := range append(slices.Clone(l.roots), root{dir: s.path}) {
+		dirs = append(dirs, r.dir, path.Dir(r.dir))
+		if resolved, err := s.area.RealPath(s.look, r.dir); s.note(err) {
+			dirs = append(dirs, path.Dir(resolved))
+		}
+	}
+	var found []*disk.Parts
+	for _, dir := range inOrder(dirs) {
+		for _, name := range disk.PartFileNames(s.torrent) {
+			file, err := s.area.Content(s.look, join(dir, name))
+			if !s.note(err) || slices.ContainsFunc(found, func(p *disk.Parts) bool { return p.File.Identity == file.Identity }) {
+				continue
+			}
+			if parts, err := s.Finder.partFiles.Open(s.look, file); s.note(err) {
+				found = append(found, parts)
+			}
+		}
+	}
+	if s.stalled == nil {
+		l.parts.Store(&found)
+	}
+	return found
+}
+
+// note remembers an inconclusive error, and reports whether there was no error at all.
+func (s *seeker) note(err error) bool {
+	if s.stalled == nil && stall.Inconclusive(s.look, err) {
+		s.stalled = err
+	}
+	return err == nil
+}
+
+func (s *seeker) stat(path string) (disk.File, error) {
+	state, err := s.area.Stat(s.look, path)
+	s.note(err)
+	return state, err
+}
+
+func (s *seeker) isDir(path string) bool {
+	state, err := s.stat(path)
+	return err == nil && state.IsDir()
+}

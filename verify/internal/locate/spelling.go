@@ -1,0 +1,91 @@
+package locate
+
+import (
+	"net/url"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
+)
+
+// reserved are the characters that Windows refuses in a name.
+const reserved = `<>:"/\|?*`
+
+// unfinishedSuffixes are those of Transmission, qBittorrent, µTorrent and BitComet.
+var unfinishedSuffixes = []string{".part", ".!qb", ".!ut", ".bc!"}
+
+// trimUnfinished removes a client's mark of an unfinished file.
+func trimUnfinished(name string) string {
+	for _, suffix := range unfinishedSuffixes {
+		if cut := len(name) - len(suffix); cut > 0 && strings.EqualFold(name[cut:], suffix) {
+			return name[:cut]
+		}
+	}
+	return name
+}
+
+// fold maps the spellings that one name gets on different systems to one key.
+func fold(name string) string {
+	name = strings.TrimRight(name, " .")
+	if !utf8.ValidString(name) {
+		return name // in a legacy code page, ASCII bytes may be halves of characters
+	}
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) || strings.ContainsRune(reserved, r) {
+			return '_'
+		}
+		return unicode.ToLower(unicode.ToUpper(r))
+	}, norm.NFC.String(strings.TrimLeft(name, " ")))
+}
+
+// Skeleton is what is left of a name without all that clients drop, replace, escape or
+// add. Names with one skeleton are probably the same.
+func Skeleton(name string) string {
+	name = trimUnfinished(name)
+	if unescaped, err := url.PathUnescape(name); err == nil {
+		name = unescaped
+	}
+	// NFKC turns the full-width stand-ins back into reserved characters.
+	return strings.TrimRight(strings.Map(func(r rune) rune {
+		if r == utf8.RuneError || r == ' ' || r == '_' || strings.ContainsRune(reserved, r) || unicode.In(r, unicode.Cc, unicode.Cf, unicode.Co) {
+			return -1
+		}
+		return unicode.ToLower(unicode.ToUpper(r))
+	}, norm.NFKC.String(strings.ToValidUTF8(name, ""))), ".")
+}
+
+// asLibtorrentWrites drops separators, and writes one "_" for an invalid sequence, which
+// is as long as its first byte says.
+func asLibtorrentWrites(name string) string {
+	var out strings.Builder
+	for name != "" {
+		r, size := utf8.DecodeRuneInString(name)
+		switch lead := name[0]; {
+		case r == utf8.RuneError && size == 1:
+			for _, longer := range []byte{0xc0, 0xe0, 0xf0, 0xf8} {
+				if lead >= longer && lead < 0xfc {
+					size++
+				}
+			}
+			out.WriteByte('_')
+		case r != '/' && r != '\\' && r != 0 && !unicode.Is(unicode.Bidi_Control, r):
+			out.WriteRune(r)
+		}
+		name = name[min(size, len(name)):]
+	}
+	return out.String()
+}
+
+// variants returns the names that may stand for an entry, from its spellings.
+func variants(spellings []string) (all []string) {
+	for _, spelling := range spellings {
+		for _, variant := range []string{spelling, asLibtorrentWrites(spelling), strings.ToValidUTF8(spelling, "_")} {
+			if !slices.Contains(all, variant) {
+				all = append(all, variant)
+			}
+		}
+	}
+	return all
+}

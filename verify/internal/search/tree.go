@@ -1,0 +1,182 @@
+package search
+
+import (
+	"io/fs"
+	"math"
+	"path"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+	"unicode/utf8"
+
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/stall"
+)
+
+const (
+	indexLifetime = 750 * time.Millisecond
+	// walkShare keeps walking to one part in that many of the time, however large the tree.
+	walkShare = 10
+	// maxMeasured is the most files of a torrent for which it is checked that what has an
+	// entry's name has its size too.
+	maxMeasured = 2000
+)
+
+// A Tree is files to search among. It walks them again when it is asked and they are stale.
+type Tree struct {
+	disk    *disk.Disk
+	roots   func(disk.Look) []string
+	torrent *meta.Torrent // unless nil, the roots are its own, and its files are left out
+
+	walking stall.Lock
+	latest  atomic.Pointer[walked]
+}
+
+type walked struct {
+	*index
+	began    time.Time
+	lifetime time.Duration
+}
+
+// Strays returns the files in a torrent's roots that none of its entries is named for.
+func Strays(d *disk.Disk, t *meta.Torrent, roots func(disk.Look) []string) *Tree {
+	return &Tree{disk: d, roots: roots, torrent: t, walking: stall.NewLock()}
+}
+
+// Trees lets all the torrents that search the same paths share their walks.
+type Trees struct {
+	Disk  *disk.Disk
+	trees sync.Map
+}
+
+// Under returns all the files under some paths.
+func (x *Trees) Under(paths []string) *Tree {
+	tree, _ := x.trees.LoadOrStore(strings.Join(paths, "\x00"), Strays(x.Disk, nil, func(disk.Look) []string { return paths }))
+	return tree.(*Tree)
+}
+
+func (t *Tree) recent(look disk.Look) *index {
+	if w := t.latest.Load(); w != nil && look.Accepts(w.began, w.lifetime) {
+		return w.index
+	}
+	return nil
+}
+
+// index fails only when the look's context ends. What does not answer is left out.
+func (t *Tree) index(look disk.Look) (*index, error) {
+	if x := t.recent(look); x != nil {
+		return x, nil
+	}
+	if err := t.walking.Lock(look); err != nil {
+		return nil, err
+	}
+	defer t.walking.Unlock()
+	if x := t.recent(look); x != nil {
+		return x, nil
+	}
+	began, x := time.Now(), t.walk(look)
+	if look.Err() != nil {
+		return nil, look.Err()
+	}
+	t.latest.Store(&walked{x, began, max(indexLifetime, walkShare*time.Since(began))})
+	return x, nil
+}
+
+type walker struct {
+	*Tree
+	look    disk.Look
+	found   *index
+	visited map[disk.Identity]bool
+	links   []step // followed last, so that files are known by their real paths
+	left    int    // entries
+	// contested are the sizes at which a file with one entry's name may be another's.
+	contested map[int64]bool
+}
+
+// A step is a path to visit.
+type step struct {
+	area  *disk.Area
+	path  string
+	entry *meta.Entry // that has this name, if any
+}
+
+func (t *Tree) walk(look disk.Look) *index {
+	w := walker{Tree: t, look: look, found: &index{}, visited: map[disk.Identity]bool{}, left: math.MaxInt}
+	var top *meta.Entry
+	if t.torrent != nil {
+		top, w.contested = new(t.torrent.Root()), contestedSizes(t.torrent)
+	}
+	roots := t.roots(look)
+	for _, root := range roots {
+		if top != nil {
+			w.left = 4*t.torrent.NumFiles() + 1000
+		}
+		w.visit(step{t.disk.Area(root), root, top})
+	}
+	// A link to a directory above is a loop too, by way of everything beside the data.
+	for i := 0; len(w.links) > 0 && i < len(roots); i++ {
+		area := t.disk.Area(roots[i])
+		for dir, err := area.RealPath(look, roots[i]); err == nil && dir != "/"; {
+			dir = path.Dir(dir)
+			if above, err := area.Stat(look, dir); err == nil {
+				w.visited[above.Identity] = true
+			}
+		}
+	}
+	for i := 0; i < len(w.links); i++ {
+		w.visit(w.links[i])
+	}
+	return w.found
+}
+
+// contestedSizes returns the sizes of the files whose paths had to be made up, as after a
+// clash. Each client does that in its own way.
+func contestedSizes(t *meta.Torrent) map[int64]bool {
+	sizes := map[int64]bool{}
+	for i := 0; i < t.NumFiles() && t.NumFiles() <= maxMeasured; i++ {
+		for entry := t.File(i).Entry(); entry.ID() != 0; entry = entry.Parent() {
+			if spellings := entry.Spellings(); strings.HasPrefix(spellings[0], "_") || slices.ContainsFunc(spellings[1:], utf8.ValidString) {
+				sizes[t.File(i).Size()] = true
+			}
+		}
+	}
+	return sizes
+}
+
+func (w *walker) visit(s step) {
+	var owner meta.File
+	owned := false
+	if s.entry != nil {
+		owner, owned = s.entry.File()
+	}
+	if w.left--; w.left < 0 || w.look.Err() != nil || owned && w.torrent.NumFiles() > maxMeasured {
+		return
+	}
+	f, err := s.area.Stat(w.look, s.path)
+	if err != nil || w.visited[f.Identity] || owned && f.Size == owner.Size() && !w.contested[f.Size] {
+		return
+	}
+	if w.visited[f.Identity] = true; !f.IsDir() {
+		if f.Size > 0 && f.Readable() == nil {
+			w.found.add(f)
+		}
+		return
+	}
+	entries, _ := s.area.ReadDir(w.look, s.path)
+	for _, entry := range entries {
+		child := step{area: s.area, path: path.Join(s.path, entry.Name())}
+		if s.entry != nil {
+			if named, found := s.entry.Lookup(entry.Name()); found {
+				child.entry = &named
+			}
+		}
+		if entry.Type()&fs.ModeSymlink != 0 {
+			w.links = append(w.links, child)
+		} else {
+			w.visit(child)
+		}
+	}
+}

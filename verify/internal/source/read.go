@@ -1,0 +1,94 @@
+package source
+
+import (
+	"context"
+	"sync"
+)
+
+// A Manner is what a source should know about a reader.
+type Manner struct {
+	// Stream is shared by reads that follow each other. It is 0 for those that stand alone.
+	Stream uint64
+	// Awaited, unless nil, is closed once somebody waits for the bytes.
+	Awaited <-chan struct{}
+	// FromDisk asks to pass the kernel's cache by.
+	FromDisk bool
+}
+
+// Urgent is the Awaited of a read that somebody waits for from the start.
+var Urgent = func() <-chan struct{} {
+	closed := make(chan struct{})
+	close(closed)
+	return closed
+}()
+
+// A Read asks a source for consecutive bytes. A worker reads into memory of its own, and
+// delivers a copy for as long as the read is not finished. So one that hangs holds none
+// of the reader's memory, and one that wakes up late can't change bytes that were hashed.
+type Read struct {
+	Manner
+	Context        context.Context
+	Offset, Length int64
+
+	done chan struct{}
+
+	mu      sync.Mutex
+	buffers [][]byte // what is still to be filled
+	filled  int64
+	over    bool
+	err     error
+}
+
+// NewRead returns a read that fills the buffers in turn. It keeps the outer slice.
+func NewRead(ctx context.Context, manner Manner, buffers [][]byte, offset int64) *Read {
+	r := &Read{Manner: manner, Context: ctx, Offset: offset, buffers: buffers, done: make(chan struct{})}
+	for _, buffer := range buffers {
+		r.Length += int64(len(buffer))
+	}
+	return r
+}
+
+// Deliver copies the next bytes to the reader. It reports false if they are not wanted any more.
+func (r *Read) Deliver(data []byte) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.over {
+		return false
+	}
+	for len(data) > 0 && len(r.buffers) > 0 {
+		n := copy(r.buffers[0], data)
+		data, r.filled = data[n:], r.filled+int64(n)
+		if r.buffers[0] = r.buffers[0][n:]; len(r.buffers[0]) == 0 {
+			r.buffers = r.buffers[1:]
+		}
+	}
+	return true
+}
+
+// Finish ends the read. Only the first call counts.
+func (r *Read) Finish(err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.over {
+		r.over, r.err, r.buffers = true, err, nil
+		close(r.done)
+	}
+}
+
+// Finished reports whether the read is over, perhaps because its reader gave up.
+func (r *Read) Finished() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.over
+}
+
+// Wait returns how many bytes arrived, and why the rest did not. After that the buffers
+// are the reader's alone.
+func (r *Read) Wait() (filled int64, err error) {
+	select {
+	case <-r.done:
+	case <-r.Context.Done():
+		r.Finish(r.Context.Err())
+	}
+	return r.filled, r.err
+}

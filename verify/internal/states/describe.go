@@ -1,0 +1,170 @@
+package states
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/copies"
+	"github.com/torrentfs/torrentfs/verify/internal/source"
+)
+
+// A Description is what is known of one file; see the exported FileReport.
+type Description struct {
+	State           State
+	Source, Damaged string
+	Joined          bool
+	Cause           error
+	Bad             []Range
+	Excess          int64
+}
+
+// A Range is bytes of a file that can't be read.
+type Range struct {
+	Offset, Length int64
+	State          State
+}
+
+var errNotDownloaded = errors.New("parts of it are all zeros (allocated, but not downloaded)")
+
+// WhyAbsent says why a file of which there is no copy is missing.
+func WhyAbsent(found *copies.Found) error {
+	if why := cmp.Or(found.Stalled, found.Unusable); why != nil {
+		return fmt.Errorf("%w: %w", ErrMissing, why)
+	}
+	return ErrNotFound
+}
+
+// Describe says what is known of a file.
+func (s *Snapshot) Describe(f meta.File) Description {
+	var found *copies.Found
+	if s.files != nil {
+		found = s.files[f.Index()].found
+	}
+	suppliers, details := s.suppliers(f), s.details[f.Index()]
+	c, there := s.sourceOf(f, found, suppliers)
+	d := Description{State: Good}
+	switch {
+	case there:
+	case f.Size() == 0:
+		return d
+	case s.remote != nil:
+		return Description{State: Missing, Cause: fmt.Errorf("%w: %w", ErrMissing, details.readError)}
+	case !s.hasDirs:
+		return Description{State: Missing, Cause: ErrNoData}
+	case found == nil:
+		return Description{State: Unchecked}
+	default:
+		return Description{State: Missing, Cause: WhyAbsent(found)}
+	}
+	d.Source, d.Excess = c.Name(), copies.Excess(c, f)
+	switch s.describePieces(f, &d); {
+	case d.State == Good:
+		d.Joined, d.Damaged = len(suppliers) > 1, damagedBeside(suppliers, found)
+	case d.State == Corrupt:
+	case d.Excess < 0 && s.remote == nil && !slices.ContainsFunc(found.Copies, func(c source.Copy) bool { return c.Match != source.Guess && c.HoldsAll(f) }):
+		d.State, d.Cause = Incomplete, fmt.Errorf("it is %d bytes too short", -d.Excess)
+	case d.State == Incomplete:
+		d.Cause = cmp.Or(details.readError, errNotDownloaded)
+	}
+	d.Excess = max(0, d.Excess)
+	return d
+}
+
+// sourceOf returns the copy that best stands for a file. Among those that gave good
+// pieces that is the last: a copy is read only where those before it have failed.
+func (s *Snapshot) sourceOf(f meta.File, found *copies.Found, suppliers []source.Copy) (best source.Copy, there bool) {
+	for _, c := range suppliers {
+		if c.IsFile() && (!there || c.Rank >= best.Rank) {
+			best, there = c, true
+		}
+	}
+	if there && (len(suppliers) == 1 || s.isGood(f)) {
+		return best, true
+	}
+	if found != nil {
+		if first, ok := found.Best(); ok {
+			return first, true
+		}
+	}
+	details := s.details[f.Index()]
+	switch {
+	case there || f.Size() == 0:
+		return best, there
+	case details.remote != nil:
+		return source.Copy{Source: source.RemoteFile{Remote: details.remote, File: f}}, true
+	case s.remote != nil && details.readError == nil:
+		return source.Copy{Source: source.RemoteFile{Remote: s.remote, File: f}}, true
+	}
+	return best, false
+}
+
+func (s *Snapshot) isGood(f meta.File) bool {
+	first, end := f.Pieces()
+	return !slices.ContainsFunc(s.pieces[first:end], func(state State) bool { return state != Good })
+}
+
+// damagedBeside returns the file under the entry's own name, if its twin was needed.
+func damagedBeside(suppliers []source.Copy, found *copies.Found) string {
+	for _, twin := range suppliers {
+		for i := 0; twin.Twin && i < len(found.Copies); i++ {
+			if c := found.Copies[i]; !c.Twin && c.Rank == twin.Rank-1 && c.Match == source.Sure {
+				return c.Name()
+			}
+		}
+	}
+	return ""
+}
+
+// describePieces sets the state that a file's pieces give it, and its bad ranges.
+func (s *Snapshot) describePieces(f meta.File, d *Description) {
+	length := s.Torrent.PieceLength
+	for piece, end := f.Pieces(); piece < end; piece++ {
+		state := s.stateIn(f, piece)
+		if state == Good {
+			continue
+		}
+		if d.State == Good || state > d.State {
+			if d.State, d.Cause = state, nil; state == Unverifiable {
+				d.Cause = s.whyUnverifiable(piece)
+			}
+		}
+		if state == Unchecked {
+			continue
+		}
+		start := max(0, int64(piece)*length-f.Offset())
+		size := min(f.Size(), int64(piece+1)*length-f.Offset()) - start
+		if last := len(d.Bad) - 1; last >= 0 && d.Bad[last].State == state && d.Bad[last].Offset+d.Bad[last].Length == start {
+			d.Bad[last].Length += size
+		} else {
+			d.Bad = append(d.Bad, Range{start, size, state})
+		}
+	}
+}
+
+func (s *Snapshot) whyUnverifiable(piece int) error {
+	trouble := "is not all there"
+	if s.pieces[piece] == Corrupt {
+		trouble = "has the wrong size"
+	}
+	return fmt.Errorf("it shares a piece with %q, which %s", s.culprits[piece][0].Path(), trouble)
+}
+
+// stateIn returns the state that one of its pieces gives a file.
+func (s *Snapshot) stateIn(f meta.File, piece int) State {
+	state := s.Piece(piece)
+	if state == Good || state == Unchecked {
+		return state
+	}
+	if culprits := s.culprits[piece]; culprits != nil {
+		if _, own := slices.BinarySearchFunc(culprits, f, func(a, b meta.File) int { return a.Index() - b.Index() }); !own {
+			return Unverifiable
+		}
+	}
+	if state == Missing {
+		return Incomplete
+	}
+	return state
+}

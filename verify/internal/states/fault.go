@@ -1,0 +1,72 @@
+package states
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/check"
+)
+
+// The reasons that content can't be had. An error matches just one.
+var (
+	ErrMissing      = errors.New("data is missing")
+	ErrCorrupt      = errors.New("data is corrupt")
+	ErrUnverifiable = errors.New("data can't be verified")
+)
+
+const allowHint = "--allow-unverifiable serves it unchecked"
+
+// The errors that have no details.
+var (
+	ErrMismatch     = fmt.Errorf("%w: the piece does not match its hash", ErrCorrupt)
+	ErrRootMismatch = fmt.Errorf("%w: the file does not match its pieces root, and without a piece layer there is no telling where", ErrCorrupt)
+	ErrNoHash       = fmt.Errorf("%w: the torrent has no piece layer for the file, and rebuilding it takes the whole file; %s", ErrUnverifiable, allowHint)
+	ErrNotFound     = fmt.Errorf("%w: the file is not on disk", ErrMissing)
+	ErrNoData       = fmt.Errorf("%w: no --data was given", ErrMissing)
+)
+
+// A Refusal is why a reader can't have one piece of a file.
+type Refusal struct {
+	Piece int
+	Err   error
+}
+
+func (r *Refusal) Error() string { return fmt.Sprintf("piece %d: %v", r.Piece, r.Err) }
+
+// Unwrap returns r.Err.
+func (r *Refusal) Unwrap() error { return r.Err }
+
+// A Fault is why a piece failed.
+type Fault struct {
+	// Lacks are in the torrent's order. There are none if the piece is corrupt.
+	Lacks []check.Lack
+	// Blamed, unless nil, is the one file of a corrupt piece that has the wrong size.
+	Blamed *meta.File
+}
+
+// Refusal tells the fault from the side of one of the piece's files.
+func (f *Fault) Refusal(file meta.File, piece int) *Refusal {
+	err := ErrMismatch
+	switch own := slices.IndexFunc(f.Lacks, func(l check.Lack) bool { return l.File == file }); {
+	case own >= 0:
+		err = fmt.Errorf("%w: %w", ErrMissing, f.Lacks[own].Why)
+	case len(f.Lacks) > 0:
+		err = fmt.Errorf("%w without its neighbour %q, as %s; %s", ErrUnverifiable, f.Lacks[0].File.Path(), f.Lacks[0].Why.Error(), allowHint)
+	case f.Blamed != nil && *f.Blamed != file:
+		err = fmt.Errorf("%w: its neighbour %q has the wrong size, and so is another file; %s", ErrUnverifiable, f.Blamed.Path(), allowHint)
+	}
+	return &Refusal{piece, err}
+}
+
+// culprits returns the files at fault, or nil if all are alike.
+func (f *Fault) culprits(spans int) (files []meta.File) {
+	if f.Blamed != nil {
+		return []meta.File{*f.Blamed}
+	}
+	for i := 0; len(f.Lacks) < spans && i < len(f.Lacks); i++ {
+		files = append(files, f.Lacks[i].File)
+	}
+	return files
+}

@@ -1,0 +1,92 @@
+package states
+
+import (
+	"slices"
+
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/copies"
+	"github.com/torrentfs/torrentfs/verify/internal/source"
+)
+
+// A State is what is known of a piece or a file.
+type State uint8
+
+// The states. Of a file's, other than Good, the last that applies counts.
+const (
+	Unchecked State = iota
+	Unverifiable
+	Incomplete
+	Corrupt
+	Missing
+	Good
+)
+
+// A Snapshot is what was known at one moment.
+type Snapshot struct {
+	Torrent *meta.Torrent
+	hasDirs bool
+	remote  *source.Remote
+
+	pieces   []State
+	culprits map[int][]meta.File // of the bad pieces in which not all files are alike
+	files    []file
+	details  map[int]details // of the few files that have any
+}
+
+type file struct {
+	found *copies.Found // nil until looked for
+	// supplier is 1 + the index of the copy that all its good pieces came from, or 0.
+	supplier uint8
+	// changed is set when verdicts on its pieces are withdrawn, until it is next opened.
+	changed bool
+}
+
+type details struct {
+	suppliers []source.Copy // where file.supplier can't say; replaced, never modified
+	readError error
+	remote    *source.Remote // that last sent some of it
+}
+
+// Piece returns the state of a piece, which is never Unverifiable or Incomplete.
+func (s *Snapshot) Piece(piece int) State {
+	if s.pieces == nil {
+		return Unchecked
+	}
+	return s.pieces[piece]
+}
+
+func (s *Snapshot) edit(f meta.File, change func(*details)) {
+	d := s.details[f.Index()]
+	if change(&d); d.suppliers == nil && d.readError == nil && d.remote == nil {
+		delete(s.details, f.Index())
+	} else {
+		s.details[f.Index()] = d
+	}
+}
+
+func (s *Snapshot) suppliers(f meta.File) []source.Copy {
+	if s.files == nil {
+		return nil
+	}
+	if entry := s.files[f.Index()]; entry.supplier > 0 {
+		return entry.found.Copies[entry.supplier-1:][:1:1]
+	}
+	return s.details[f.Index()].suppliers
+}
+
+func (s *Snapshot) setSuppliers(f meta.File, suppliers []source.Copy) {
+	entry := &s.files[f.Index()]
+	if entry.supplier = 0; len(suppliers) == 1 && entry.found != nil {
+		if i := entry.found.Index(suppliers[0].Source); i >= 0 && i < 255 {
+			entry.supplier, suppliers = uint8(i+1), nil
+		}
+	}
+	s.edit(f, func(d *details) { d.suppliers = suppliers })
+}
+
+func (s *Snapshot) addSupplier(f meta.File, c source.Copy) {
+	known := s.suppliers(f)
+	if !slices.ContainsFunc(known, func(other source.Copy) bool { return other.Source == c.Source }) {
+		s.setSuppliers(f, append(slices.Clip(known), c))
+	}
+}
