@@ -1,0 +1,64 @@
+// Package clients reads torrents together with what a BitTorrent client recorded about
+// them: where it keeps the data, what was renamed, and what was deselected. It knows the
+// state of qBittorrent, Deluge, Transmission and rtorrent.
+//
+// Nothing is written or locked, so the client may be running. Its records are untrusted
+// and give only [verify.Hints]: hashes decide.
+package clients
+
+import (
+	"io/fs"
+	"os"
+
+	"github.com/torrentfs/torrentfs/clients/internal/sqlite"
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify"
+)
+
+// Options say how torrents are read.
+type Options struct {
+	// Load applies to each torrent.
+	Load []meta.Option
+	// NoResume leaves the clients' resume data unread.
+	NoResume bool
+}
+
+// An Entry is one torrent and what its client recorded. It must not be modified.
+type Entry struct {
+	// Path is the torrent's file or, for a row of a database, that file, "#" and the row's ID.
+	Path string
+	// Torrent includes the trackers, web seeds and v2 hashes that the client keeps outside
+	// the file. It is nil if there is an Err.
+	Torrent *meta.Torrent
+	Err     error
+	Hints   verify.Hints
+	// ResumeErr, unless nil, names resume data that could not be used. The torrent still can.
+	ResumeErr *fs.PathError
+}
+
+// IsCollection reports whether path holds any number of torrents, rather than being one:
+// whether it is a directory, or a database such as qBittorrent's torrents.db.
+func IsCollection(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir() || sqlite.Is(path)
+}
+
+// Read returns the torrents at path, in the order of their paths. It may be a torrent's
+// file, a directory of torrents (see [meta.List]), a client's state directory, or
+// qBittorrent's database. Entries whose metadata has not arrived are passed over.
+//
+// A bad torrent is an entry with an Err; only a collection that can't be listed is an error.
+func Read(path string, options Options) ([]*Entry, error) {
+	if IsCollection(path) {
+		return NewCollection(path, options).Read()
+	}
+	t, err := meta.Load(path, options.Load...)
+	if err != nil || options.NoResume {
+		return []*Entry{{Path: path, Torrent: t, Err: err}}, nil
+	}
+	files := newResumeFiles(func(path string) bool {
+		_, err := os.Lstat(path)
+		return err == nil
+	})
+	return []*Entry{files.entry(t, files.of(path))}, nil
+}

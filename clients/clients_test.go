@@ -1,0 +1,215 @@
+package clients_test
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"os"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/torrentfs/torrentfs/bencode"
+	"github.com/torrentfs/torrentfs/clients"
+	"github.com/torrentfs/torrentfs/internal/fixture"
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify"
+)
+
+type dict = fixture.Dict
+
+func same[T any](t *testing.T, what string, got, want T) {
+	t.Helper()
+	if !reflect.DeepEqual(got, want) {
+		t.Errorf("%s: got %+v, want %+v", what, got, want)
+	}
+}
+
+func encode(t *testing.T, value dict) []byte {
+	t.Helper()
+	data, err := bencode.Marshal(value)
+	fixture.Check(t, err)
+	return data
+}
+
+func byName(t *testing.T, path string, options clients.Options) map[string]*clients.Entry {
+	t.Helper()
+	entries, err := clients.Read(path, options)
+	fixture.Check(t, err)
+	named := map[string]*clients.Entry{}
+	for _, e := range entries {
+		fixture.Check(t, e.Err)
+		named[e.Torrent.Name] = e
+	}
+	return named
+}
+
+// withResume reads a torrent that has resume data at a path from its own directory.
+func withResume(t *testing.T, made *fixture.Torrent, path string, resume dict) *clients.Entry {
+	t.Helper()
+	dir := t.TempDir() + "/torrents"
+	fixture.Put(t, filepath.Join(dir, path), encode(t, resume))
+	return byName(t, fixture.Put(t, dir+"/x.torrent", made.Bytes()), clients.Options{})[made.Name]
+}
+
+func TestWhatRealClientsWrote(t *testing.T) {
+	downloads := []string{"/srv/downloads"}
+	renamed := map[int]string{0: "New Root/a.bin", 1: "New Root/extra/new name.bin", 2: "New Root/z/c.bin"}
+	qBittorrent := map[string]verify.Hints{
+		"renamed":    {SavePaths: downloads, Paths: renamed},
+		"single.bin": {SavePaths: downloads, Paths: map[int]string{0: "other.bin"}},
+		"flat":       {SavePaths: []string{"/srv/downloads/loose"}, Paths: map[int]string{0: "a.bin", 1: "extra/b.bin", 2: "z/c.bin"}},
+		"hybrid":     {SavePaths: downloads, Paths: map[int]string{1: "hybrid/extra/b.bin.!qB", 2: "hybrid/z/last.bin"}, Skipped: []int{1}},
+		"unfinished": {SavePaths: []string{"/srv/incomplete", "/srv/downloads"}, Paths: map[int]string{2: "unfinished/z/c.bin.!qB"}},
+	}
+	transmission := map[string]verify.Hints{
+		"renamed":    {SavePaths: downloads, Root: "New Root", Paths: map[int]string{1: renamed[1]}},
+		"single.bin": {SavePaths: downloads, Root: "other.bin"},
+		"unfinished": {SavePaths: []string{"/srv/incomplete", "/srv/downloads"}},
+	}
+	for path, want := range map[string]map[string]verify.Hints{
+		"qbittorrent": qBittorrent, "qbittorrent/BT_backup": qBittorrent,
+		"qbittorrent-sqlite": qBittorrent, "qbittorrent-sqlite/torrents.db": qBittorrent,
+		"transmission": transmission, "transmission/torrents": transmission,
+		"deluge/state":     {"renamed": qBittorrent["renamed"]},
+		"rtorrent/session": {"renamed": {SavePaths: downloads, Root: "New Root"}},
+	} {
+		t.Run(path, func(t *testing.T) {
+			state := filepath.Join(fixture.ClientStates(t), path)
+			got := byName(t, state, clients.Options{})
+			for name, hints := range want {
+				same(t, name, got[name].Hints, hints)
+			}
+			same(t, "plain", got["plain"].Hints, verify.Hints{SavePaths: downloads})
+			same(t, "film", got["film.mkv"].Hints.SavePaths, []string{"/srv/downloads/films"})
+			same(t, "picked", got["picked"].Hints.Skipped, []int{1})
+			for name, e := range got {
+				same(t, name, e.Torrent.Announce, "http://127.0.0.1:6969/announce")
+				same(t, name, e.ResumeErr, nil)
+			}
+			if hybrid := got["hybrid"]; hybrid != nil {
+				for i := range hybrid.Torrent.NumPieces() {
+					same(t, fmt.Sprint("the v2 hash of piece ", i), len(hybrid.Torrent.Piece(i).SHA256), sha256.Size)
+				}
+			}
+			same(t, "without resume data", byName(t, state, clients.Options{NoResume: true})["renamed"].Hints, verify.Hints{})
+		})
+	}
+}
+
+func TestEachClientNumbersFilesInItsOwnWay(t *testing.T) {
+	v1, v2 := fixture.Album(fixture.V1), fixture.Album(fixture.V2)
+	same(t, "made-up padding", withResume(t, v2, "x.fastresume", dict{"file_priority": []int{1, 0, 1, 0, 1, 0, 0, 1, 0}}).Hints.Skipped, []int{3})
+	same(t, "a short list", withResume(t, v1, "x.fastresume", dict{"file_priority": []int{1, 0}}).Hints.Skipped, []int{1})
+	same(t, "a long list", withResume(t, v1, "x.fastresume", dict{"file_priority": []int{1, 1, 1, 1, 0, 0, 0}}).Hints.Skipped, []int{4})
+	same(t, "with empty files", withResume(t, v1, "../resume/x.resume", dict{"dnd": []int{0, 0, 0, 1, 0}}).Hints.Skipped, []int{3})
+	same(t, "without empty files", withResume(t, v1, "../resume/x.resume", dict{"dnd": []int{0, 0, 0, 1}}).Hints.Skipped, []int{4})
+}
+
+func TestRecordedPaths(t *testing.T) {
+	album := fixture.Album(fixture.V1)
+	same(t, "from Windows", withResume(t, album, "x.fastresume", dict{"save_path": `D:\dl`, "mapped_files": []string{`new\a`, `..\b`}}).Hints,
+		verify.Hints{SavePaths: []string{`D:\dl`}, Paths: map[int]string{0: "new/a"}})
+	same(t, "unusable", withResume(t, album, "../resume/x.resume", dict{
+		"destination": "a\x00", "incomplete_dir": strings.Repeat("x", 5000), "name": "..", "files": []string{"/etc/a", "../b", "c/../../c"},
+	}).Hints, verify.Hints{})
+	t.Setenv("HOME", "/home/u")
+	same(t, "with a tilde", withResume(t, album, "x.torrent.rtorrent", dict{"directory": "~/dl/new/"}).Hints,
+		verify.Hints{SavePaths: []string{"/home/u/dl"}, Root: "new"})
+}
+
+func TestUnusableResumeDataCostsAWarning(t *testing.T) {
+	album := fixture.Album(fixture.V1)
+	for cause, spoil := range map[string]func(path string){
+		"bencode":            func(path string) { fixture.Put(t, path, []byte("d9:save_path9:/")) },
+		"not a dictionary":   func(path string) { fixture.Put(t, path, []byte("le")) },
+		"not a regular file": func(path string) { fixture.Check(t, syscall.Mkfifo(path, 0o600)) },
+		"larger than":        func(path string) { fixture.Check(t, os.Truncate(fixture.Put(t, path, nil), 1<<30)) },
+		"another torrent": func(path string) {
+			fixture.Put(t, path, encode(t, dict{"info-hash": strings.Repeat("x", 20), "file_priority": []int{0}}))
+		},
+	} {
+		dir := filepath.Dir(album.Save(t))
+		spoil(dir + "/t.fastresume")
+		e := byName(t, dir, clients.Options{})["album"]
+		if same(t, cause, e.Hints, verify.Hints{}); e.ResumeErr == nil || !strings.Contains(e.ResumeErr.Error(), cause) || filepath.Base(e.ResumeErr.Path) != "t.fastresume" {
+			t.Errorf("%s: the warning is %v", cause, e.ResumeErr)
+		}
+	}
+}
+
+func TestLayersComeFromAnyLevelThatLibtorrentKept(t *testing.T) {
+	data := fixture.Noise(5*fixture.Leaf, 0)
+	made := fixture.Single(fixture.V2, "one", 2*fixture.Leaf, data)
+	whole, err := meta.Parse(made.Bytes())
+	fixture.Check(t, err)
+	var leaves, layer []byte
+	for i := range 5 {
+		sum := sha256.Sum256(data[i*fixture.Leaf:][:fixture.Leaf])
+		leaves = append(leaves, sum[:]...)
+	}
+	for i := range 3 {
+		layer = append(layer, whole.Piece(i).SHA256...)
+	}
+	nodes := func(count int) string { return strings.Repeat("x", count*sha256.Size) }
+	delete(made.Top, "piece layers")
+	for name, tree := range map[string]dict{
+		"leaves":       {"hashes": leaves, "mask": "000000011111000"},
+		"pieces":       {"hashes": layer, "mask": "000111000000000"},
+		"a mix":        {"hashes": nodes(2) + string(layer) + nodes(1), "mask": "101111001000000"},
+		"with no mask": {"hashes": nodes(3) + string(layer) + nodes(9)},
+	} {
+		same(t, name, withResume(t, made, "x.fastresume", dict{"trees": []dict{tree}}).Torrent.Piece(2), whole.Piece(2))
+	}
+	for _, tree := range []dict{{"hashes": nodes(3)}, {"hashes": nodes(1), "mask": "111111111111111"}, {"mask": "1"}} {
+		same(t, "a wrong tree", withResume(t, made, "x.fastresume", dict{"trees": []dict{tree}}).Torrent.Piece(2).SHA256, nil)
+	}
+}
+
+func TestDelugeKnowsAHybridByItsV2Hash(t *testing.T) {
+	made := fixture.Album(fixture.Hybrid)
+	sum := sha256.Sum256(withResume(t, made, "unrelated", nil).Torrent.Document().Get("info").Raw())
+	resume := encode(t, dict{"info-hash": sum[:20], "save_path": "/dl"})
+	same(t, "save paths", withResume(t, made, "torrents.fastresume", dict{hex.EncodeToString(sum[:20]): resume}).Hints.SavePaths, []string{"/dl"})
+}
+
+func TestACollectionReadsOnlyWhatChanged(t *testing.T) {
+	dir := filepath.Dir(fixture.Album(fixture.V1).Save(t))
+	resume := fixture.Put(t, dir+"/t.fastresume", encode(t, dict{"save_path": "/a"}))
+	fixture.Put(t, dir+"/magnet.torrent", encode(t, dict{"magnet-info": dict{}}))
+	collection := clients.NewCollection(dir, clients.Options{})
+	read := func() *clients.Entry {
+		entries, err := collection.Read()
+		fixture.Check(t, err)
+		same(t, "entries", len(entries), 1)
+		return entries[0]
+	}
+	first := read()
+	same(t, "the same entry", read() == first, true)
+
+	before, err := os.Stat(resume)
+	fixture.Check(t, err)
+	fixture.Check(t, os.Chtimes(fixture.Put(t, resume, encode(t, dict{"save_path": "/b"})), before.ModTime(), before.ModTime()))
+	same(t, "what matters", []bool{collection.Touch(resume), collection.Touch(dir + "/queue")}, []bool{true, false})
+	moved := read()
+	same(t, "moved", moved.Hints.SavePaths, []string{"/b"})
+	same(t, "the same torrent", moved.Torrent == first.Torrent, true)
+
+	fixture.Put(t, resume, nil)
+	same(t, "while it is rewritten", read().Hints, moved.Hints)
+	fixture.Check(t, os.Remove(resume))
+	same(t, "while it is replaced", read().Hints, moved.Hints)
+}
+
+func TestTransmissionsSettingsStandInUntilThereIsResumeData(t *testing.T) {
+	config := t.TempDir()
+	fixture.Put(t, config+"/torrents/x.torrent", fixture.Album(fixture.V1).Bytes())
+	fixture.Check(t, os.Mkdir(config+"/resume", 0o755))
+	same(t, "with neither", byName(t, config, clients.Options{})["album"].ResumeErr, nil)
+	fixture.Put(t, config+"/settings.json", []byte(`{"download-dir": "/usual", "incomplete-dir": 7}`))
+	same(t, "at first", byName(t, config, clients.Options{})["album"].Hints.SavePaths, []string{"/usual"})
+	fixture.Put(t, config+"/resume/x.resume", encode(t, dict{"destination": "/own"}))
+	same(t, "later", byName(t, config, clients.Options{})["album"].Hints.SavePaths, []string{"/own"})
+}

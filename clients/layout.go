@@ -1,0 +1,106 @@
+package clients
+
+import (
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/torrentfs/torrentfs/clients/internal/sqlite"
+	"github.com/torrentfs/torrentfs/internal/filename"
+)
+
+// stateNames are where clients keep their torrents, inside the directory that users know.
+var stateNames = []string{qBittorrentDatabase, "BT_backup", "state", "torrents", "Torrents", ".session", "session"}
+
+// A layout is where a collection's files are at one time.
+type layout struct {
+	database string          // or else:
+	torrents []string        // sorted
+	others   map[string]bool // the files that may be resume data, by their real paths
+	dirs     []string        // all that was looked into
+	linked   bool            // whether any of it was reached through a symlink
+}
+
+func (l *layout) holds(path string) bool { return l.others[path] }
+
+func layoutOf(path string) (l layout, err error) {
+	l.others = map[string]bool{}
+	if sqlite.Is(path) {
+		l.useDatabase(path)
+		return l, nil
+	}
+	if err := l.list(path); err != nil || len(l.torrents) > 0 {
+		return l, err
+	}
+	for _, name := range stateNames {
+		inner := filepath.Join(path, name)
+		isTransmission := transmissionDirs[name] != "" && isDirectory(filepath.Join(path, transmissionDirs[name]))
+		if name == qBittorrentDatabase && sqlite.Is(inner) {
+			l.useDatabase(inner)
+			break
+		}
+		if !isDirectory(inner) {
+			continue
+		}
+		state := layout{others: map[string]bool{}, dirs: l.dirs, linked: l.linked}
+		if err := state.list(inner); err != nil {
+			return state, err
+		}
+		// A directory that merely has such a name is not a client's.
+		if l.dirs = state.dirs; isTransmission || slices.ContainsFunc(state.torrents, state.hasResumeData()) {
+			return state, nil
+		}
+	}
+	return l, nil
+}
+
+func (l *layout) hasResumeData() func(torrent string) bool {
+	files := newResumeFiles(l.holds)
+	return func(torrent string) bool { return files.of(torrent).paths != nil }
+}
+
+func isDirectory(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
+}
+
+func (l *layout) useDatabase(path string) {
+	l.database, l.dirs = path, []string{filepath.Dir(path)}
+	l.follow(path)
+}
+
+// follow returns the real path.
+func (l *layout) follow(path string) string {
+	absolute, _ := filepath.Abs(path)
+	target, err := filepath.EvalSymlinks(absolute)
+	l.linked = l.linked || err != nil || target != absolute
+	return target
+}
+
+// list adds a directory of torrents, and that of their resume data if it is another.
+func (l *layout) list(dir string) error {
+	l.dirs = append(l.dirs, dir)
+	entries, err := os.ReadDir(dir)
+	if err != nil {
+		return err
+	}
+	realDir := l.follow(dir)
+	for _, entry := range entries {
+		if entry.Type()&^fs.ModeSymlink == 0 && filename.IsTorrent(entry.Name()) {
+			l.torrents = append(l.torrents, filepath.Join(dir, entry.Name()))
+			l.linked = l.linked || entry.Type() == fs.ModeSymlink
+		} else {
+			l.others[filepath.Join(realDir, entry.Name())] = true
+		}
+	}
+	if resume := transmissionResumeDir(realDir); resume != "" && isDirectory(resume) {
+		l.dirs = append(l.dirs, resume)
+		l.others[transmissionSettings(resume)] = true
+		entries, _ = os.ReadDir(resume) // the torrents can do without
+		for _, entry := range entries {
+			l.others[filepath.Join(resume, entry.Name())] = true
+		}
+	}
+	return nil
+}

@@ -1,0 +1,114 @@
+package clients
+
+import (
+	"encoding/hex"
+	"errors"
+	"math/bits"
+	"strings"
+
+	"github.com/torrentfs/torrentfs/bencode"
+	"github.com/torrentfs/torrentfs/meta"
+)
+
+const hashSize = 32
+
+// readLibtorrent reads the resume data that qBittorrent and Deluge have from libtorrent.
+func (r *record) readLibtorrent(resume bencode.Value) error {
+	if !r.isAbout(resume) {
+		return errors.New("it belongs to another torrent")
+	}
+	r.addSavePath(text(resume.Get("save_path")))
+	files := libtorrentNumbering(r.torrent)
+	for f, path := range files.pair(resume.Get("mapped_files")) {
+		r.setPath(f, text(path))
+	}
+	for f, priority := range files.pair(resume.Get("file_priority")) {
+		if isZero(priority) {
+			r.skip(f)
+		}
+	}
+	room := maxURLs
+	for tier := range resume.Get("trackers").Items() {
+		if trackers := urls(tier, room); trackers != nil {
+			r.supplement.Trackers, room = append(r.supplement.Trackers, trackers), room-len(trackers)
+		}
+	}
+	r.supplement.URLList, r.supplement.HTTPSeeds = urls(resume.Get("url-list"), maxURLs), urls(resume.Get("httpseeds"), maxURLs)
+	trees := map[int]bencode.Value{}
+	for f, tree := range files.pair(resume.Get("trees")) {
+		if f.Size() > r.torrent.PieceLength {
+			trees[f.Index()] = tree
+		}
+	}
+	r.supplement.PieceLayer = func(f meta.File) []byte { return pieceLayer(trees[f.Index()], f.Size(), r.torrent.PieceLength) }
+	return nil
+}
+
+// isAbout is false only if the resume data names a hash, and none that is the torrent's.
+func (r *record) isAbout(resume bencode.Value) bool {
+	named := false
+	for _, key := range []string{"info-hash", "info-hash2"} {
+		hash := resume.Get(key).Bytes()
+		if len(hash) > hashSize {
+			continue
+		}
+		if digits := hex.EncodeToString(hash); strings.Trim(digits, "0") != "" {
+			if named = true; digits == r.torrent.InfoHash || strings.HasPrefix(r.torrent.InfoHashV2, digits) {
+				return true
+			}
+		}
+	}
+	return !named
+}
+
+// libtorrentNumbering counts the padding that libtorrent makes up for a v2-only torrent.
+func libtorrentNumbering(t *meta.Torrent) numbering {
+	n := asListed(t)
+	if t.Version == meta.V2 {
+		padding := 0
+		for f := range t.Files() {
+			if n.places[f.Index()] += padding; f.Size()%t.PieceLength != 0 {
+				padding++
+			}
+		}
+	}
+	return n
+}
+
+// pieceLayer returns the hashes of a file's pieces from what libtorrent kept of its Merkle
+// tree, which is the pieces' level, or the leaves once it has them all. The result is
+// still to be checked against the root.
+func pieceLayer(tree bencode.Value, size, pieceLength int64) []byte {
+	pieces, leaves := int((size-1)/pieceLength+1), int((size-1)/meta.LeafSize+1)
+	if layer := treeLevel(tree, pieces); layer != nil {
+		return layer
+	}
+	var layer []byte
+	perPiece := int(pieceLength / meta.LeafSize)
+	for rest := treeLevel(tree, leaves); len(rest) > 0; {
+		n := min(len(rest), perPiece*hashSize)
+		hash := meta.MerkleRoot(rest[:n], meta.LeafSize, perPiece)
+		layer, rest = append(layer, hash[:]...), rest[n:]
+	}
+	return layer
+}
+
+// treeLevel returns the level that has count nodes before its padding, if all are there.
+// Nodes are stored level by level from the root; a mask of digits says which of them are.
+func treeLevel(tree bencode.Value, count int) []byte {
+	hashes, mask := tree.Get("hashes").Bytes(), text(tree.Get("mask"))
+	if len(hashes) == count*hashSize {
+		return hashes
+	}
+	first := 1<<bits.Len(uint(count-1)) - 1
+	if mask != "" {
+		if len(mask) < first+count || strings.Count(mask[first:first+count], "1") < count {
+			return nil
+		}
+		first = strings.Count(mask[:first], "1")
+	}
+	if len(hashes) < (first+count)*hashSize {
+		return nil
+	}
+	return hashes[first*hashSize:][:count*hashSize]
+}

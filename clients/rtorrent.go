@@ -1,0 +1,55 @@
+package clients
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path"
+	"strings"
+)
+
+const rtorrentSettings, rtorrentProgress = ".rtorrent", ".libtorrent_resume"
+
+// rtorrent keeps HASH.torrent, and beside it one file of its own and one of its library's.
+var rtorrent = client{
+	files: func(torrent string) []string { return []string{torrent + rtorrentSettings, torrent + rtorrentProgress} },
+	read: func(r *record, _ *resumeFiles, file string) error {
+		resume, err := readResume(file)
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil // the other is there
+		} else if err != nil {
+			return err
+		}
+		if strings.HasSuffix(file, rtorrentSettings) {
+			r.setRtorrentDirectory(text(resume.Get("directory")))
+			return nil
+		}
+		for f, state := range asListed(r.torrent).pair(resume.Get("files")) {
+			if isZero(state.Get("priority")) {
+				r.skip(f)
+			}
+		}
+		for url, state := range resume.Get("trackers").Entries() {
+			if isSet(state.Get("extra_tracker")) && usablePath(string(url)) && len(r.supplement.Trackers) < maxURLs {
+				r.supplement.Trackers = append(r.supplement.Trackers, []string{string(url)})
+			}
+		}
+		return nil
+	},
+}
+
+// setRtorrentDirectory takes the root itself, or the directory of a single file. It is
+// stored as the user wrote it, so perhaps with a tilde.
+func (r *record) setRtorrentDirectory(dir string) {
+	if !usablePath(dir) {
+		return
+	}
+	if home, err := os.UserHomeDir(); err == nil && strings.HasPrefix(dir+"/", "~/") {
+		dir = home + dir[len("~"):]
+	}
+	if dir = path.Clean(dir); !r.torrent.SingleFile {
+		r.setRoot(path.Base(dir))
+		dir = path.Dir(dir)
+	}
+	r.addSavePath(dir)
+}
