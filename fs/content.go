@@ -2,21 +2,17 @@ package fs
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	iofs "io/fs"
 	"iter"
 	"sync"
-	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
-
-// unverifiedLifetime is how long unchecked bytes may stay mapped. It is long enough
-// for the fault that asked for them to complete.
-const unverifiedLifetime = 100 * time.Millisecond
 
 // maxPushed is the largest file that is sent to the kernel on opening.
 const maxPushed = 64 << 10
@@ -87,82 +83,102 @@ var _ file = contentFile{}
 func (f contentFile) mode() uint32 { return fuse.S_IFREG | uint32(f.file.Mode().Perm()) }
 func (f contentFile) size() int64  { return f.file.Size() }
 
-func (f contentFile) open() (handle, uint32, fuse.Status) {
-	data, err := f.tree.content()
-	if err != nil {
-		f.tree.system.logger.Error("open refused", "torrent", f.tree.torrent.Name, "file", f.file.Path(), "cause", err)
-		return nil, 0, errNoData
-	}
-	opened, err := data.OpenFile(f.file)
-	if errors.Is(err, verify.ErrMissing) {
-		return nil, 0, errNoData
+func (f contentFile) open(ctx context.Context) (handle, uint32, fuse.Status) {
+	system := f.tree.system
+	data, err := f.tree.contentWithin(ctx)
+	if ctx.Err() != nil {
+		return nil, 0, fuse.EINTR
 	} else if err != nil {
-		return nil, 0, fuse.EIO
+		system.logger.Error("open refused", "torrent", f.tree.torrent.Name, "file", f.file.Path(), "cause", err)
+		return nil, 0, fuse.ENODATA
 	}
-	h := contentHandle{f.placed, opened}
-	switch {
-	case !opened.Verified():
+	opened, err := data.OpenFileContext(ctx, f.file)
+	if errors.Is(err, verify.ErrMissing) {
+		return nil, 0, fuse.ENODATA
+	} else if err != nil {
+		return nil, 0, failure(ctx)
+	}
+	h := &contentHandle{contentFile: f, opened: opened}
+	switch keep := system.cache.opened(f.id); {
+	case system.options.DirectIO, !opened.Verified():
 		// Unchecked bytes may turn out to be wrong, and then must not linger.
 		return h, fuse.FOPEN_DIRECT_IO, fuse.OK
-	case opened.Changed():
-		// The cached pages are right, but only reading again brings the state up to date.
+	case !keep, opened.Changed():
+		// After a change the cached pages are right, but only reading again brings the state up to date.
 		return h, 0, fuse.OK
 	case f.size() <= maxPushed && opened.Prefetched():
-		h.push(int(f.size()))
+		h.push(ctx)
 	}
 	return h, fuse.FOPEN_KEEP_CACHE, fuse.OK
 }
 
 type contentHandle struct {
-	placed
-	file *verify.File
+	contentFile
+	opened  *verify.File
+	refused sync.Once
 }
 
-func (h contentHandle) close() { _ = h.file.Close() }
+func (h *contentHandle) close() {
+	h.tree.system.cache.closed(h.id)
+	_ = h.opened.Close()
+}
 
 var pushBuffers = sync.Pool{New: func() any { return new([maxPushed]byte) }}
 
 // push puts a whole file in the kernel's cache. For tar and cp on small files, that
 // saves one of the two round trips that each file takes.
-func (h contentHandle) push(size int) {
+func (h *contentHandle) push(ctx context.Context) {
 	buffer := pushBuffers.Get().(*[maxPushed]byte)
 	defer pushBuffers.Put(buffer)
-	content := buffer[:size]
+	content := buffer[:h.size()]
 	// If either step fails, the kernel asks for the bytes as usual.
-	if _, err := h.file.ReadAt(content, 0); err == nil {
-		h.tree.system.server.InodeNotifyStoreCache(uint64(h.id), 0, content)
+	if _, err := h.opened.ReadAtContext(ctx, content, 0); err == nil {
+		h.tree.system.cache.store(h.id, content)
 	}
 }
 
-func (h contentHandle) read(offset int64, length int) (fuse.ReadResult, fuse.Status) {
-	loan, err := h.file.Borrow(offset, length)
+func (h *contentHandle) read(r readRequest) (fuse.ReadResult, fuse.Status) {
+	loan, err := h.opened.BorrowContext(r.ctx, r.offset, r.length)
 	if err != nil {
-		return nil, fuse.EIO // package verify has logged why
+		return nil, failure(r.ctx) // package verify has logged why
 	}
-	if !loan.Verified {
-		// mmap and sendfile go through the kernel's cache even under direct I/O.
-		time.AfterFunc(unverifiedLifetime, func() { h.tree.system.server.InodeNotify(uint64(h.id), offset, int64(length)) })
+	if !loan.Verified && r.fillsCache && !h.admitUnchecked() {
+		loan.Release()
+		return nil, fuse.EIO
 	}
-	result := loanResult{loan: loan}
-	for _, slice := range loan.Slices {
-		result.length += len(slice)
-	}
-	if result.length == 0 {
-		return fuse.ReadResultData(nil), fuse.OK
+	result := loanResult{loan}
+	if result.Size() == 0 {
+		loan.Release() // go-fuse's own server wouldn't call Done
+		return nil, fuse.OK
 	}
 	return result, fuse.OK
 }
 
-// A loanResult goes to the kernel straight from the cache. It must not be empty, or
-// go-fuse would never call Done.
-type loanResult struct {
-	loan   *verify.Loan
-	length int
+func (h *contentHandle) admitUnchecked() bool {
+	system := h.tree.system
+	admitted := system.cache.admitUnchecked(h.id, func() string { return system.pathOf(h.contentFile) })
+	if !admitted {
+		h.refused.Do(func() {
+			system.logger.Error("read refused", "torrent", h.tree.torrent.Name, "file", h.file.Path(),
+				"cause", "unverifiable bytes can't be mapped or spliced once their file has left the mount point")
+		})
+	}
+	return admitted
 }
 
-func (r loanResult) Size() int                       { return r.length }
+// A loanResult goes to the kernel straight from the cache. As one pointer, it fits in an
+// interface without an allocation.
+type loanResult struct{ loan *verify.Loan }
+
 func (r loanResult) Done()                           { r.loan.Release() }
 func (r loanResult) Slices() ([][]byte, fuse.Status) { return r.loan.Slices, fuse.OK }
+
+func (r loanResult) Size() (size int) {
+	for _, slice := range r.loan.Slices {
+		size += len(slice)
+	}
+	return size
+}
 
 func (r loanResult) Bytes([]byte) ([]byte, fuse.Status) {
 	return bytes.Join(r.loan.Slices, nil), fuse.OK

@@ -2,12 +2,16 @@ package fs
 
 import (
 	"cmp"
+	"context"
 	"log/slog"
 	"os"
 	"runtime/debug"
 	"sync"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/torrentfs/torrentfs/internal/filename"
 )
 
 const (
@@ -27,7 +31,7 @@ type fileSystem struct {
 	root    directory
 	rootID  nodeID // what the kernel calls FUSE_ROOT_ID
 	usage   func() (bytes int64, files int)
-	server  *fuse.Server
+	cache   *kernelCache
 
 	mu    sync.RWMutex
 	trees map[uint32]*tree // those with a node that the kernel knows
@@ -56,8 +60,7 @@ func (s *fileSystem) setRoot(root node) {
 	s.remember(root)
 }
 
-func (s *fileSystem) String() string           { return subtype }
-func (s *fileSystem) Init(server *fuse.Server) { s.server = server }
+func (s *fileSystem) String() string { return subtype }
 
 func (s *fileSystem) recovered(cause any) fuse.Status {
 	s.logger.Error("panic in a request", "cause", cause, "stack", string(debug.Stack()))
@@ -77,6 +80,9 @@ func (s *fileSystem) node(kernelID uint64) node {
 		return s.root
 	}
 	id := nodeID(kernelID)
+	if l, ok := s.root.(*library); ok && id == libraryStatusID {
+		return l.status
+	}
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	return s.trees[id.slot()].node(id)
@@ -123,12 +129,22 @@ func (s *fileSystem) retire(t *tree) {
 	t.closeIfDone()
 }
 
-func (s *fileSystem) fillAttr(n node, out *fuse.Attr) {
+func sizeOf(ctx context.Context, n node) (int64, error) {
+	if m, ok := n.(measured); ok {
+		return m.measure(ctx)
+	}
+	return n.size(), nil
+}
+
+func (s *fileSystem) fillAttr(n node, length int64, out *fuse.Attr) {
 	_, id := n.place()
 	modified := n.modTime()
-	size := uint64(n.size())
+	size := uint64(length)
 	// A link count of 1 tells find(1) not to count on it for directories.
 	*out = fuse.Attr{Ino: s.kernelID(id), Mode: s.modeOf(n), Size: size, Blocks: (size + 511) / 512, Nlink: 1, Owner: s.owner, Blksize: preferredRead}
+	if _, isContent := n.(contentFile); isContent && s.options.DirectIO {
+		out.Blksize = maxDirectRequest
+	}
 	out.SetTimes(&modified, &modified, &modified)
 }
 
@@ -137,40 +153,66 @@ func (s *fileSystem) modeOf(n node) uint32 {
 	if mode&0o170000 == fuse.S_IFLNK {
 		return mode
 	}
+	if _, id := n.place(); id == s.rootID && s.options.AllowRoot && !s.options.AllowOther {
+		mode &^= 0o077 // the kernel then turns away all but the owner and root
+	}
 	return mode &^ uint32(s.options.Umask.Perm())
 }
 
-func (s *fileSystem) fillEntry(dir directory, n node, out *fuse.EntryOut) {
-	s.fillAttr(n, &out.Attr)
+func (s *fileSystem) fillEntry(dir directory, n node, size int64, out *fuse.EntryOut) {
+	s.fillAttr(n, size, &out.Attr)
 	out.NodeId = out.Ino
 	out.SetEntryTimeout(lifetimeOf(dir))
 	out.SetAttrTimeout(lifetimeOf(n))
 	s.remember(n)
 }
 
-func (s *fileSystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
+func (s *fileSystem) Lookup(cancel <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
 	dir, ok := s.node(in.NodeId).(directory)
 	if !ok {
 		return fuse.ENOTDIR
+	}
+	if len(name) > filename.Max {
+		return fuse.Status(unix.ENAMETOOLONG)
 	}
 	found := dir.lookup(name)
 	if found == nil {
 		return fuse.ENOENT
 	}
-	s.fillEntry(dir, found, out)
+	size, err := sizeOf(requestContext(cancel), found)
+	if err != nil {
+		return failure(requestContext(cancel))
+	}
+	s.fillEntry(dir, found, size, out)
 	return fuse.OK
 }
 
-func (s *fileSystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
+func (s *fileSystem) GetAttr(cancel <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
 	n := s.node(in.NodeId)
-	s.fillAttr(n, &out.Attr)
+	size, err := sizeOf(requestContext(cancel), n)
+	if err != nil {
+		return failure(requestContext(cancel))
+	}
+	s.fillAttr(n, size, &out.Attr)
 	out.SetTimeout(lifetimeOf(n))
 	return fuse.OK
 }
 
-// Access is asked only without AllowOther, so only by the mounting user.
+// Access is asked only by the mounting user: with others let in, the kernel decides. It
+// goes by the owner's bits, except that root may read and search anything, as elsewhere.
 func (s *fileSystem) Access(_ <-chan struct{}, in *fuse.AccessIn) fuse.Status {
-	if in.Mask&fuse.X_OK != 0 && s.node(in.NodeId).mode()&0o111 == 0 {
+	mode := s.modeOf(s.node(in.NodeId))
+	granted := mode >> 6 & 0o7
+	if in.Uid == 0 {
+		granted |= fuse.R_OK
+		if mode&unix.S_IFMT == fuse.S_IFDIR || mode&0o111 != 0 {
+			granted |= fuse.X_OK
+		}
+	}
+	switch {
+	case in.Mask&fuse.W_OK != 0:
+		return fuse.EROFS
+	case in.Mask&^granted != 0:
 		return fuse.EACCES
 	}
 	return fuse.OK
@@ -186,6 +228,6 @@ func (s *fileSystem) Readlink(_ <-chan struct{}, in *fuse.InHeader) ([]byte, fus
 // StatFs shows a full disk the size of the content. Samba fails on an empty one.
 func (s *fileSystem) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
 	bytes, files := s.usage()
-	*out = fuse.StatfsOut{Blocks: uint64(bytes/blockSize + 1), Files: uint64(files + 1), Bsize: blockSize, Frsize: blockSize, NameLen: 255}
+	*out = fuse.StatfsOut{Blocks: uint64(bytes/blockSize + 1), Files: uint64(files + 1), Bsize: blockSize, Frsize: blockSize, NameLen: filename.Max}
 	return fuse.OK
 }

@@ -4,6 +4,8 @@ import (
 	"sync"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/torrentfs/torrentfs/fs/internal/kernel"
 )
 
 // handles are the open files.
@@ -37,26 +39,27 @@ func (t *handles) remove(number uint64) handle {
 	return t.open[number]
 }
 
-func (s *fileSystem) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+func (s *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
 	f, ok := s.node(in.NodeId).(file)
 	if !ok {
 		return fuse.EINVAL
 	}
-	h, flags, status := f.open()
+	if s.cache.conn.IsAside(in.Pid) {
+		return fuse.OK // the server wants no handle, only the kernel to drop the file's pages
+	}
+	h, flags, status := f.open(requestContext(cancel))
 	if status.Ok() {
 		out.Fh, out.OpenFlags = s.handles.add(h), flags|fuse.FOPEN_NOFLUSH
 	}
 	return status
 }
 
-// Read ignores interrupts. Go programs interrupt their own system calls all the time,
-// and other readers may be waiting for the same piece.
-func (s *fileSystem) Read(_ <-chan struct{}, in *fuse.ReadIn, _ []byte) (fuse.ReadResult, fuse.Status) {
+func (s *fileSystem) Read(cancel <-chan struct{}, in *fuse.ReadIn, _ []byte) (fuse.ReadResult, fuse.Status) {
 	h := s.handles.get(in.Fh)
 	if h == nil {
 		return nil, fuse.EBADF
 	}
-	return h.read(int64(in.Offset), int(in.Size))
+	return h.read(readRequest{requestContext(cancel), int64(in.Offset), int(in.Size), kernel.FillsCache(in)})
 }
 
 func (s *fileSystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {

@@ -1,8 +1,8 @@
 package fs
 
 import (
+	"context"
 	"io"
-	"slices"
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -15,7 +15,7 @@ var _ file = metadataFile{}
 func (f metadataFile) mode() uint32 { return f.tree.guard(fileMode) }
 func (f metadataFile) size() int64  { return f.tree.metadataSize() }
 
-func (f metadataFile) open() (handle, uint32, fuse.Status) {
+func (f metadataFile) open(context.Context) (handle, uint32, fuse.Status) {
 	var content spool
 	if f.tree.torrent.WriteJSON(&content) != nil {
 		return nil, 0, fuse.EIO
@@ -29,9 +29,11 @@ type statusFile struct{ placed }
 var (
 	_ file     = statusFile{}
 	_ volatile = statusFile{}
+	_ measured = statusFile{}
 )
 
 func (statusFile) mode() uint32            { return fileMode }
+func (statusFile) size() int64             { return 0 }
 func (statusFile) lifetime() time.Duration { return 0 }
 
 func (f statusFile) write(w io.Writer) error {
@@ -42,42 +44,25 @@ func (f statusFile) write(w io.Writer) error {
 	return data.WriteStatus(w)
 }
 
-// size is that of the newest open copy, if there is one: tar and rsync read as many
-// bytes as fstat told them, and fstat doesn't say which handle it is about.
-func (f statusFile) size() int64 {
-	f.tree.mu.Lock()
-	var newest *statusHandle
-	if open := f.tree.statuses; len(open) > 0 {
-		newest = open[len(open)-1]
+func (f statusFile) measure(ctx context.Context) (int64, error) {
+	if size, anyOpen := f.tree.statuses.newestSize(); anyOpen {
+		return size, nil
 	}
-	f.tree.mu.Unlock()
-	if newest != nil {
-		return newest.length
-	}
-	return measure(f.write)
+	return await(ctx, f.tree.system, func() (int64, error) { return measure(f.write), nil })
 }
 
-func (f statusFile) open() (handle, uint32, fuse.Status) {
-	h := &statusHandle{tree: f.tree}
-	if err := f.write(h); err != nil {
+func (f statusFile) open(ctx context.Context) (handle, uint32, fuse.Status) {
+	content, err := await(ctx, f.tree.system, func() (*spool, error) {
+		var content spool
+		return &content, f.write(&content)
+	})
+	if ctx.Err() != nil {
+		return nil, 0, fuse.EINTR
+	} else if err != nil {
 		f.tree.system.logger.Error("no status", "torrent", f.tree.torrent.Name, "cause", err)
 		return nil, 0, fuse.EIO
 	}
-	f.tree.mu.Lock()
-	defer f.tree.mu.Unlock()
-	f.tree.statuses = append(f.tree.statuses, h)
-	return h, fuse.FOPEN_DIRECT_IO, fuse.OK
-}
-
-type statusHandle struct {
-	spool
-	tree *tree
-}
-
-func (h *statusHandle) close() {
-	h.tree.mu.Lock()
-	defer h.tree.mu.Unlock()
-	h.tree.statuses = slices.DeleteFunc(h.tree.statuses, func(other *statusHandle) bool { return other == h })
+	return f.tree.statuses.add(content)
 }
 
 const spoolChunk = 16 << 10
@@ -101,9 +86,9 @@ func (s *spool) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-func (s *spool) read(offset int64, length int) (fuse.ReadResult, fuse.Status) {
+func (s *spool) read(r readRequest) (fuse.ReadResult, fuse.Status) {
 	var parts [][]byte
-	for end := min(offset+int64(length), s.length); offset < end; {
+	for offset, end := r.offset, min(r.offset+int64(r.length), s.length); offset < end; {
 		part := s.chunks[offset/spoolChunk][offset%spoolChunk:]
 		part = part[:min(int64(len(part)), end-offset)]
 		parts, offset = append(parts, part), offset+int64(len(part))

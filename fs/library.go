@@ -1,19 +1,16 @@
 package fs
 
 import (
-	"bytes"
 	"fmt"
 	"iter"
-	"maps"
 	"os"
-	"slices"
 	"sort"
-	"strconv"
 	"sync/atomic"
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
+	"github.com/torrentfs/torrentfs/clients"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
@@ -23,70 +20,81 @@ const libraryLifetime = 500 * time.Millisecond
 
 // A Library is a directory of torrents, with how to read them and their data.
 type Library struct {
-	// Dir holds the torrents: those that [meta.List] finds.
+	// Dir holds the torrents: those that [clients.Read] finds. So it may also be a client's
+	// state directory or database.
 	Dir string
 	// Load applies to each torrent.
 	Load []meta.Option
-	// Data applies to each torrent too. They all share one engine.
+	// Data applies to each torrent too, with the Hints that its client recorded. They all
+	// share one engine.
 	Data verify.Options
+	// NoResume ignores what a client recorded, and AllFiles just that it deselected files.
+	NoResume, AllFiles bool
+	// Open, unless nil, stands in for [verify.Open], and may change the options. Unless nil,
+	// release is called once, when the torrent leaves or the mount ends. Files that are open
+	// then can still be read, so the library closes the data later.
+	Open func(*meta.Torrent, verify.Options) (data *verify.Data, release func(), err error)
+	// Eager opens each torrent's data as it appears, rather than on first use.
+	Eager bool
 }
 
 // MountLibrary shows each torrent of a directory under its name, and follows the
-// directory as torrents come and go. Bad ones are logged and skipped.
+// directory as torrents come and go, and as their client renames and moves their files.
+// Bad ones are logged and skipped.
 func MountLibrary(mountpoint string, source Library, options Options) (*Server, error) {
-	for _, dir := range source.Data.Dirs {
-		if _, err := os.Stat(dir); err != nil {
+	for i := 0; !source.Data.AllowAbsent && i < len(source.Data.Dirs); i++ {
+		if _, err := os.Stat(source.Data.Dirs[i]); err != nil {
 			return nil, fmt.Errorf("can't use the data: %w", err)
 		}
 	}
+	source.Data.AllowAbsent = true // one that goes later must not stop torrents from opening
 	if source.Data.Engine == nil {
 		source.Data.Engine = verify.NewEngine(verify.EngineOptions{})
 	}
 	l := &library{system: newFileSystem(options), source: source}
+	l.status = &libraryStatus{library: l}
 	l.shelf.Store(&shelf{})
 	l.system.setRoot(l)
 	l.system.usage = l.usage
-	l.watcher = newWatcher(source, l.system.logger)
-	torrents, err := l.watcher.scan()
-	var server *Server
-	if err == nil {
-		l.show(torrents)
-		server, err = serve(mountpoint, source.Dir, l.system, source.Data.Engine, l.watcher.stop)
+	collection := clients.NewCollection(source.Dir, clients.Options{Load: source.Load, NoResume: source.NoResume})
+	entries, err := collection.Read()
+	if err != nil {
+		return nil, err
 	}
+	if l.show(entries); len(entries) == 0 {
+		l.system.logger.Warn("no torrent is there yet", "directory", source.Dir,
+			"looked_for", "*.torrent, *.torrent.added, and the state of qBittorrent, Deluge, Transmission or rtorrent")
+	}
+	l.watcher = newWatcher(collection, l.system.logger)
+	server, err := serve(mountpoint, source.Dir, l.system, source.Data.Engine, l.end)
 	if err != nil {
 		l.watcher.stop()
 		return nil, err
 	}
-	go l.watcher.follow(func(torrents []*meta.Torrent) {
-		// Dropping a name from the kernel's cache lets it forget the torrent's nodes.
-		for _, name := range l.show(torrents) {
-			l.system.server.EntryNotify(fuse.FUSE_ROOT_ID, name)
-		}
-	})
+	go func() {
+		l.openEagerly()
+		l.watcher.follow(func(entries []*clients.Entry) {
+			for _, name := range l.show(entries) {
+				l.system.dropName(name)
+			}
+			l.openEagerly()
+		})
+	}()
 	return server, nil
 }
 
 // library is the root of a mount of many torrents.
 type library struct {
-	system   *fileSystem
-	source   Library
-	watcher  *watcher
-	shelf    atomic.Pointer[shelf]
+	system  *fileSystem
+	source  Library
+	watcher *watcher
+	status  *libraryStatus
+	shelf   atomic.Pointer[shelf]
+	ended   atomic.Bool
+
+	// These belong to show.
 	lastSlot uint32
-}
-
-// A shelf is the torrents shown at one time. It is immutable.
-type shelf struct {
-	// books are in the order of their slots, which are never reused. A listing can
-	// therefore resume at a slot, whatever has changed meanwhile.
-	books   []book
-	byName  map[string]*tree
-	changed time.Time
-}
-
-type book struct {
-	name string
-	tree *tree
+	logged   map[remark]bool
 }
 
 var (
@@ -102,10 +110,13 @@ func (*library) lifetime() time.Duration { return libraryLifetime }
 func (l *library) modTime() time.Time    { return l.shelf.Load().changed }
 
 func (l *library) lookup(name string) node {
-	if t := l.shelf.Load().byName[name]; t != nil {
-		return t.root(true)
-	}
 	l.watcher.nudge()
+	if name == libraryStatusName {
+		return l.status
+	}
+	if b := l.shelf.Load().byName[name]; b != nil {
+		return b.tree.root(true)
+	}
 	return nil
 }
 
@@ -128,69 +139,23 @@ func (l *library) usage() (bytes int64, files int) {
 	return bytes, files
 }
 
-// show replaces the shelf, given the torrents in the order of their files' names. It
-// returns the names that no longer mean what they did.
-func (l *library) show(torrents []*meta.Torrent) (stale []string) {
-	old, next := l.shelf.Load(), &shelf{byName: map[string]*tree{}, changed: time.Now()}
-	copies := map[string][]*meta.Torrent{}
-	for _, t := range torrents {
-		copies[t.InfoHash] = append(copies[t.InfoHash], t)
+func (l *library) openEagerly() {
+	if !l.source.Eager {
+		return
 	}
-	// A torrent keeps its name for as long as some file holds it, and its inodes for as
-	// long as one holds the very same bytes.
-	for _, b := range old.books {
-		shown := b.tree.torrent
-		held := copies[shown.InfoHash]
-		delete(copies, shown.InfoHash)
-		if slices.ContainsFunc(held, func(t *meta.Torrent) bool { return bytes.Equal(t.Bytes(), shown.Bytes()) }) {
-			next.byName[b.name] = b.tree
-			continue
-		}
-		stale = append(stale, b.name)
-		defer l.system.retire(b.tree)
-		if len(held) > 0 {
-			next.byName[b.name] = l.newTree(held[0])
+	for _, b := range l.shelf.Load().books {
+		if b.tree.ready.Load() == nil && !l.ended.Load() {
+			if _, err := b.tree.content(); err != nil {
+				l.system.logger.Error("can't open the data", "torrent", b.name, "cause", err)
+			}
 		}
 	}
-	// Plain names go first, so that a made-up name never takes a torrent's own.
-	var clashing []*meta.Torrent
-	for _, t := range torrents {
-		switch held := copies[t.InfoHash]; {
-		case len(held) == 0 || held[0] != t:
-		case next.byName[t.Name] == nil:
-			next.byName[t.Name] = l.newTree(t)
-		default:
-			clashing = append(clashing, t)
-		}
-	}
-	for _, t := range clashing {
-		name := suffixed(t.Name, t.InfoHash[:8])
-		for n := 1; next.byName[name] != nil; n++ {
-			name = suffixed(t.Name, t.InfoHash[:8]+"."+strconv.Itoa(n))
-		}
-		next.byName[name] = l.newTree(t)
-	}
-	if maps.Equal(old.byName, next.byName) && !old.changed.IsZero() {
-		return nil
-	}
-	for name, t := range next.byName {
-		next.books = append(next.books, book{name, t})
-	}
-	slices.SortFunc(next.books, func(a, b book) int { return int(a.tree.slot) - int(b.tree.slot) })
-	l.shelf.Store(next)
-	return stale
 }
 
-// suffixed returns name.suffix, with the name cut if the two are too long.
-func suffixed(name, suffix string) string { return meta.FitName(name+"."+suffix, "") }
-
-func (l *library) newTree(t *meta.Torrent) *tree {
-	l.lastSlot++
-	return l.system.newTree(l.lastSlot, t, func() (*verify.Data, error) {
-		options := l.source.Data
-		if options.Logger != nil {
-			options.Logger = options.Logger.With("torrent", t.Name)
-		}
-		return verify.Open(t, options)
-	})
+func (l *library) end() {
+	l.ended.Store(true)
+	l.watcher.stop()
+	for _, b := range l.shelf.Load().books {
+		b.leave()
+	}
 }

@@ -25,7 +25,7 @@ func (s *fileSystem) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.D
 		// An entry left blank is only a name, and costs the kernel no inode.
 		lookup := out.AddDirLookupEntry(entry)
 		if lookup != nil && c.eager {
-			s.fillEntry(dir, c.node, lookup)
+			s.fillEntry(dir, c.node, c.node.size(), lookup)
 		}
 		return lookup != nil
 	})

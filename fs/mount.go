@@ -14,20 +14,19 @@ import (
 	"log/slog"
 	"os"
 
-	"github.com/hanwen/go-fuse/v2/fuse"
-
+	"github.com/torrentfs/torrentfs/fs/internal/kernel"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
 const (
 	subtype = "torrentfs"
-	// maxRequest is the most that the kernel asks for at once. Its limit of 1 MiB
-	// measured no faster, and go-fuse keeps a buffer of this size for each request.
-	maxRequest = 512 << 10
-	// maxBackground is how many read-ahead requests may be under way. Those stuck on a
-	// slow piece must leave room for others.
-	maxBackground = 24
+	// maxRequest is the most that the kernel reads ahead with one request. Its limit of
+	// 1 MiB measured no faster, except with direct I/O, where requests don't overlap.
+	maxRequest       = 512 << 10
+	maxDirectRequest = 1 << 20
+	// readAhead keeps several of the largest requests under way.
+	readAhead = 4 * maxRequest
 )
 
 // Options shape a mount. The zero value shows the whole tree to the mounting user alone.
@@ -37,8 +36,22 @@ type Options struct {
 	// AllowOther lets other users in, as far as the modes allow. Whatever can hold a
 	// tracker's passkey is then readable by the owner alone.
 	AllowOther bool
+	// AllowRoot lets root in, besides the owner. AllowOther includes it.
+	AllowRoot bool
+	// DirectIO keeps content out of the kernel's cache, which is faster for large reads
+	// and slower for small ones.
+	DirectIO bool
 	// NoExec keeps files from being run.
 	NoExec bool
+	// NoSymFollow keeps symlinks from being followed.
+	NoSymFollow bool
+	// AutoUnmount removes the mount even if the process is killed. It needs fusermount3.
+	AutoUnmount bool
+	// FSName, unless empty, stands in the mount table for the torrent's path.
+	FSName string
+	// SELinux holds the options context, fscontext, defcontext and rootcontext, as
+	// mount(8) spells them. It is ignored where SELinux is off.
+	SELinux string
 	// UID and GID own every file. If nil, they are the process's.
 	UID, GID *uint32
 	// Umask is cleared from every mode.
@@ -51,7 +64,8 @@ type Options struct {
 // A Server serves one mount.
 type Server struct {
 	point  string
-	device device
+	device kernel.Device
+	conn   *kernel.Conn
 	done   chan struct{}
 }
 
@@ -66,7 +80,7 @@ func Mount(mountpoint string, t *meta.Torrent, data *verify.Data, options Option
 	}
 	system := newFileSystem(options)
 	tree := system.newTree(0, t, func() (*verify.Data, error) { return data, nil })
-	system.setRoot(tree.root(false))
+	system.setRoot(avoidReservedName(tree.root(false).(directory)))
 	system.usage = func() (bytes int64, files int) { return t.TotalSize, t.NumFiles() }
 	return serve(mountpoint, cmp.Or(t.Path, "-"), system, data.Engine(), func() {})
 }
@@ -77,22 +91,18 @@ func serve(mountpoint, source string, system *fileSystem, engine *verify.Engine,
 	if err != nil {
 		return nil, err
 	}
-	options := system.mountOptions(source)
+	options := system.kernelOptions(source)
 	// One thread promises reads in order, which the kernel's parallel requests would undo.
-	options.SyncRead = engine.Threads() == 1
-	server, err := attach(system, point, options)
+	options.InOrder = engine.Threads() == 1
+	conn, err := kernel.Mount(system, point, options)
 	if err != nil {
 		return nil, fmt.Errorf("can't mount at %q: %w", mountpoint, err)
 	}
-	s := &Server{point: point, done: make(chan struct{})}
-	served := make(chan struct{})
-	go func() {
-		defer close(served)
-		server.Serve()
-	}()
+	system.cache = newKernelCache(conn, point)
+	var mounted mountEntry
 	var undo func()
-	if err = server.WaitMount(); err == nil {
-		s.device, err = deviceOf(point)
+	if err = conn.Start(); err == nil {
+		mounted, err = mountedAt(point)
 	}
 	if err == nil {
 		undo, err = engine.Avoid(point)
@@ -100,36 +110,31 @@ func serve(mountpoint, source string, system *fileSystem, engine *verify.Engine,
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("the mount at %q does not answer: %w", mountpoint, err), detach(point, true))
 	}
-	raiseReadAhead(s.device)
+	kernel.SetReadAhead(mounted.device, readAhead)
+	s := &Server{point: point, device: mounted.device, conn: conn, done: make(chan struct{})}
 	go func() {
 		defer close(s.done)
-		<-served
+		<-conn.Done()
 		undo()
 		ended()
 	}()
 	return s, nil
 }
 
-func (s *fileSystem) mountOptions(source string) *fuse.MountOptions {
+func (s *fileSystem) kernelOptions(source string) kernel.Options {
 	debug, level := s.logger.Enabled(context.Background(), slog.LevelDebug), slog.LevelWarn
 	if debug {
 		level = slog.LevelDebug
 	}
-	options := &fuse.MountOptions{
-		Name: subtype, FsName: source, Options: []string{"ro"}, AllowOther: s.options.AllowOther,
-		MaxWrite: maxRequest, MaxBackground: maxBackground,
-		// Splicing needs a pipe larger than the default limit, and gains nothing from memory.
-		DisableSplice:        true,
-		EnableSymlinkCaching: true, ExplicitDataCacheControl: true,
-		ExtraCapabilities: fuse.CAP_DIRECT_IO_ALLOW_MMAP,
-		Debug:             debug, Logger: slog.NewLogLogger(s.logger.Handler(), level),
-		PanicHandler: s.recovered,
+	o := s.options
+	options := kernel.Options{
+		Source: cmp.Or(o.FSName, source), Subtype: subtype, MaxRead: maxRequest,
+		AllowOther: o.AllowOther || o.AllowRoot && os.Geteuid() != 0,
+		NoExec:     o.NoExec, NoSymFollow: o.NoSymFollow, AutoUnmount: o.AutoUnmount, SELinux: o.SELinux,
+		Debug: debug, Logger: slog.NewLogLogger(s.logger.Handler(), level), Recovered: s.recovered,
 	}
-	if s.options.AllowOther {
-		options.Options = append(options.Options, "default_permissions")
-	}
-	if s.options.NoExec {
-		options.Options = append(options.Options, "noexec")
+	if o.DirectIO {
+		options.MaxRead = maxDirectRequest
 	}
 	return options
 }
@@ -141,8 +146,15 @@ func (s *Server) Wait() { <-s.done }
 // already gone.
 func (s *Server) Unmount() error { return s.remove(false) }
 
-// Detach removes the mount even if it is busy. Files that are open stay readable.
-func (s *Server) Detach() error { return s.remove(true) }
+// Detach removes the mount even if it is busy. Files that are open stay readable, but a
+// read that waits for some seconds fails, so that a disk which hangs can't keep the server.
+func (s *Server) Detach() error {
+	err := s.remove(true)
+	if err == nil {
+		s.conn.Hurry()
+	}
+	return err
+}
 
 func (s *Server) remove(lazy bool) error {
 	select {
@@ -151,7 +163,7 @@ func (s *Server) remove(lazy bool) error {
 	default:
 	}
 	// Someone may have detached it, and mounted something else in its place.
-	if current, err := deviceOf(s.point); errors.Is(err, os.ErrNotExist) || err == nil && current != s.device {
+	if current, err := mountedAt(s.point); err == nil && (current.fsType == "" || current.device != s.device) {
 		return nil
 	}
 	return detach(s.point, lazy)

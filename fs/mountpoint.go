@@ -8,22 +8,19 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
+
+	"github.com/torrentfs/torrentfs/fs/internal/kernel"
 )
 
 // ErrBusy is the error for unmounting a mount that is in use.
 var ErrBusy = errors.New("a program has a file open in it, or its working directory there")
 
-// A device identifies a mounted file system.
-type device uint64
-
-func deviceOf(path string) (device, error) {
-	var status unix.Stat_t
-	err := unix.Stat(path, &status)
-	return device(status.Dev), err
-}
+// probeLimit is how long a mount may take to answer before it counts as wedged.
+const probeLimit = 3 * time.Second
 
 // canonical resolves a mount point's symlinks. Unlike filepath.EvalSymlinks it never
 // looks inside the mount, which may be dead or another user's.
@@ -46,14 +43,20 @@ func canonical(mountpoint string) (string, error) {
 	return path, err
 }
 
-// mountedAt returns the type of the topmost file system mounted at a canonical path,
-// or "" if there is none.
-func mountedAt(point string) (string, error) {
+// A mountEntry is a line of the mount table. Its type is "" if there is none.
+type mountEntry struct {
+	fsType string
+	device kernel.Device
+}
+
+// mountedAt returns the topmost mount at a canonical path, without touching it.
+func mountedAt(point string) (mountEntry, error) {
 	mounts, err := mountinfo.GetMounts(func(m *mountinfo.Info) (skip, stop bool) { return m.Mountpoint != point, false })
 	if err != nil || len(mounts) == 0 {
-		return "", err
+		return mountEntry{}, err
 	}
-	return mounts[len(mounts)-1].FSType, nil
+	top := mounts[len(mounts)-1]
+	return mountEntry{top.FSType, kernel.Device{Major: top.Major, Minor: top.Minor}}, nil
 }
 
 // isOurs takes any FUSE mount on systems that don't show the subtype.
@@ -61,10 +64,28 @@ func isOurs(fsType string) bool {
 	return strings.HasSuffix(fsType, subtype) || fsType == "fusefs" || fsType == "macfuse"
 }
 
-// isDead reports whether a mount's server is gone. Unlike stat, statfs is never cached.
-func isDead(point string) bool {
-	err := unix.Statfs(point, &unix.Statfs_t{})
-	return errors.Is(err, unix.ENOTCONN) || errors.Is(err, unix.ECONNABORTED) || errors.Is(err, unix.ENXIO)
+type health int
+
+const (
+	alive  health = iota
+	dead          // its server is gone
+	wedged        // its server is stopped or stuck
+)
+
+// probe asks with statfs, which unlike stat is never cached. On a wedged mount that call
+// stays behind, until the mount is cleared or answers.
+func probe(point string) health {
+	answer := make(chan error, 1)
+	go func() { answer <- unix.Statfs(point, &unix.Statfs_t{}) }()
+	select {
+	case <-time.After(probeLimit):
+		return wedged
+	case err := <-answer:
+		if errors.Is(err, unix.ENOTCONN) || errors.Is(err, unix.ECONNABORTED) || errors.Is(err, unix.ENXIO) {
+			return dead
+		}
+		return alive
+	}
 }
 
 // prepareMountPoint returns the canonical path of an empty directory that is free to
@@ -90,13 +111,18 @@ func prepareMountPoint(mountpoint string, logger *slog.Logger) (string, error) {
 }
 
 func checkFree(point string, logger *slog.Logger) error {
-	switch fsType, _ := mountedAt(point); {
+	mounted, _ := mountedAt(point)
+	switch fsType := mounted.fsType; {
 	case fsType == "" || fsType == "autofs": // the latter is waiting for this very mount
 		return nil
 	case !isOurs(fsType):
 		return fmt.Errorf("%s is already mounted there; choose another directory", fsType)
-	case !isDead(point):
+	}
+	switch probe(point) {
+	case alive:
 		return errors.New("it is already mounted; run `torrentfs unmount` on it first")
+	case wedged:
+		return errors.New("it holds a mount that does not answer; clear it with `torrentfs unmount`")
 	}
 	if err := detach(point, true); err != nil {
 		return fmt.Errorf("it holds a dead mount; clear it with `torrentfs unmount`: %w", err)
@@ -119,8 +145,8 @@ func checkEmpty(point string) error {
 	return err
 }
 
-// Unmount removes a torrentfs mount that any process serves, or whose server has died.
-// It fails with [ErrBusy] if the mount is alive and in use.
+// Unmount removes a torrentfs mount that any process serves, or whose server has died
+// or does not answer. It fails with [ErrBusy] if the mount is alive and in use.
 func Unmount(mountpoint string) error { return unmountOurs(mountpoint, false) }
 
 // Detach is like [Unmount], but also removes a busy mount. Files that are open stay readable.
@@ -128,11 +154,11 @@ func Detach(mountpoint string) error { return unmountOurs(mountpoint, true) }
 
 func unmountOurs(mountpoint string, lazy bool) error {
 	point, err := canonical(mountpoint)
-	fsType := ""
+	var mounted mountEntry
 	if err == nil {
-		fsType, err = mountedAt(point)
+		mounted, err = mountedAt(point)
 	}
-	switch {
+	switch fsType := mounted.fsType; {
 	case err != nil:
 		return fmt.Errorf("can't unmount %q: %w", mountpoint, err)
 	case fsType == "":
@@ -140,15 +166,19 @@ func unmountOurs(mountpoint string, lazy bool) error {
 	case !isOurs(fsType):
 		return fmt.Errorf("%q is a mount of type %s, not torrentfs; use umount", mountpoint, fsType)
 	}
-	err = detach(point, lazy)
-	if errors.Is(err, ErrBusy) && isDead(point) {
-		err = detach(point, true)
+	// The probe comes first, since unmounting can itself wait for a server that is stuck.
+	state := probe(point)
+	if state != wedged {
+		return detach(point, lazy || state == dead)
 	}
-	return err
+	if err := kernel.Abort(point, mounted.device); err != nil {
+		return fmt.Errorf("can't unmount %q, which does not answer: %w", point, err)
+	}
+	return nil
 }
 
 func detach(point string, lazy bool) error {
-	err := systemUnmount(point, lazy)
+	err := kernel.Unmount(point, lazy)
 	if errors.Is(err, unix.EBUSY) {
 		err = fmt.Errorf("it is busy: %w", ErrBusy)
 	}

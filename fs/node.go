@@ -1,6 +1,7 @@
 package fs
 
 import (
+	"context"
 	"iter"
 	"time"
 
@@ -55,20 +56,35 @@ type child struct {
 	position int
 	name     string
 	node     node
-	// eager has its attributes sent with the listing, which spares a lookup.
+	// eager has its attributes sent with the listing, which spares a lookup. A measured
+	// node can't be.
 	eager bool
 }
 
 type file interface {
 	node
-	open() (h handle, flags uint32, status fuse.Status)
+	open(ctx context.Context) (h handle, flags uint32, status fuse.Status)
 }
 
 // A handle is an open file.
 type handle interface {
 	// read must return the whole range or fail: the kernel takes less for the end of the file.
-	read(offset int64, length int) (fuse.ReadResult, fuse.Status)
+	read(readRequest) (fuse.ReadResult, fuse.Status)
 	close()
+}
+
+type readRequest struct {
+	ctx    context.Context
+	offset int64
+	length int
+	// fillsCache is set if the bytes go to the page cache. Under mmap and sendfile they
+	// do even with direct I/O.
+	fillsCache bool
+}
+
+// A measured node has to look at a disk for its size, which replaces that of size.
+type measured interface {
+	measure(ctx context.Context) (int64, error)
 }
 
 // A volatile node changes, so the kernel may cache it for only so long.

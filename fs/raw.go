@@ -11,7 +11,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/torrentfs/torrentfs/bencode"
-	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/internal/filename"
 )
 
 // A rawValue is a value under raw/. Unlike other nodes it can't be made from its ID,
@@ -125,24 +125,19 @@ func (v *rawValue) index() {
 		if _, repeated := v.byName[name]; repeated {
 			continue
 		}
-		if meta.FitName(name, "") != name {
+		if len(name) > filename.Max {
 			cut = append(cut, len(v.children))
 		}
 		v.byName[name], v.names, v.children = len(v.children), append(v.names, name), append(v.children, value)
 	}
-	// Long keys are cut last, so they never take a name that is some key's own. Those
-	// that the cut makes alike count on together, which keeps this linear.
-	numbers := map[string]int{}
+	// Long keys are cut last, so they never take a name that is some key's own.
+	numbering := filename.Numbering{}
+	taken := func(name string) bool { _, found := v.byName[name]; return found }
 	for _, i := range cut {
 		long := v.names[i]
 		delete(v.byName, long)
-		v.names[i] = meta.FitName(long, "")
-		for series := meta.FitName(long, "/00000000"); ; {
-			if _, taken := v.byName[v.names[i]]; !taken {
-				break
-			}
-			numbers[series]++
-			v.names[i] = meta.FitName(long, "."+strconv.Itoa(numbers[series]))
+		if v.names[i] = filename.Fit(long, ""); taken(v.names[i]) {
+			v.names[i] = numbering.Next(long, taken)
 		}
 		v.byName[v.names[i]] = i
 	}

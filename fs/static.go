@@ -1,6 +1,10 @@
 package fs
 
-import "github.com/hanwen/go-fuse/v2/fuse"
+import (
+	"context"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+)
 
 // A staticFile has content that comes straight from the torrent.
 type staticFile struct {
@@ -20,7 +24,7 @@ func (f staticFile) mode() uint32 {
 	return fileMode
 }
 
-func (f staticFile) open() (handle, uint32, fuse.Status) {
+func (f staticFile) open(context.Context) (handle, uint32, fuse.Status) {
 	return bytesHandle(f.content()), fuse.FOPEN_KEEP_CACHE, fuse.OK
 }
 
@@ -28,7 +32,7 @@ type bytesHandle []byte
 
 func (h bytesHandle) close() {}
 
-func (h bytesHandle) read(offset int64, length int) (fuse.ReadResult, fuse.Status) {
-	rest := h[min(offset, int64(len(h))):]
-	return fuse.ReadResultData(rest[:min(length, len(rest))]), fuse.OK
+func (h bytesHandle) read(r readRequest) (fuse.ReadResult, fuse.Status) {
+	rest := h[min(r.offset, int64(len(h))):]
+	return fuse.ReadResultData(rest[:min(r.length, len(rest))]), fuse.OK
 }

@@ -1,8 +1,10 @@
 package fs
 
 import (
+	"context"
 	"io"
 	"sync"
+	"sync/atomic"
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
@@ -19,10 +21,12 @@ type tree struct {
 	retired bool
 	raw     map[nodeID]*rawValue
 
-	mu           sync.Mutex
-	openData     func() (*verify.Data, error)
-	data         *verify.Data
-	statuses     []*statusHandle // open ones, oldest first
+	mu       sync.Mutex
+	openData func() (*verify.Data, error)
+	data     *verify.Data
+	ready    atomic.Pointer[verify.Data] // data, for those who can't wait for mu while it is opened
+
+	statuses     snapshots
 	metadataSize func() int64
 }
 
@@ -68,8 +72,17 @@ func (t *tree) content() (data *verify.Data, err error) {
 	defer t.mu.Unlock()
 	if t.data == nil {
 		t.data, err = t.openData()
+		t.ready.Store(t.data)
 	}
 	return t.data, err
+}
+
+// contentWithin is content for a request, which may give up on a disk that hangs.
+func (t *tree) contentWithin(ctx context.Context) (*verify.Data, error) {
+	if data := t.ready.Load(); data != nil {
+		return data, nil
+	}
+	return await(ctx, t.system, t.content)
 }
 
 // closeIfDone needs system.mu.

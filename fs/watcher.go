@@ -4,50 +4,43 @@ import (
 	"errors"
 	"log/slog"
 	"os"
-	"path/filepath"
-	"runtime"
-	"strings"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/fsnotify/fsnotify"
 
-	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/clients"
 )
 
 const (
 	// settleTime lets a burst of writes end before the directory is read again.
 	settleTime = 200 * time.Millisecond
-	// pollInterval applies only while the directory can't be watched.
+	// pollInterval applies to changes that raise no event.
 	pollInterval = time.Second
-	// maxLoaders bounds the descriptors that a scan takes.
-	maxLoaders = 8
+	// A large collection is read less often: after a pause of this many times what the last
+	// read took, though at most as many times the usual one.
+	eventPatience, pollPatience = 5, 20
 )
 
-// A watcher keeps the torrents of a directory loaded.
+// A watcher reads a collection of torrents again whenever it may have changed.
 type watcher struct {
-	source Library
-	logger *slog.Logger
-	events *fsnotify.Watcher // nil if the system has none to give
-	nudges chan struct{}
-	done   chan struct{}
-	stop   func()
+	collection *clients.Collection
+	logger     *slog.Logger
+	events     *fsnotify.Watcher // nil if the system has none to give
+	nudges     chan struct{}
+	done       chan struct{}
+	stop       func()
 
-	files   map[string]*torrentFile // by path
-	watched os.FileInfo
+	watched     map[string]os.FileInfo
+	lastProblem string
 }
 
-// A torrentFile is a file as it was last read.
-type torrentFile struct {
-	info    os.FileInfo
-	torrent *meta.Torrent // nil if it is bad
-	problem string
-	touched bool // since then, according to an event
-}
-
-func newWatcher(source Library, logger *slog.Logger) *watcher {
-	source.Dir = filepath.Clean(source.Dir)
-	w := &watcher{source: source, logger: logger, nudges: make(chan struct{}, 1), done: make(chan struct{})}
+func newWatcher(collection *clients.Collection, logger *slog.Logger) *watcher {
+	w := &watcher{
+		collection: collection, logger: logger, watched: map[string]os.FileInfo{},
+		nudges: make(chan struct{}, 1), done: make(chan struct{}),
+	}
 	var err error
 	if w.events, err = fsnotify.NewWatcher(); err != nil {
 		logger.Warn("can't watch the directory, so it is polled", "cause", err)
@@ -62,21 +55,34 @@ func newWatcher(source Library, logger *slog.Logger) *watcher {
 	return w
 }
 
-// watch reports whether events will come for the directory that now has the path.
-func (w *watcher) watch() bool {
-	info, err := os.Stat(w.source.Dir)
-	if err != nil || w.events == nil {
+// watch reports whether every change since the last read has raised an event, and every
+// later one will.
+func (w *watcher) watch() (covered bool) {
+	if w.events == nil {
 		return false
 	}
-	if len(w.events.WatchList()) > 0 && os.SameFile(info, w.watched) {
-		return true
+	dirs, covered := w.collection.Dirs()
+	active := w.events.WatchList()
+	for dir := range w.watched {
+		if !slices.Contains(dirs, dir) {
+			_ = w.events.Remove(dir) // fails if it is gone
+			delete(w.watched, dir)
+		}
 	}
-	_ = w.events.Remove(w.source.Dir) // fails if it was not watched
-	w.watched = info
-	return w.events.Add(w.source.Dir) == nil
+	for _, dir := range dirs {
+		info, err := os.Stat(dir)
+		if err == nil && slices.Contains(active, dir) && os.SameFile(info, w.watched[dir]) {
+			continue
+		}
+		_ = w.events.Remove(dir) // fails if it was not watched
+		if covered = false; err == nil && w.events.Add(dir) == nil {
+			w.watched[dir] = info
+		}
+	}
+	return covered
 }
 
-// nudge asks for a scan some time soon. It covers what raises no event, such as a
+// nudge asks for a read some time soon. It covers what raises no event, such as a
 // change on a network file system, without costing an idle mount anything.
 func (w *watcher) nudge() {
 	select {
@@ -85,17 +91,19 @@ func (w *watcher) nudge() {
 	}
 }
 
-// follow calls show after each scan, until the watcher is stopped.
-func (w *watcher) follow(show func([]*meta.Torrent)) {
+// follow calls show after each read, until the watcher is stopped.
+func (w *watcher) follow(show func([]*clients.Entry)) {
 	var events <-chan fsnotify.Event
 	var overflows <-chan error
 	if w.events != nil {
 		events, overflows = w.events.Events, w.events.Errors
 	}
+	// The first read came before the watches, so one more is due in any case.
 	timer := time.NewTimer(pollInterval)
 	defer timer.Stop()
-	due, lastProblem := time.Now().Add(pollInterval), ""
-	scanWithin := func(delay time.Duration) {
+	due, took := time.Now().Add(pollInterval), time.Duration(0)
+	readWithin := func(usual, patience time.Duration) {
+		delay := max(usual, patience*min(took, usual))
 		if at := time.Now().Add(delay); due.IsZero() || at.Before(due) {
 			due = at
 			timer.Reset(delay)
@@ -106,94 +114,36 @@ func (w *watcher) follow(show func([]*meta.Torrent)) {
 		case <-w.done:
 			return
 		case event := <-events:
-			if w.note(event) {
-				scanWithin(settleTime)
+			if w.collection.Touch(event.Name) {
+				readWithin(settleTime, eventPatience)
 			}
 		case err := <-overflows:
 			w.logger.Debug("lost track of the directory, so it is read again", "cause", err)
-			scanWithin(settleTime)
+			readWithin(settleTime, eventPatience)
 		case <-w.nudges:
-			scanWithin(pollInterval)
+			readWithin(pollInterval, pollPatience)
 		case <-timer.C:
-			due = time.Time{}
-			watching := w.watch()
-			torrents, err := w.scan()
-			// A directory that is gone is empty; one that fails to list is not.
-			if err == nil || errors.Is(err, os.ErrNotExist) {
-				show(torrents)
-			}
-			if err == nil {
-				lastProblem = ""
-			} else if err.Error() != lastProblem {
-				lastProblem = err.Error()
-				w.logger.Error("can't list the torrents", "cause", err)
-			}
-			if !watching || err != nil {
-				scanWithin(pollInterval)
+			start := time.Now()
+			succeeded := w.read(show)
+			due, took = time.Time{}, time.Since(start)
+			if covered := w.watch(); !covered || !succeeded {
+				readWithin(pollInterval, pollPatience)
 			}
 		}
 	}
 }
 
-// note reports whether an event matters. A client's resume files change all the time.
-func (w *watcher) note(event fsnotify.Event) bool {
-	path := filepath.Clean(event.Name)
-	if known := w.files[path]; known != nil {
-		known.touched = true
+func (w *watcher) read(show func([]*clients.Entry)) (succeeded bool) {
+	entries, err := w.collection.Read()
+	// A directory that is gone is empty; one that fails to list is not.
+	if err == nil || errors.Is(err, os.ErrNotExist) {
+		show(entries)
 	}
-	return path == w.source.Dir || strings.EqualFold(filepath.Ext(path), ".torrent")
-}
-
-// scan returns the good torrents in the order of their files' names, loading only
-// those that have changed.
-func (w *watcher) scan() ([]*meta.Torrent, error) {
-	paths, err := meta.List(w.source.Dir)
-	if err != nil {
-		return nil, err
+	if err == nil {
+		w.lastProblem = ""
+	} else if err.Error() != w.lastProblem {
+		w.lastProblem = err.Error()
+		w.logger.Error("can't list the torrents", "cause", err)
 	}
-	files := make([]*torrentFile, len(paths))
-	var loaders sync.WaitGroup
-	count := min(runtime.GOMAXPROCS(0), maxLoaders)
-	for first := range count {
-		loaders.Go(func() {
-			for i := first; i < len(paths); i += count {
-				files[i] = w.refresh(paths[i], w.files[paths[i]])
-			}
-		})
-	}
-	loaders.Wait()
-	var torrents []*meta.Torrent
-	w.files = make(map[string]*torrentFile, len(paths))
-	for i, f := range files {
-		if w.files[paths[i]] = f; f.torrent != nil {
-			torrents = append(torrents, f.torrent)
-		}
-	}
-	return torrents, nil
-}
-
-func (w *watcher) refresh(path string, known *torrentFile) *torrentFile {
-	info, err := os.Stat(path)
-	if known != nil && !known.touched && err == nil && os.SameFile(info, known.info) &&
-		info.Size() == known.info.Size() && info.ModTime().Equal(known.info.ModTime()) {
-		return known
-	}
-	f := &torrentFile{info: info}
-	if err == nil && !info.Mode().IsRegular() {
-		err = errors.New("not a regular file") // opening a FIFO would block
-	} else if err == nil {
-		f.torrent, err = meta.Load(path, w.source.Load...)
-		// Only bad content is sure to stay bad until the file changes.
-		f.touched = err != nil && !errors.Is(err, meta.ErrInvalid) && !errors.Is(err, meta.ErrLimit)
-	}
-	if err != nil {
-		if f.problem = err.Error(); known == nil || known.problem != f.problem {
-			w.logger.Warn("skipping a torrent", "file", path, "cause", err)
-		}
-		return f
-	}
-	for _, warning := range f.torrent.Warnings {
-		w.logger.Warn("odd torrent", "file", path, "warning", warning)
-	}
-	return f
+	return err == nil
 }

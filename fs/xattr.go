@@ -1,17 +1,22 @@
 package fs
 
 import (
+	"context"
 	"fmt"
 	"iter"
 	"strings"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify"
 )
 
 const xattrPrefix = "user.torrentfs."
 
-// attributes yields a file's extended attributes, without their prefix.
-func (f contentFile) attributes() iter.Seq2[string, string] {
+// attributes yields a file's extended attributes, without their prefix. report says how
+// far to look for the file.
+func (f contentFile) attributes(ctx context.Context, report func(*verify.Data, context.Context, meta.File) verify.FileReport) iter.Seq2[string, string] {
 	return func(yield func(name, value string) bool) {
 		if first, end := f.file.Pieces(); first < end && !yield("pieces", fmt.Sprintf("%d-%d", first, end-1)) {
 			return
@@ -22,32 +27,43 @@ func (f contentFile) attributes() iter.Seq2[string, string] {
 			}
 		}
 		// These come last, since they look at the disk.
-		if data, err := f.tree.content(); err == nil {
-			if report := data.ReportFile(f.file); yield("state", string(report.State)) && report.Source != "" {
-				yield("source", report.Source)
-			}
+		data, err := f.tree.contentWithin(ctx)
+		if err != nil {
+			return
+		}
+		if found := report(data, ctx, f.file); ctx.Err() == nil && yield("state", string(found.State)) && found.Source != "" {
+			yield("source", found.Source)
 		}
 	}
 }
 
-func (s *fileSystem) GetXAttr(_ <-chan struct{}, in *fuse.InHeader, attribute string, dest []byte) (uint32, fuse.Status) {
+func (s *fileSystem) GetXAttr(cancel <-chan struct{}, in *fuse.InHeader, attribute string, dest []byte) (uint32, fuse.Status) {
+	ctx := requestContext(cancel)
 	wanted, ours := strings.CutPrefix(attribute, xattrPrefix)
 	if f, ok := s.node(in.NodeId).(contentFile); ok && ours {
-		for name, value := range f.attributes() {
+		for name, value := range f.attributes(ctx, (*verify.Data).ReportFileContext) {
 			if name == wanted {
 				return xattrReply(value, dest)
 			}
 		}
 	}
+	if ctx.Err() != nil {
+		return 0, fuse.EINTR
+	}
 	return 0, fuse.ENOATTR
 }
 
-func (s *fileSystem) ListXAttr(_ <-chan struct{}, in *fuse.InHeader, dest []byte) (uint32, fuse.Status) {
+// ListXAttr starts no search, since ls and cp ask it of every file.
+func (s *fileSystem) ListXAttr(cancel <-chan struct{}, in *fuse.InHeader, dest []byte) (uint32, fuse.Status) {
+	ctx := requestContext(cancel)
 	var names strings.Builder
 	if f, ok := s.node(in.NodeId).(contentFile); ok {
-		for name := range f.attributes() {
+		for name := range f.attributes(ctx, (*verify.Data).ReportFileByName) {
 			names.WriteString(xattrPrefix + name + "\x00")
 		}
+	}
+	if ctx.Err() != nil {
+		return 0, fuse.EINTR
 	}
 	return xattrReply(names.String(), dest)
 }
