@@ -1,0 +1,85 @@
+// Package remote reads torrents and their content from HTTP and HTTPS servers.
+//
+// A [Mirror] is a [verify.Source]: it checks nothing itself, and is meant to be put in
+// [verify.Options], where every byte that it returns is hashed. It takes servers as they
+// come. Cut connections are resumed, busy servers are waited for, and a server that
+// ignores ranges is read in one stream. No name or error shows a URL's user, password
+// or query.
+package remote
+
+import (
+	"cmp"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+)
+
+// Options are how a [Client] talks to servers. Zero means the default.
+type Options struct {
+	// HTTP sends the requests. By default it speaks HTTP/2 and obeys the proxy variables.
+	// Its CheckRedirect is not used, nor its Jar for web seeds.
+	HTTP *http.Client
+	// Timeout is how long a request may go without progress, retries included: a minute
+	// by default.
+	Timeout time.Duration
+	// UserAgent is "torrentfs" by default.
+	UserAgent string
+	// Netrc is the path of a file of passwords, for URLs that hold none. It need not
+	// exist. Web seeds never get them.
+	Netrc string
+	// HideSeedPaths keeps the paths of web seeds, which may hold a passkey, out of names
+	// and errors. For a private torrent that is always so.
+	HideSeedPaths bool
+}
+
+// A Client has at most eight requests open to each host, however many torrents share it.
+// It is safe for concurrent use, and contacts nobody until it is asked for something.
+type Client struct {
+	options Options
+	logins  func() []login
+
+	mu    sync.Mutex
+	hosts map[string]*host
+}
+
+// NewClient returns a client with the given options.
+func NewClient(options Options) *Client {
+	options.Timeout = cmp.Or(options.Timeout, time.Minute)
+	options.UserAgent = cmp.Or(options.UserAgent, "torrentfs")
+	if options.HTTP == nil {
+		options.HTTP = &http.Client{Transport: newTransport()}
+	}
+	return &Client{
+		options: options,
+		logins:  sync.OnceValue(func() []login { return readNetrc(options.Netrc) }),
+		hosts:   map[string]*host{},
+	}
+}
+
+func newTransport() *http.Transport {
+	return &http.Transport{
+		Proxy: http.ProxyFromEnvironment,
+		// A dial outlives the request that began it, so it needs limits of its own.
+		DialContext:            (&net.Dialer{Timeout: time.Minute}).DialContext,
+		TLSHandshakeTimeout:    time.Minute,
+		ForceAttemptHTTP2:      true,
+		HTTP2:                  &http.HTTP2Config{SendPingTimeout: 15 * time.Second},
+		MaxConnsPerHost:        maxRequests,
+		MaxIdleConnsPerHost:    maxRequests,
+		IdleConnTimeout:        30 * time.Second,
+		MaxResponseHeaderBytes: 256 << 10,
+	}
+}
+
+func (c *Client) hostOf(u *url.URL) *host {
+	key := strings.ToLower(u.Hostname()) + ":" + portOf(u)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.hosts[key] == nil {
+		c.hosts[key] = newHost()
+	}
+	return c.hosts[key]
+}

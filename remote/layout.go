@@ -1,0 +1,146 @@
+package remote
+
+import (
+	"errors"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/torrentfs/torrentfs/meta"
+)
+
+// A layout is what a mirror's URL is to the content.
+type layout bool
+
+const (
+	holdsRoot layout = false
+	isRoot    layout = true // or the single file
+)
+
+func namesFile(u *url.URL) bool { return u.Path != "" && !strings.HasSuffix(u.Path, "/") }
+
+func likelyLayout(t *meta.Torrent, u *url.URL) layout {
+	if t.SingleFile {
+		return layout(namesFile(u) && (path.Base(u.Path) == t.Name || path.Ext(u.Path) != "" || u.RawQuery != ""))
+	}
+	return layout(path.Base(u.Path) == t.Name)
+}
+
+// A candidate is an escaped path, below a mirror's URL, where a file may be.
+type candidate struct {
+	path   string
+	layout layout
+}
+
+// spell returns a file's path with the n'th of each name's [meta.Entry.Spellings].
+func (m *Mirror) spell(file meta.File, l layout, n int) string {
+	var names []string
+	for e := file.Entry(); ; e = e.Parent() {
+		// The one file of a single-file torrent stands for the root.
+		top := e.ID() == 0 || m.torrent.SingleFile
+		if top && l == isRoot {
+			break
+		}
+		spellings := e.Spellings()
+		name := spellings[min(n, len(spellings)-1)]
+		if strings.ContainsAny(name, "/\\\x00") || name == "." || name == ".." { // which could lead out of the URL
+			name = spellings[0]
+		}
+		if names = append(names, escapeName(name)); top {
+			break
+		}
+	}
+	slices.Reverse(names)
+	return strings.Join(names, "/")
+}
+
+// pathOf returns where a file is thought to be.
+func (m *Mirror) pathOf(file meta.File) string {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if path, found := m.odd[file]; found {
+		return path
+	}
+	return m.spell(file, m.layout, 0)
+}
+
+// candidates returns the places to try, likeliest first, and whether the first has been
+// chosen in spite of its size.
+func (m *Mirror) candidates(file meta.File) (all []candidate, settled bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	odd, settled := m.odd[file]
+	if settled {
+		all = append(all, candidate{odd, m.layout})
+	}
+	for _, l := range []layout{m.layout, !m.layout} {
+		for n := range 3 {
+			path := m.spell(file, l, n)
+			if (path != "" || namesFile(m.url)) && !slices.ContainsFunc(all, func(c candidate) bool { return c.path == path }) {
+				all = append(all, candidate{path, l})
+			}
+		}
+	}
+	return all, settled
+}
+
+func (m *Mirror) remember(file meta.File, c candidate, rightSize bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if rightSize {
+		m.layout = c.layout
+	}
+	if delete(m.odd, file); !rightSize || c.path != m.spell(file, m.layout, 0) {
+		m.odd[file] = c.path
+	}
+}
+
+// find opens the rest of r's range. A file of the wrong size may still hold good pieces, but
+// is taken only if no candidate has the right one.
+func (m *Mirror) find(r *reader) (*stream, error) {
+	candidates, settled := m.candidates(r.File)
+	var firstErr error
+	var misfits []candidate
+	for i, c := range candidates {
+		s, err := m.try(r, c)
+		if err == nil {
+			rightSize := s.size == r.File.Size() || s.size == unknown
+			if rightSize || i == 0 && settled {
+				m.remember(r.File, c, rightSize)
+				return s, nil
+			}
+			s.close()
+			misfits = append(misfits, c)
+			continue
+		}
+		if firstErr == nil {
+			firstErr = err
+		}
+		if triesFor(err, true) > fewTries || !isStatus(err) && !errors.Is(err, errWebPage) {
+			break // the server is at fault, not the path
+		}
+	}
+	if len(misfits) == 0 {
+		return nil, firstErr
+	}
+	m.remember(r.File, misfits[0], false)
+	return m.try(r, misfits[0])
+}
+
+// try asks for one candidate until it has an answer, or patience ends.
+func (m *Mirror) try(r *reader, c candidate) (*stream, error) {
+	wanted := request{url: below(m.url, c.path), trusted: m.trusted, offset: r.position, end: r.end(), awaited: r.Awaited}
+	for {
+		s, err := m.client.openStream(r.ctx, wanted, r.File.Size())
+		if err == nil {
+			if wanted.end-wanted.offset < r.File.Size() { // any server may send all when asked for all
+				m.rangeless.Store(s.whole)
+			}
+			return s, nil
+		}
+		if err = r.patience.await(r.ctx, m.client, wanted.url, err); err != nil {
+			return nil, err
+		}
+	}
+}

@@ -1,0 +1,179 @@
+package remote
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"time"
+)
+
+const (
+	maxRedirects = 10
+	// An unwanted body is read, to keep its connection, only if that is this cheap.
+	maxDrained, drainTime = 16 << 10, 100 * time.Millisecond
+)
+
+var redirects = []int{
+	http.StatusMovedPermanently, http.StatusFound, http.StatusSeeOther, http.StatusTemporaryRedirect, http.StatusPermanentRedirect,
+}
+
+// A request is one thing to ask of a server.
+type request struct {
+	method      string // GET if empty
+	url         *url.URL
+	trusted     bool  // the user gave the URL, not a torrent
+	offset, end int64 // the range, if end is above 0
+	awaited     <-chan struct{}
+}
+
+// A transfer is an answer whose body is being read. It holds one of its host's slots,
+// and ends if the server is silent for too long.
+type transfer struct {
+	*http.Response
+	host     *host
+	leave    func()
+	ctx      context.Context // its own, since it may be handed from one reader to the next
+	cancel   context.CancelCauseFunc
+	unbind   func() bool
+	timeout  time.Duration
+	watchdog *time.Timer
+}
+
+// send returns an answer of status 200, 206 or 416. Redirects are followed here, and never
+// remembered: each host's bound applies, no secret travels along, and none can expire.
+func (c *Client) send(ctx context.Context, r request) (*transfer, error) {
+	named, credentials := r.url, c.credentials(r.url, r.trusted)
+	for hop := 0; hop <= maxRedirects; hop++ {
+		user := r.url.User
+		if sharesCredentials(named, r.url) && (hop == 0 || user == nil) {
+			user = credentials
+		}
+		t, err := c.exchange(ctx, r, user)
+		if err != nil {
+			return nil, err
+		}
+		status := t.StatusCode
+		if status == http.StatusOK || r.end > 0 && (status == http.StatusPartialContent || status == http.StatusRequestedRangeNotSatisfiable) {
+			return t, nil
+		}
+		if isBusy(statusError(status)) {
+			t.host.restrain()
+			t.host.pauseFor(retryAfter(t.Header), statusError(status))
+		}
+		t.discard()
+		if r.url, err = t.Location(); err != nil || !slices.Contains(redirects, status) {
+			return nil, statusError(status)
+		}
+		if !IsURL(r.url.String()) {
+			return nil, final("the server redirects to a %.20s: URL, and only http and https are followed", r.url.Scheme)
+		}
+	}
+	return nil, final("the server redirects more than %d times", maxRedirects)
+}
+
+// exchange sends one request.
+func (c *Client) exchange(ctx context.Context, r request, user *url.Userinfo) (t *transfer, err error) {
+	t = &transfer{host: c.hostOf(r.url), timeout: c.options.Timeout}
+	if t.leave, err = t.host.enter(ctx, r, t.timeout); err != nil {
+		return nil, err
+	}
+	t.ctx, t.cancel = context.WithCancelCause(context.WithoutCancel(ctx))
+	t.watchdog = time.AfterFunc(t.timeout, func() { t.cancel(silenceError(t.timeout)) })
+	t.bind(ctx)
+
+	target := *r.url
+	target.User = nil
+	message := &http.Request{Method: r.method, URL: &target, Header: http.Header{}}
+	message.Header.Set("User-Agent", c.options.UserAgent)
+	message.Header.Set("Accept-Encoding", "identity")
+	if r.end > 0 {
+		message.Header.Set("Range", fmt.Sprintf("bytes=%d-%d", r.offset, r.end-1))
+	}
+	if user != nil {
+		password, _ := user.Password()
+		message.SetBasicAuth(user.Username(), password)
+	}
+	sender := *c.options.HTTP
+	sender.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	if !r.trusted {
+		sender.Jar = nil
+	}
+	response, err := sender.Do(message.WithContext(t.ctx))
+	t.watchdog.Stop()
+	if err != nil {
+		err = t.explain(err)
+		t.close()
+		return nil, err
+	}
+	t.Response = response
+	t.host.alive.Store(true)
+	return t, nil
+}
+
+// bind makes the transfer end with ctx.
+func (t *transfer) bind(ctx context.Context) {
+	t.unbind = context.AfterFunc(ctx, func() {
+		t.cancel(ctx.Err())
+		t.leave()
+	})
+}
+
+func (t *transfer) Read(p []byte) (int, error) {
+	t.watchdog.Reset(t.timeout)
+	n, err := t.Body.Read(p)
+	t.watchdog.Stop()
+	if n > 0 {
+		t.host.delivered()
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		err = t.explain(err)
+	}
+	return n, err
+}
+
+func (t *transfer) explain(err error) error {
+	switch {
+	case t.ctx.Err() != nil:
+		return context.Cause(t.ctx)
+	case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
+		return errCut
+	}
+	return explain(err)
+}
+
+// discard closes a transfer, and keeps the connection if little is left to read.
+func (t *transfer) discard() {
+	t.watchdog.Reset(drainTime)
+	_, _ = io.CopyN(io.Discard, t.Body, maxDrained)
+	t.close()
+}
+
+func (t *transfer) close() {
+	t.unbind()
+	t.watchdog.Stop()
+	if t.Response != nil {
+		_ = t.Body.Close() // it was only read
+	}
+	t.cancel(nil)
+	t.leave()
+}
+
+// retryAfter reads the header's two forms: seconds, or a date by the server's clock.
+func retryAfter(header http.Header) time.Duration {
+	if seconds, err := strconv.ParseUint(header.Get("Retry-After"), 10, 32); err == nil {
+		return time.Duration(seconds) * time.Second
+	}
+	then, err := http.ParseTime(header.Get("Retry-After"))
+	if err != nil {
+		return 0
+	}
+	if now, err := http.ParseTime(header.Get("Date")); err == nil {
+		return then.Sub(now)
+	}
+	return time.Until(then)
+}
