@@ -1,0 +1,105 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"os"
+	"time"
+
+	"github.com/anacrolix/log"
+	"github.com/anacrolix/torrent"
+	pp "github.com/anacrolix/torrent/peer_protocol"
+	"golang.org/x/time/rate"
+
+	"github.com/torrentfs/torrentfs/swarm/internal/store"
+	"github.com/torrentfs/torrentfs/swarm/internal/wire"
+)
+
+const (
+	// maxRequestLength is twice what any current client asks for at once.
+	maxRequestLength = 2 * store.ChunkSize
+	// maxPeerRequests is how many the library queues for one peer.
+	maxPeerRequests = 1024
+)
+
+var silent = log.Default.FilterLevel(log.Disabled)
+
+// startClient gives the library no socket, tracker or DHT of its own, so that it contacts
+// only the peers that a job hands it, and those of PEX where a job allows that.
+func (e *engine) startClient() (err error) {
+	c := torrent.NewDefaultClientConfig()
+	c.PeerID, c.Logger, c.Slogger = string(e.config.PeerID[:]), silent, slog.New(slog.DiscardHandler)
+	c.DefaultStorage = emptyStorage{}
+	c.DisableTCP, c.DisableUTP, c.NoDHT, c.NoDefaultPortForwarding = true, true, true, true
+	c.DisableTrackers, c.DisableWebtorrent, c.DisableWebseeds = true, true, true
+	c.DisablePEX = !e.config.Discover
+	c.Extensions = pp.NewPeerExtensionBytes(pp.ExtensionBitLtep, pp.ExtensionBitFast)
+	c.Seed, c.NoUpload = e.config.Seed, !e.config.Seed
+	c.DropMutuallyCompletePeers = false // what we have now we may need again
+	c.MaxUnverifiedBytes = 0            // the store bounds that
+	c.DialRateLimiter = rate.NewLimiter(50, 50)
+	// The library reserves this room in one order and fills it in another, so with less
+	// than a full queue's worth it stalls.
+	c.MaxAllocPeerRequestDataPerConn = maxPeerRequests * maxRequestLength
+	// A connection's writer can miss a wake-up, and then sleeps until a keep-alive is due.
+	c.KeepAliveTimeout = 500 * time.Millisecond
+	if e.config.DownloadRate > 0 {
+		c.DownloadRateLimiter = limiter(e.config.DownloadRate)
+	}
+	if e.config.UploadRate > 0 {
+		c.UploadRateLimiter = limiter(e.config.UploadRate)
+	}
+	c.Callbacks = e.callbacks()
+	if e.client, err = torrent.NewClient(c); err != nil {
+		return err
+	}
+	e.client.AddDialer(dialer{&e.reputation})
+	if e.config.Port == 0 {
+		return nil
+	}
+	socket := os.NewFile(wire.ListenerFD, "listener")
+	defer socket.Close()
+	accepting, err := net.FileListener(socket)
+	if err == nil {
+		e.client.AddListener(listener{accepting, &e.reputation})
+	}
+	return err
+}
+
+func limiter(bytesPerSecond int64) *rate.Limiter {
+	return rate.NewLimiter(rate.Limit(bytesPerSecond), int(min(max(bytesPerSecond/10, maxRequestLength), 1<<30)))
+}
+
+// A dialer calls peers by TCP, unless they are barred.
+type dialer struct{ reputation *reputation }
+
+func (dialer) DialerNetwork() string { return "tcp" }
+
+func (d dialer) Dial(ctx context.Context, address string) (net.Conn, error) {
+	if d.reputation.barred(identify(address, false)) {
+		return nil, errors.New("it sent wrong bytes")
+	}
+	return new(net.Dialer).DialContext(ctx, "tcp", address)
+}
+
+// A listener takes the calls of peers, unless they are barred.
+type listener struct {
+	net.Listener
+	reputation *reputation
+}
+
+func (l listener) Accept() (net.Conn, error) {
+	for {
+		conn, err := l.Listener.Accept()
+		if err != nil {
+			time.Sleep(100 * time.Millisecond) // out of descriptors, and the library retries at once
+			return nil, err
+		}
+		if !l.reputation.barred(identify(conn.RemoteAddr().String(), true)) {
+			return conn, nil
+		}
+		_ = conn.Close()
+	}
+}

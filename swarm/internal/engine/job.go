@@ -1,0 +1,171 @@
+package engine
+
+import (
+	"context"
+	"encoding/binary"
+	"sync"
+	"sync/atomic"
+
+	"github.com/anacrolix/torrent"
+
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/swarm/internal/trackers"
+	"github.com/torrentfs/torrentfs/swarm/internal/wire"
+)
+
+// A job is one stay in one torrent's swarm, for its content or for its metadata.
+type job struct {
+	engine *engine
+	id     wire.JobID
+	hash   [20]byte
+	ctx    context.Context
+	stop   context.CancelFunc
+	ended  chan struct{}
+	wake   chan struct{}
+
+	content  *content // nil if the metadata is wanted
+	invalid  error
+	private  bool
+	nodes    []string
+	traffic  *traffic
+	contacts *contacts
+	trackers trackers.Torrent
+	reporter reporter
+
+	exchangesMetadata atomic.Bool
+	layerSizes        atomic.Pointer[map[[32]byte]int] // while v2's hashes are awaited: pieces, by root
+	left              atomic.Int64
+
+	mu      sync.Mutex
+	torrent *torrent.Torrent
+	earlier wire.Totals // what torrent does not count
+	needy   bool
+	lonely  bool
+}
+
+func newJob(ctx context.Context, e *engine, order wire.Order) *job {
+	start := order.Start
+	j := &job{
+		engine: e, id: order.Job, hash: start.Hash, ended: make(chan struct{}), wake: make(chan struct{}, 1),
+		traffic: newTraffic(&e.reputation), earlier: start.Totals, needy: !e.config.Seed, lonely: true,
+	}
+	j.ctx, j.stop = context.WithCancel(ctx)
+	j.left.Store(order.Left)
+	if start.Torrent != nil {
+		var t *meta.Torrent
+		if t, j.invalid = meta.Parse(start.Torrent); j.invalid == nil {
+			j.content, j.private, j.nodes = newContent(j, t), t.Private, t.Nodes
+		}
+	}
+	j.contacts = newContacts(j.signal)
+	j.contacts.named = append(start.Peers, e.config.Peers...) //nolint:gocritic // start is ours
+	j.trackers = trackers.Torrent{
+		Hash: j.hash, PeerID: e.config.PeerID, Key: int32(binary.BigEndian.Uint32(e.config.Secret[:])), Port: e.config.Port,
+		URLs: start.Trackers, Private: j.private, State: j.standing, Found: j.contacts.add,
+	}
+	return j
+}
+
+// isPublic reports whether the torrent may be named to others than its trackers.
+func (j *job) isPublic() bool { return j.engine.config.Discover && !j.private }
+
+func (j *job) send(event wire.Event) {
+	event.Job = j.id
+	j.engine.events.Send(event)
+}
+
+func (j *job) signal() {
+	select {
+	case j.wake <- struct{}{}:
+	default:
+	}
+}
+
+// obey never waits for the library.
+func (j *job) obey(order wire.Order) {
+	j.left.Store(order.Left)
+	switch {
+	case order.Stop:
+		j.stop()
+	case j.content != nil:
+		j.content.obey(order)
+	}
+}
+
+func (j *job) touch(piece int) {
+	if j.content != nil {
+		j.content.touch(piece)
+	}
+}
+
+// run returns once the job is stopped or has failed, and the trackers have been told.
+func (j *job) run() error {
+	if j.invalid != nil || j.ctx.Err() != nil {
+		return j.invalid
+	}
+	searching, cancel := context.WithCancel(j.ctx)
+	var search sync.WaitGroup
+	defer search.Wait()
+	defer cancel()
+	defer j.drop()
+	if j.engine.config.Discover {
+		search.Go(func() { j.trackers.Run(searching) })
+	}
+	if j.engine.config.DHT && j.isPublic() {
+		go j.engine.dht.search(searching, j)
+	}
+	go j.contacts.resolve(searching)
+	if j.content == nil {
+		return j.fetchMetadata()
+	}
+	return j.content.serve()
+}
+
+// add gives the library the torrent, in place of any that the job gave it before.
+func (j *job) add(options torrent.AddTorrentOpts) *torrent.Torrent {
+	j.drop()
+	options.InfoHash, options.DisableInitialPieceCheck = j.hash, true
+	t, _ := j.engine.client.AddTorrentOpt(options)
+	j.engine.mu.Lock()
+	j.engine.owners[t] = j
+	j.engine.mu.Unlock()
+	j.contacts.callAllNow()
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.torrent = t
+	return t
+}
+
+func (j *job) drop() {
+	totals := j.totals()
+	j.mu.Lock()
+	t := j.torrent
+	j.torrent, j.earlier = nil, totals
+	j.mu.Unlock()
+	if t != nil {
+		t.Drop()
+		j.engine.mu.Lock()
+		defer j.engine.mu.Unlock()
+		delete(j.engine.owners, t)
+	}
+}
+
+func (j *job) totals() wire.Totals {
+	j.mu.Lock()
+	t, totals := j.torrent, j.earlier
+	j.mu.Unlock()
+	if t != nil {
+		stats := t.Stats()
+		totals.Downloaded += stats.BytesReadUsefulData.Int64()
+		totals.Uploaded += stats.BytesWrittenData.Int64()
+	}
+	return totals
+}
+
+func (j *job) standing() trackers.State {
+	state := trackers.State{Totals: j.totals(), Left: j.left.Load()}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	state.Needy, state.Starved = j.needy, j.needy && j.lonely
+	return state
+}

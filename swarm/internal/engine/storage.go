@@ -1,0 +1,96 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"github.com/anacrolix/torrent/metainfo"
+	"github.com/anacrolix/torrent/storage"
+
+	"github.com/torrentfs/torrentfs/swarm/internal/store"
+)
+
+var (
+	errNotHere = errors.New("the piece is not here")
+	// notZero differs from every hash of a stand-in.
+	notZero = metainfo.Hash{1}
+)
+
+// emptyStorage is for a torrent of which only the metadata is fetched.
+type emptyStorage struct{}
+
+func (s emptyStorage) OpenTorrent(context.Context, *metainfo.Info, metainfo.Hash) (storage.TorrentImpl, error) {
+	return storage.TorrentImpl{Piece: func(metainfo.Piece) storage.PieceImpl { return s }}, nil
+}
+
+func (emptyStorage) ReadAt([]byte, int64) (int, error)  { return 0, errNotHere }
+func (emptyStorage) WriteAt([]byte, int64) (int, error) { return 0, errNotHere }
+func (emptyStorage) MarkComplete() error                { return nil }
+func (emptyStorage) MarkNotComplete() error             { return nil }
+func (emptyStorage) Completion() storage.Completion     { return storage.Completion{Ok: true} }
+
+// An infoTaker takes the info that has come from peers, and leaves the library one of a
+// single byte. To set up the real one would cost it files times pieces, for nothing.
+type infoTaker struct{ info metainfo.Info }
+
+func (t *infoTaker) OpenTorrent(ctx context.Context, info *metainfo.Info, hash metainfo.Hash) (storage.TorrentImpl, error) {
+	t.info, *info = *info, metainfo.Info{PieceLength: store.ChunkSize, Length: 1, Pieces: make([]byte, metainfo.HashSize)}
+	return emptyStorage{}.OpenTorrent(ctx, info, hash)
+}
+
+// OpenTorrent makes content the library's storage.
+func (c *content) OpenTorrent(_ context.Context, info *metainfo.Info, _ metainfo.Hash) (storage.TorrentImpl, error) {
+	// By the time that it first asks for a piece, the library has its own table of files.
+	// From then on it walks the tree only to count the pieces, for every chunk.
+	prune := sync.OnceFunc(func() { info.FileTree = treeOfOneFile(c.layout.streamSize) })
+	return storage.TorrentImpl{Piece: func(p metainfo.Piece) storage.PieceImpl {
+		if c.layout.trimmed {
+			prune()
+		}
+		return storedPiece{content: c, key: store.Key{Job: c.job.id, Piece: p.Index()}}
+	}}, nil
+}
+
+type storedPiece struct {
+	emptyStorage
+	content *content
+	key     store.Key
+}
+
+var _ storage.SelfHashing = storedPiece{}
+
+func (p storedPiece) Completion() storage.Completion {
+	_, here := p.content.store.State(p.key)
+	return storage.Completion{Ok: true, Complete: here || p.content.offers.has(p.key.Piece)}
+}
+
+func (p storedPiece) WriteAt(chunk []byte, offset int64) (int, error) {
+	p.content.store.Write(p.key, int(offset), chunk)
+	return len(chunk), nil
+}
+
+// SelfHash fails a piece with an error, which makes the library fetch it again and ban nobody.
+func (p storedPiece) SelfHash() (metainfo.Hash, error) {
+	traffic := p.content.job.traffic
+	verdict := p.content.store.Settle(p.key, func(data []byte) store.Verdict { return p.content.layout.check(p.key.Piece, data) })
+	if verdict == store.Partial {
+		traffic.restart(p.key.Piece)
+	} else {
+		traffic.judge(p.key.Piece, verdict != store.Wrong)
+	}
+	if verdict == store.Partial || verdict == store.Wrong {
+		return notZero, errNotHere
+	}
+	return metainfo.Hash{}, nil
+}
+
+// ReadAt serves a peer.
+func (p storedPiece) ReadAt(buffer []byte, offset int64) (int, error) {
+	c := p.content
+	if !c.store.Read(p.key, int(offset), buffer) && !c.offers.read(c.job, int64(p.key.Piece)*c.layout.PieceLength+offset, buffer) {
+		c.offers.set(p.key.Piece, false)
+		return 0, errNotHere
+	}
+	return len(buffer), nil
+}

@@ -1,0 +1,110 @@
+package swarm
+
+import (
+	"encoding/hex"
+	"fmt"
+	"time"
+
+	"github.com/torrentfs/torrentfs/swarm/internal/child"
+	"github.com/torrentfs/torrentfs/swarm/internal/wire"
+)
+
+const (
+	firstBackoff = 100 * time.Millisecond
+	maxBackoff   = 10 * time.Second
+	// retryInterval is how often a start is tried while the engine is held back.
+	retryInterval = 50 * time.Millisecond
+)
+
+// A job is one torrent in one run of the engine.
+type job struct {
+	swarm   *Swarm
+	id      wire.JobID
+	process *child.Process
+}
+
+// newJob starts the engine if none runs. It returns nil while one that died is held back.
+// handle must not wait.
+func (s *Swarm) newJob(handle func(wire.Event)) (*job, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ctx.Err() != nil {
+		return nil, errClosed
+	}
+	if s.process == nil && !time.Now().Before(s.restart) {
+		process, err := child.Start(s.config, s.listener, s.dispatch)
+		if err != nil {
+			return nil, fmt.Errorf("can't start the swarm engine: %v", err) //nolint:errorlint // ErrNotExist would mean that a file is absent
+		}
+		s.process = process
+		go s.mourn(process)
+	}
+	if s.process == nil || isClosed(s.process.Ended()) {
+		return nil, nil
+	}
+	s.lastID++
+	s.handlers[wire.JobID(s.lastID)] = handle
+	return &job{s, wire.JobID(s.lastID), s.process}, nil
+}
+
+// mourn waits for an engine to end. The next starts later each time that one dies young.
+func (s *Swarm) mourn(process *child.Process) {
+	born := time.Now()
+	cause := process.Cause()
+	if s.ctx.Err() != nil {
+		return
+	}
+	s.logger.Warn("the swarm engine ended, and starts again when it is needed", "cause", cause)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if time.Since(born) > maxBackoff {
+		s.backoff = 0
+	}
+	s.process, s.restart = nil, time.Now().Add(s.backoff)
+	s.backoff = min(max(firstBackoff, 2*s.backoff), maxBackoff)
+	clear(s.handlers)
+}
+
+func (s *Swarm) dispatch(event wire.Event) {
+	s.mu.Lock()
+	handle := s.handlers[event.Job]
+	s.mu.Unlock()
+	if handle != nil {
+		handle(event)
+	}
+}
+
+func (s *Swarm) newTicket() wire.Ticket {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.lastID++
+	return wire.Ticket(s.lastID)
+}
+
+func (j *job) send(order wire.Order, left int64) {
+	order.Job, order.Left = j.id, left
+	j.process.Send(order)
+}
+
+func (j *job) stop(left int64) {
+	j.send(wire.Order{Stop: true}, left)
+	j.swarm.mu.Lock()
+	defer j.swarm.mu.Unlock()
+	delete(j.swarm.handlers, j.id)
+}
+
+// shortHash returns the 20 bytes that stand for a torrent among peers.
+func shortHash(digits string) (hash [20]byte) {
+	decoded, _ := hex.DecodeString(digits) // they come from meta or from ParseMagnet
+	copy(hash[:], decoded)
+	return hash
+}
+
+func isClosed(c <-chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	default:
+		return false
+	}
+}
