@@ -9,6 +9,7 @@ linters:
       exclude-functions:
         # Closed this way only after reading.
         - (*os.File).Close
+        - (*os.Root).Close
         - (net.PacketConn).Close
         - (*net.conn).Close
         - (*github.com/torrentfs/torrentfs/verify.Data).Close

@@ -8,13 +8,14 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/torrentfs/torrentfs/integration/internal/program"
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 )
 
 func TestMistakesHaveTheirExitCodesAndCauses(t *testing.T) {
@@ -35,6 +36,9 @@ func TestMistakesHaveTheirExitCodesAndCauses(t *testing.T) {
 		{2, "gbk", []string{"info", torrent, "--encoding", "no-such"}},
 		{2, "frobnicate", []string{torrent, point, "-o", "ro,frobnicate"}},
 		{2, "matches no file", []string{"verify", torrent, "--only", "nothing"}},
+		{2, "--no-resume", []string{"mount", torrent, point, "--client-data", "--no-resume"}},
+		{3, "no table", []string{"info", fixture.Put(t, t.TempDir()+"/other.db", emptyDatabase())}},
+		{3, "no table", []string{"mount", fixture.Put(t, t.TempDir()+"/other.db", emptyDatabase()), point}},
 		{3, `login\x1b.torrent: not a valid torrent: it is a web page`, []string{"mount", page, point}},
 		{3, "no such file", []string{"info", torrent + "x"}},
 		{3, "magnet", []string{"mount", "magnet:?xt=urn:btih:0", point}},
@@ -51,8 +55,30 @@ func TestMistakesHaveTheirExitCodesAndCauses(t *testing.T) {
 		contains(t, stderr, c.says)
 		same(t, "output and mount", []any{stdout, mountAt(t, point) != nil}, []any{"", false})
 	}
-	help, _ := run(t, 0, "mount", torrent, "--help")
-	contains(t, help, "Examples", "--files-only")
+}
+
+// emptyDatabase is an SQLite file of one page of 512 bytes, with no table.
+func emptyDatabase() []byte {
+	page := make([]byte, 512)
+	copy(page, "SQLite format 3\x00\x02\x00")
+	page[100] = 13
+	return page
+}
+
+func TestHelpFitsATerminal(t *testing.T) {
+	all, _ := run(t, 0, "--help")
+	commands := regexp.MustCompile(`(?m)^  (\w+)(, \w+)? {3,}`).FindAllStringSubmatch(all, -1)
+	for _, command := range commands {
+		help, _ := run(t, 0, command[1], "x", "--help")
+		contains(t, help, "Usage: torrentfs "+command[1])
+		all += help
+	}
+	contains(t, all, "Examples", "\nChoosing files:\n", "  -d, --data PATH ", "--files-only", "--lazy")
+	for line := range strings.SplitSeq(all, "\n") {
+		if len(line) > 80 {
+			t.Errorf("too wide: %s", line)
+		}
+	}
 }
 
 func TestBackgroundMountLetsGoOfItsCaller(t *testing.T) {
@@ -89,18 +115,22 @@ func damagedAlbum(t *testing.T) (torrent, dir string) {
 func TestVerifyInAPipe(t *testing.T) {
 	torrent, dir := damagedAlbum(t)
 	stdout, stderr := run(t, 1, "verify", torrent, "-d", dir)
-	same(t, "output", stdout+stderr, `corrupt      a.bin
+	same(t, "output", strings.ReplaceAll(stdout+stderr, dir, "DIR"), `corrupt      a.bin
+               at DIR/album/a.bin
                bytes 0-16383 (16 KiB) corrupt
 unverifiable d/b.bin
+               at DIR/album/d/b.bin
                bytes 64688-69999 (5.2 KiB) unverifiable
                it shares a piece with "z/c.bin", which is not all there
 unverifiable d/tiny
+               at DIR/album/d/tiny
                bytes 0-99 (100 B) unverifiable
                it shares a piece with "z/c.bin", which is not all there
 missing      z/c.bin
 album: NOT OK
   files:  1 good, 2 unverifiable, 1 missing, 1 corrupt
   pieces: 6 good, 4 missing, 1 corrupt
+torrentfs: hint: `+"`torrentfs repair TORRENT --to DIR --overwrite`"+` mends DIR from another copy or mirror (--data), renamed files (--search), or peers (--swarm)
 `)
 	stdout, stderr = run(t, 1, "verify", "-q", torrent, "-d", dir)
 	same(t, "quiet", stdout+stderr, "")
@@ -137,6 +167,72 @@ func TestVerifyGoesOnPastABadTorrent(t *testing.T) {
 		verdicts[status.Name] = status.OK
 	}
 	same(t, "verdicts", verdicts, map[string]bool{"absent": false, "album": true})
+}
+
+func TestVerifyOfManyIsALineEach(t *testing.T) {
+	library, first, second := t.TempDir(), t.TempDir(), t.TempDir()
+	var small []fixture.File
+	for i := range 12 {
+		small = append(small, fixture.File{Path: fmt.Sprintf("%02d", i), Data: fixture.Noise(leaf, uint64(i))})
+	}
+	for i, name := range []string{"here", "there", "damaged", "absent", "gone"} {
+		made := fixture.New(fixture.V1, name, leaf, small...)
+		fixture.Put(t, fmt.Sprintf("%s/%d.torrent", library, i), append(made.Bytes(), "junk"...))
+		if i < 3 {
+			fixture.Check(t, made.WriteData([]string{first, second, first}[i]))
+		}
+	}
+	fixture.Flip(t, first+"/damaged/00", 0)
+	for _, f := range small[2:] {
+		fixture.Check(t, os.Remove(first+"/damaged/"+f.Path))
+	}
+	fixture.Put(t, library+"/broken.torrent", []byte("junk"))
+	stdout, stderr := run(t, 3, "verify", library, "-d", first, "-d", second)
+	plain := strings.NewReplacer(library, "LIB", first, "FIRST", second, "SECOND").Replace
+	contains(t, plain(stdout), `OK      here
+OK      there
+NOT OK  damaged
+        corrupt      00
+                       at FIRST/damaged/00
+                       bytes 0-16383 (16 KiB) corrupt
+        missing      02
+`, `        missing      10
+        and 1 more file, which --json lists
+        files: 1 good, 10 missing, 1 corrupt
+        torrent: LIB/2.torrent
+NOT OK  absent
+        none of its files was found
+        torrent: LIB/3.torrent
+`, "\n6 torrents: 2 OK, 3 not OK, 1 not checked; 416 KiB in ")
+	contains(t, plain(stderr), "LIB/0.torrent and 4 more files: ", "LIB/broken.torrent: ", `found nothing of 2 torrents in "FIRST" or "SECOND"`)
+	same(t, "lines of warnings, errors and hints", strings.Count(stderr, "\n"), 4)
+
+	stdout, _ = run(t, 3, "info", library)
+	same(t, "lines of info", len(regexp.MustCompile(`(?m)^[0-9a-f]{40} +192 KiB  \w+$`).FindAllString(stdout, -1)), 5)
+}
+
+func TestVerifyChoosesFiles(t *testing.T) {
+	made := fixture.Album(fixture.V2)
+	torrent, dir := made.Save(t), made.Download(t)
+	fixture.Flip(t, dir+"/album/a.bin", 0)
+	fixture.Flip(t, dir+"/album/z/c.bin", 0)
+	for options, code := range map[string]int{
+		"--exclude a.bin": 1, "--exclude a.bin --exclude z": 0, "--only *.bin --exclude [ac].*": 0, "--only *.bin --exclude z": 1,
+		"--only d --from-disk": 0, "--only z --from-disk": 1,
+	} {
+		run(t, code, append([]string{"verify", torrent, "-d", dir}, strings.Fields(options)...)...)
+	}
+	_, stderr := run(t, 1, "verify", torrent, "-d", dir, "--exclude", "typo")
+	contains(t, stderr, `--exclude: "typo" matches no file`)
+}
+
+func TestVerifyWarnsOfADamagedFileThatATwinMadeGood(t *testing.T) {
+	made := fixture.Album(fixture.V1)
+	dir := made.Download(t)
+	fixture.Flip(t, dir+"/album/a.bin", 0)
+	fixture.Put(t, dir+"/album/a.bin.part", made.Data("a.bin"))
+	_, stderr := run(t, 0, "verify", made.Save(t), "-d", dir)
+	contains(t, stderr, dir+"/album/a.bin is damaged", dir+"/album/a.bin.part")
 }
 
 func TestInfoKeepsTextAsText(t *testing.T) {

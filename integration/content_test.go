@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"os"
+	"path/filepath"
 	"runtime/debug"
 	"strings"
 	"syscall"
@@ -11,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 )
 
 func TestOrdinaryToolsWorkAndDataIsUntouched(t *testing.T) {
@@ -136,14 +137,25 @@ func TestUnverifiableBytesDoNotOutliveTheirRefutation(t *testing.T) {
 	onDisk := []byte(text(t, root+"d/b.bin"))
 	same(t, "without the option", badPages(t, mount(t, made, "-d", root)+"/files/d/b.bin", onDisk), []int{0, 3})
 
-	b := mount(t, made, "-d", root, "--allow-unverifiable") + "/files/d/b.bin"
-	view := mapFile(t, b, page)
-	same(t, "with it", []bool{text(t, b) == string(onDisk), mapsAs(t, view, onDisk[:page])}, []bool{true, true})
+	torrent := made.Save(t)
+	b := func(torrent, below string, options ...string) string {
+		return serve(t, torrent, append(options, "-d", root, "--allow-unverifiable")...).Point + below + "/d/b.bin"
+	}
+	views := map[string][]byte{}
+	for _, path := range []string{
+		b(torrent, "/files"), b(torrent, "", "--files-only"),
+		b(filepath.Dir(torrent), "/album/files"), b(filepath.Dir(torrent), "/album", "--files-only"),
+	} {
+		views[path] = mapFile(t, path, page)
+		same(t, "with it", []bool{text(t, path) == string(onDisk), mapsAs(t, views[path], onDisk[:page])}, []bool{true, true})
+	}
 	fixture.Put(t, root+"a.bin", made.Data("a.bin"))
-	fixture.Soon(t, "the damage is refused", func() bool {
-		_, err := os.ReadFile(b)
-		return err != nil && !mapsAs(t, view, onDisk[:page])
-	})
+	for path, view := range views {
+		// Opening the file again would drop its pages, so the mapping is asked first.
+		fixture.Soon(t, "the mapping is refused", func() bool { return !mapsAs(t, view, onDisk[:page]) })
+		_, err := os.ReadFile(path)
+		fails(t, "reading", err, syscall.EIO)
+	}
 }
 
 func TestSearchAndSymlinksNeverLeadIntoTheMount(t *testing.T) {

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/integration/internal/faulty"
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 )
 
 func noiseSet(count, size, pieceLength int) *fixture.Torrent {

@@ -20,7 +20,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/torrentfs/torrentfs/integration/internal/program"
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 )
 
 const (

@@ -3,15 +3,18 @@ package integration
 import (
 	"bytes"
 	"context"
+	"errors"
 	"log/slog"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"runtime"
 	"sync"
 	"testing"
 
 	"github.com/torrentfs/torrentfs/fs"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
@@ -52,6 +55,28 @@ func TestPanicInARequestGivesEIO(t *testing.T) {
 	fixture.Check(t, server.Unmount())
 	server.Wait()
 	contains(t, log.buffer.String(), "panic in a request", "on purpose")
+}
+
+func TestRemovedTorrentIsLetGoUnasked(t *testing.T) {
+	made, point := fixture.Album(fixture.V1), newPoint(t)
+	torrent, opened := made.Save(t), make(chan *verify.Data, 1)
+	server, err := fs.MountLibrary(point, fs.Library{
+		Dir: filepath.Dir(torrent), Data: verify.Options{Dirs: []string{made.Download(t)}},
+		Open: func(torrent *meta.Torrent, options verify.Options) (*verify.Data, func(), error) {
+			data, err := verify.Open(torrent, options)
+			opened <- data
+			return data, func() {}, err
+		},
+	}, fs.Options{})
+	fixture.Check(t, err)
+	shell(t, `cat "$1/album/files/a.bin" >/dev/null; rm "$2"`, point, torrent)
+	data := <-opened
+	fixture.Soon(t, "its data is closed", func() bool {
+		_, err := data.Open("a.bin")
+		return errors.Is(err, os.ErrClosed)
+	})
+	fixture.Check(t, server.Detach())
+	server.Wait()
 }
 
 func TestFaultsLeaveNoGoroutineOrDescriptor(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 )
 
 const nobody = 65534
@@ -86,10 +86,20 @@ func TestAsAnOrdinaryUser(t *testing.T) {
 		user cat "$2/files/z/c.bin" "$2/status.json" || true
 		grep -F " $2 " /proc/self/mounts
 		user sh -c 'cd "$1"; "$0" unmount "$1"' "$0" "$2" || echo "exit $?"
-		user "$0" unmount "$2"`, torrent, point, dir)
-	contains(t, output, "`user_allow_other` in /etc/fuse.conf; have root add it\nexit 4", "/dev/closed: permission denied\nexit 3",
+		user "$0" unmount "$2"
+		user "$0" mount "$1" "$2" -o allow_root || echo "exit $?"
+		echo user_allow_other >/dev/conf
+		user "$0" mount "$1" "$2" -o allow_root,fsname=albums
+		echo "root reads $(cat "$2/name"), and so does the owner: $(user cat "$2/name")"
+		setpriv --reuid 12 --regid 12 --clear-groups stat "$2/name" || echo "others don't"
+		user "$0" unmount "$2"
+		user "$0" mount "$1" "$2" -o auto_unmount
+		kill -9 "$(user grep -o '"pid": *[0-9]*' "$2/status.json" | tr -dc 0-9)"
+		for i in $(seq 300); do grep -qF " $2 " /proc/self/mounts || { echo 'unmounted by itself'; break; }; sleep 0.05; done`, torrent, point, dir)
+	contains(t, output, "`user_allow_other` in /etc/fuse.conf; have root add it\nexit 4", "make it readable, or run as its owner\nexit 3",
 		"No data available", "c.bin: permission denied",
-		`a\040b,allow_other,c\134d.torrent `+point+" fuse.torrentfs ro,nosuid,nodev", "or use --lazy\nexit 4")
+		`a\040b,allow_other,c\134d.torrent `+point+" fuse.torrentfs ro,nosuid,nodev", "or use --lazy\nexit 4",
+		"root reads album, and so does the owner: album", "Permission denied\nothers don't", "unmounted by itself")
 }
 
 func TestWithoutFUSE(t *testing.T) {

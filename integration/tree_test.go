@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/torrentfs/torrentfs/bencode"
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 )
 
 func TestTextFiles(t *testing.T) {

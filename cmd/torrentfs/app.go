@@ -1,59 +1,60 @@
 package main
 
-import "github.com/urfave/cli/v2"
+import (
+	"io"
+	"slices"
+
+	"github.com/urfave/cli/v2"
+)
 
 const appDescription = `Shows a torrent's metadata as files, and its content under files/. Every byte
-that is read is checked against the piece hashes; the data is never written.
+that is read is checked against the piece hashes. Only repair and --save write
+data, and the network is used only if a URL, a link or an option asks for it.
 
 Examples:
   torrentfs mount x.torrent /mnt/t --data ~/Downloads
   cp -r /mnt/t/files ~/checked-copy
   torrentfs unmount /mnt/t
   torrentfs verify x.torrent --data ~/Downloads
+  torrentfs repair x.torrent --to ~/Downloads --web-seeds --overwrite
   torrentfs info x.torrent
 
 Exit codes:
-  0  done; for verify, every chosen file is good
-  1  verify found a file that is not good
+  0  done; for verify and repair, every chosen file is good
+  1  verify found, or repair left, a file that is not good
   2  wrong usage
-  3  the torrent can't be read, is invalid or is past a limit
+  3  the torrent can't be read or fetched, is invalid, or is past a limit
   4  anything else, such as an unusable mount point or --data path`
 
-const mountDescription = `TORRENT is a file, - for standard input, or a directory of torrents. Returns
-when the tree can be read, and serves in the background. A read of bad data
-fails with EIO; the log and status.json say why.
-
-Examples:
-  torrentfs mount x.torrent /mnt/t -d ~/Downloads
-  torrentfs mount ~/torrents /mnt/t -d ~/Downloads --files-only
-  mount -t fuse.torrentfs x.torrent /mnt/t -o data=/srv/dl,allow_other`
-
 const verifyDescription = `Hashes the data and reports on each file. A TORRENT may be a directory of
-torrents. --data defaults to the working directory.
+torrents, or the state of qBittorrent, Deluge, Transmission or rtorrent.
+Without --data it looks where the client saved the data, and then in the
+working directory.
 
 Examples:
   torrentfs verify x.torrent -d ~/Downloads
   torrentfs verify x.torrent -d /mnt/old -d /mnt/new --only '*.flac'
-  torrentfs verify ~/torrents -d ~/Downloads --search --json`
+  torrentfs verify ~/torrents -d ~/Downloads --search --json
+  torrentfs verify ~/.local/share/qBittorrent/BT_backup`
+
+const infoDescription = `Of a directory of torrents or a client's state, it prints a line for each
+torrent: its info hash, size and name.`
 
 // The names of the options.
 const (
-	flagData              = "data"
-	flagSearch            = "search"
-	flagEncoding          = "encoding"
-	flagThreads           = "threads"
-	flagOnly              = "only"
-	flagJSON              = "json"
-	flagQuiet             = "quiet"
-	flagForeground        = "foreground"
-	flagLog               = "log"
-	flagDebug             = "debug"
-	flagCache             = "cache"
-	flagFilesOnly         = "files-only"
-	flagAllowUnverifiable = "allow-unverifiable"
-	flagAllowOther        = "allow-other"
-	flagOptions           = "o"
-	flagLazy              = "lazy"
+	flagData       = "data"
+	flagClientData = "client-data"
+	flagSearch     = "search"
+	flagNoResume   = "no-resume"
+	flagAllFiles   = "all-files"
+	flagEncoding   = "encoding"
+	flagThreads    = "threads"
+	flagOnly       = "only"
+	flagExclude    = "exclude"
+	flagFromDisk   = "from-disk"
+	flagJSON       = "json"
+	flagQuiet      = "quiet"
+	flagLazy       = "lazy"
 )
 
 func newApp() *cli.App {
@@ -64,7 +65,7 @@ func newApp() *cli.App {
 		Commands: []*cli.Command{
 			{
 				Name: "mount", Usage: "mount a torrent, or a directory of torrents", ArgsUsage: "TORRENT MOUNTPOINT",
-				Description: mountDescription, Flags: append(dataFlags(), mountFlags()...), Action: runMount,
+				Description: mountDescription, Flags: slices.Concat(dataFlags(), []cli.Flag{clientDataFlag()}, networkFlags("mount"), mountFlags()), Action: runMount,
 			},
 			{
 				Name: "unmount", Aliases: []string{"umount"}, Usage: "remove a mount, even a dead one", ArgsUsage: "MOUNTPOINT",
@@ -72,11 +73,15 @@ func newApp() *cli.App {
 			},
 			{
 				Name: "verify", Usage: "check the data, and say which files are good", ArgsUsage: "TORRENT...",
-				Description: verifyDescription, Flags: append(dataFlags(), verifyFlags()...), Action: runVerify,
+				Description: verifyDescription, Flags: slices.Concat(dataFlags(), verifyFlags(), networkFlags("verify")), Action: runVerify,
 			},
 			{
-				Name: "info", Usage: "show a torrent's metadata and files", ArgsUsage: "TORRENT",
-				Flags: []cli.Flag{toggle(flagJSON, "print JSON"), encodingFlag()}, Action: runInfo,
+				Name: "repair", Usage: "write a good copy from all that is at hand", ArgsUsage: "TORRENT... --to DIR",
+				Description: repairDescription, Flags: slices.Concat(dataFlags(), verifyFlags(), repairFlags(), networkFlags("repair")), Action: runRepair,
+			},
+			{
+				Name: "info", Usage: "show a torrent's metadata and files", ArgsUsage: "TORRENT...",
+				Description: infoDescription, Flags: append([]cli.Flag{jsonFlag(), encodingFlag(), noResumeFlag()}, networkFlags("info")...), Action: runInfo,
 			},
 			{
 				Name: "generate", Usage: "print the man page, or a shell's completions", ArgsUsage: "man|bash|zsh|fish",
@@ -91,6 +96,10 @@ func newApp() *cli.App {
 	for _, command := range app.Commands {
 		command.OnUsageError, command.HideHelpCommand = onUsageError, true
 	}
+	cli.HelpPrinter = func(w io.Writer, _ string, subject any) {
+		command, _ := subject.(*cli.Command)
+		printHelp(w, app, command)
+	}
 	return app
 }
 
@@ -104,38 +113,36 @@ func encodingFlag() cli.Flag {
 	return &cli.StringFlag{Name: flagEncoding, Usage: "read the torrent's text in code page `NAME`"}
 }
 
+func jsonFlag() cli.Flag { return toggle(flagJSON, "print one line of JSON for each torrent") }
+
+func noResumeFlag() cli.Flag {
+	return toggle(flagNoResume, "ignore the save paths, new names and choice of files that a client recorded")
+}
+
+func clientDataFlag() cli.Flag {
+	return toggle(flagClientData, "look for the data where the torrent's client saved it")
+}
+
 func dataFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringSliceFlag{
 			Name: flagData, Aliases: []string{"d"}, KeepSpace: true,
-			Usage: "the content, or the directory that holds it, is at `PATH`; repeat for more copies",
+			Usage: "the content, or the directory that holds it, is at `PATH`, which may be a URL; repeat for more copies",
 		},
 		toggle(flagSearch, "also find renamed and moved files, by size and hash"),
+		noResumeFlag(),
+		toggle(flagAllFiles, "also count the files that were deselected in the client"),
 		encodingFlag(),
 		&cli.IntFlag{Name: flagThreads, Usage: "hash on `N` threads; 1 reads strictly in order, for spinning disks", DefaultText: "all cores"},
 	}
 }
 
-func mountFlags() []cli.Flag {
-	return []cli.Flag{
-		&cli.StringFlag{Name: flagCache, Value: "256MiB", Usage: "use at most `SIZE` of memory for content"},
-		toggle(flagFilesOnly, "show only the content"),
-		toggle(flagAllowUnverifiable, "also serve bytes that can't be checked for want of a neighbour or of hashes"),
-		toggle(flagAllowOther, "let other users read"),
-		toggle(flagForeground, "serve until SIGINT or SIGTERM, and log to standard error", "f"),
-		&cli.StringFlag{Name: flagLog, Usage: "append the log to `FILE`", DefaultText: "syslog"},
-		toggle(flagDebug, "log every FUSE request"),
-		&cli.StringSliceFlag{
-			Name: flagOptions, KeepSpace: true,
-			Usage: "these `OPTIONS` as mount(8) spells them, and uid, gid, umask: data=/srv/dl,files_only",
-		},
-	}
-}
-
 func verifyFlags() []cli.Flag {
 	return []cli.Flag{
-		&cli.StringSliceFlag{Name: flagOnly, KeepSpace: true, Usage: "check just the files whose path, name or directory matches `GLOB`; repeatable"},
-		toggle(flagJSON, "print one line of JSON for each torrent"),
+		&cli.StringSliceFlag{Name: flagOnly, KeepSpace: true, Usage: "choose just the files whose path, name or directory matches `GLOB`; repeatable"},
+		&cli.StringSliceFlag{Name: flagExclude, KeepSpace: true, Usage: "leave out the files that match `GLOB`; repeatable"},
+		toggle(flagFromDisk, "read the disk itself, not the kernel's cache of it"),
+		jsonFlag(),
 		toggle(flagQuiet, "print only errors", "q"),
 	}
 }

@@ -12,6 +12,9 @@ import (
 // the options in their long form, then the arguments. Users may write them in any
 // order, and mount(8) gives no command at all.
 func arrangeArguments(app *cli.App, words []string) ([]string, error) {
+	if slices.Equal(words, []string{"-v"}) {
+		return []string{"--version"}, nil
+	}
 	options, arguments, err := splitWords(knownFlags(app), words)
 	if err != nil {
 		return nil, err
@@ -24,15 +27,16 @@ func arrangeArguments(app *cli.App, words []string) ([]string, error) {
 	}
 	var command string
 	switch {
-	case has("version"):
+	// With work to do, printing the version and exiting with 0 would pass for a verdict.
+	case has("version") && (len(arguments) == 0 || len(arguments) == 1 && app.Command(arguments[0]) != nil):
 		return []string{"--version"}, nil
 	case len(arguments) == 0 && has("help"):
 		return []string{"--help"}, nil
 	case len(arguments) == 0:
-		return nil, usageError("give a command: mount, unmount, verify or info")
+		return nil, usageError("give a command: mount, unmount, verify, repair or info")
 	case app.Command(arguments[0]) != nil:
 		command, arguments = arguments[0], arguments[1:]
-	case len(arguments) == 2 && (has(flagOptions) || exists(arguments[0])):
+	case len(arguments) == 2 && (has(flagOptions) || exists(arguments[0]) || isFetched(arguments[0])):
 		command = "mount"
 	default:
 		return nil, usageError("unknown command %q", arguments[0])
@@ -63,7 +67,8 @@ func dashed(name string) string {
 
 // knownFlags returns the options of all commands, by each of their names.
 func knownFlags(app *cli.App) map[string]cli.Flag {
-	all := []cli.Flag{cli.HelpFlag, cli.VersionFlag}
+	// Only by itself is -v the version.
+	all := []cli.Flag{cli.HelpFlag, &cli.BoolFlag{Name: "version"}}
 	for _, command := range app.Commands {
 		all = append(all, command.Flags...)
 	}

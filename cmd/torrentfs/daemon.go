@@ -25,8 +25,9 @@ func startDaemon() error {
 	if err != nil {
 		return err
 	}
-	daemon := exec.Command(program, os.Args[1:]...)
-	daemon.Env = append(os.Environ(), daemonVariable+"=1")
+	arguments, hidden := hideArguments(os.Args[1:])
+	daemon := exec.Command(program, arguments...)
+	daemon.Env = append(append(os.Environ(), daemonVariable+"=1"), hidden...)
 	daemon.Stdin, daemon.Stderr = os.Stdin, os.Stderr
 	ready, err := daemon.StdoutPipe()
 	if err == nil {
@@ -50,6 +51,9 @@ func startDaemon() error {
 // it for part of the mount command that it is waiting for.
 func prepareToDetach() (detach func() error, err error) {
 	inherited := inheritedDescriptors()
+	for _, fd := range inherited {
+		unix.CloseOnExec(fd) // or a helper that stays, such as fusermount3, would keep it open
+	}
 	null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0)
 	if err != nil {
 		return nil, err

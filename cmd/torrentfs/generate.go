@@ -50,7 +50,7 @@ func describeOption(flag cli.Flag) optionDoc {
 	}
 	if takesValue(flag) {
 		option.Value = strings.Split(documented.GetUsage(), "`")[1]
-		option.TakesFile = option.Value == "PATH" || option.Value == "FILE"
+		option.TakesFile = option.Value == "PATH" || option.Value == "FILE" || option.Value == "DIR"
 		if preset := strings.Trim(documented.GetDefaultText(), `"`); preset != "" {
 			option.Usage += " (default: " + preset + ")"
 		}

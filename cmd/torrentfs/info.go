@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -13,31 +14,46 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify"
 )
 
 func runInfo(c *cli.Context) error {
-	if c.NArg() != 1 {
-		return usageError("info takes one TORRENT")
+	if c.NArg() == 0 {
+		return usageError("info takes at least one TORRENT")
 	}
-	options, err := loadOptions(c)
+	in, disconnect, err := connectedInputs(c)
 	if err != nil {
 		return err
 	}
-	t, err := loadTorrent(c.Args().First(), options)
-	if err != nil {
-		return err
+	defer disconnect()
+	out, code := bufio.NewWriter(os.Stdout), exitOK
+	for i, argument := range c.Args().Slice() {
+		entries, many := in.torrentsAt(c.Context, argument), holdsMany(argument)
+		warnAboutEntries(entries)
+		for _, e := range entries {
+			switch t := e.Torrent; {
+			case e.Err != nil:
+				code = max(code, complain(e.Err))
+			case c.Bool(flagJSON):
+				err = t.WriteJSON(out)
+			case many:
+				fmt.Fprintf(out, "%s %9s  %s\n", t.InfoHash, humanSize(t.TotalSize), printable(t.Name))
+			default:
+				if i > 0 {
+					fmt.Fprintln(out)
+				}
+				printSummary(out, t, e.Hints)
+				printTree(out, t)
+			}
+			if err = cmp.Or(err, out.Flush()); err != nil {
+				return err
+			}
+		}
 	}
-	warnAbout(c.Args().First(), t.Warnings)
-	if c.Bool(flagJSON) {
-		return t.WriteJSON(os.Stdout)
-	}
-	out := bufio.NewWriter(os.Stdout)
-	printSummary(out, t)
-	printTree(out, t)
-	return out.Flush()
+	return exitError{code: code}
 }
 
-func printSummary(out io.Writer, t *meta.Torrent) {
+func printSummary(out io.Writer, t *meta.Torrent, recorded verify.Hints) {
 	// The labels are narrow enough for a v2 hash to fit in 80 columns.
 	field := func(label string, lines ...string) {
 		for _, line := range lines {
@@ -71,6 +87,14 @@ func printSummary(out io.Writer, t *meta.Torrent) {
 	field("Trackers", trackers...)
 	field("Web seeds", t.WebSeeds...)
 	field("Nodes", t.Nodes...)
+	field("Save path", recorded.SavePaths...)
+	field("Saved as", recorded.Root)
+	if count := len(recorded.Paths); count > 0 {
+		field("Renamed", counted(count, "file"))
+	}
+	if count := len(recorded.Skipped); count > 0 {
+		field("Deselected", counted(count, "file"))
+	}
 }
 
 // printTree puts the sizes first, so that they line up however wide the names' characters are.

@@ -8,30 +8,58 @@ import (
 	"log/syslog"
 	"os"
 	"runtime/debug"
+	"syscall"
+	"time"
 )
 
-// newLogger returns a mount's log. slog's text format quotes control characters, and
-// drops a line that can't be written, so a full disk costs the mount nothing.
-func newLogger(path string, foreground, verbose bool) (*slog.Logger, error) {
+// lastLinesLimit is how long the end of the program waits for each log.
+const lastLinesLimit = time.Second
+
+// newLogger returns a mount's log, and what to call before exiting. slog's text format
+// quotes control characters.
+func newLogger(path string, foreground, verbose bool) (logger *slog.Logger, flush func(), err error) {
 	level := slog.LevelInfo
 	if verbose {
 		level = slog.LevelDebug
 	}
-	// A daemon has standard error only until it has mounted, for what the user should see.
-	handlers := []slog.Handler{textHandler(os.Stderr, slog.LevelWarn, false)}
+	var handlers []slog.Handler
+	var queues []*logQueue
+	add := func(w io.Writer, level slog.Level, withTime bool) {
+		direct := slog.New(textHandler(w, level, withTime))
+		queue := &logQueue{log: w, notice: func(dropped int) { direct.Warn("the log was blocked", "lines_dropped", dropped) }}
+		handlers, queues = append(handlers, textHandler(queue, level, withTime)), append(queues, queue)
+	}
 	if foreground {
-		handlers[0] = textHandler(os.Stderr, level, os.Getenv("JOURNAL_STREAM") == "")
+		add(os.Stderr, level, !isJournal(os.Stderr))
+	} else {
+		// A daemon has standard error only until it has mounted, for what the user should see.
+		handlers = append(handlers, textHandler(os.Stderr, slog.LevelWarn, false))
 	}
 	if path != "" {
 		file, err := openLog(path)
 		if err != nil {
-			return nil, fmt.Errorf("--log %q: %w", path, withoutPath(err))
+			return nil, nil, fmt.Errorf("--log %q: %w", path, withoutPath(err))
 		}
-		handlers = append(handlers, textHandler(file, level, true))
+		add(file, level, !isJournal(file))
 	} else if !foreground {
-		handlers = append(handlers, textHandler(&syslogWriter{}, level, false))
+		add(&syslogWriter{}, level, false)
 	}
-	return slog.New(slog.NewMultiHandler(handlers...)), nil
+	return slog.New(slog.NewMultiHandler(handlers...)), func() {
+		for _, queue := range queues {
+			queue.flush(lastLinesLimit)
+		}
+	}, nil
+}
+
+// isJournal reports whether systemd stamps what is written to a file. The variable names
+// a device and inode, since it outlives a redirection.
+func isJournal(file *os.File) bool {
+	info, err := file.Stat()
+	if err != nil {
+		return false
+	}
+	status := info.Sys().(*syscall.Stat_t)
+	return os.Getenv("JOURNAL_STREAM") == fmt.Sprintf("%d:%d", status.Dev, status.Ino)
 }
 
 func textHandler(w io.Writer, level slog.Level, withTime bool) slog.Handler {
@@ -45,7 +73,11 @@ func textHandler(w io.Writer, level slog.Level, withTime bool) slog.Handler {
 
 // openLog keeps the log private, since it names the user's files.
 func openLog(path string) (*os.File, error) {
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+	access := os.O_WRONLY
+	if info, err := os.Stat(path); err == nil && info.Mode()&os.ModeNamedPipe != 0 {
+		access = os.O_RDWR // which doesn't wait for a reader
+	}
+	file, err := os.OpenFile(path, access|os.O_APPEND|os.O_CREATE, 0o600)
 	if err != nil {
 		return nil, err
 	}
@@ -59,7 +91,7 @@ func openLog(path string) (*os.File, error) {
 }
 
 // A syslogWriter connects when it first can: a mount from fstab may start before syslog.
-// Its handler never calls it concurrently.
+// Its queue never calls it concurrently.
 type syslogWriter struct{ connection *syslog.Writer }
 
 func (w *syslogWriter) Write(line []byte) (n int, err error) {

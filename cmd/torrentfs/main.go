@@ -1,5 +1,5 @@
 // Command torrentfs mounts torrents as a read-only file system whose every byte is
-// checked against the piece hashes, and verifies their data file by file.
+// checked against the piece hashes, verifies their data file by file, and repairs it.
 //
 // Run "torrentfs --help" for its commands.
 package main
@@ -28,12 +28,12 @@ type exitError struct {
 func (e exitError) Error() string { return fmt.Sprint(e.err) }
 
 func usageError(format string, args ...any) error {
-	return exitError{exitUsage, fmt.Errorf(format+"; see `torrentfs --help`", args...)}
+	return exitError{exitUsage, errors.New(withoutSecrets(fmt.Errorf(format, args...).Error()) + "; see `torrentfs --help`")}
 }
 
 func main() {
 	app := newApp()
-	args, err := arrangeArguments(app, os.Args[1:])
+	args, err := arrangeArguments(app, restoreArguments(os.Args[1:]))
 	if err == nil {
 		err = app.Run(append([]string{app.Name}, args...))
 	}

@@ -13,19 +13,20 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/torrentfs/torrentfs/fs"
-	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify"
+	"github.com/torrentfs/torrentfs/repair"
 )
 
 // A mountRequest is a checked mount command.
 type mountRequest struct {
+	*inputs
 	source, point string
-	load          []meta.Option
-	data          verify.Options
 	tree          fs.Options
+	saveDir       string // absolute
+	saver         *repair.Saver
 }
 
 func runMount(c *cli.Context) error {
+	relaxTimers() // first, since it waits for every thread, and one may come to hang in a disk
 	request, err := readMountRequest(c)
 	if err != nil {
 		return err
@@ -41,18 +42,26 @@ func runMount(c *cli.Context) error {
 	}
 	// A log whose reader has gone must not take the mount with it.
 	signal.Ignore(syscall.SIGPIPE)
-	logger, err := newLogger(c.String(flagLog), c.Bool(flagForeground), c.Bool(flagDebug))
+	logger, flushLog, err := newLogger(c.String(flagLog), c.Bool(flagForeground), c.Bool(flagDebug))
 	if err != nil {
 		return err
 	}
+	defer flushLog()
 	request.data.Logger, request.tree.Logger = logger, logger
-	mount, err := request.prepare()
+	disconnect, err := request.connect(c, logger)
 	if err != nil {
 		return err
 	}
+	defer disconnect()
+	mount, release, err := request.prepare(c.Context)
+	if err != nil {
+		return err
+	}
+	defer release()
 	tuneScheduler()
 	stop := make(chan os.Signal, 2)
 	signal.Notify(stop, syscall.SIGINT, syscall.SIGTERM)
+	defer signal.Stop(stop)              // so that one more ends a long farewell
 	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
 		signal.Notify(stop, syscall.SIGHUP)
 	}
@@ -60,10 +69,10 @@ func runMount(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	if !isDirectory(request.source) {
+	if !holdsMany(request.source) {
 		runtime.GC() // with a heap this small one is due about now, and would delay the first read
 	}
-	logger.Info("mounted", "torrent", request.source, "mountpoint", request.point)
+	logger.Info("mounted", "torrent", publicName(request.source), "mountpoint", request.point)
 	if err := ready(); err != nil {
 		return errors.Join(err, server.Detach())
 	}
@@ -75,14 +84,10 @@ func readMountRequest(c *cli.Context) (request mountRequest, err error) {
 		return request, usageError("mount takes a TORRENT and a MOUNTPOINT")
 	}
 	request.source, request.point = c.Args().Get(0), c.Args().Get(1)
-	if request.tree, err = applyMountOptions(c); err != nil {
+	if request.tree, err = treeOptions(c); err != nil {
 		return request, err
 	}
-	request.tree.FilesOnly, request.tree.AllowOther = c.Bool(flagFilesOnly), c.Bool(flagAllowOther)
-	if request.load, err = loadOptions(c); err != nil {
-		return request, err
-	}
-	if request.data, err = dataOptions(c); err != nil {
+	if request.inputs, err = readInputs(c); err != nil {
 		return request, err
 	}
 	if request.source != standardInput && exists(request.source) {
@@ -91,62 +96,25 @@ func readMountRequest(c *cli.Context) (request mountRequest, err error) {
 		}
 	}
 	inputs := append([]string{request.source}, request.data.Dirs...)
+	if request.saveDir, err = readSaveDir(c); err != nil {
+		return request, err
+	} else if request.saveDir != "" {
+		inputs = append(inputs, nearestExisting(request.saveDir))
+	}
 	if log := c.String(flagLog); log != "" {
 		inputs = append(inputs, filepath.Dir(log))
 	}
+	// One that is absent or wedged is nil. Mounting says which.
+	point := unlessItHangs(func() os.FileInfo {
+		info, _ := os.Stat(request.point)
+		return info
+	})
 	for _, path := range inputs {
-		if liesUnder(path, request.point) {
+		if point != nil && unlessItHangs(func() bool { return liesUnder(path, point) }) {
 			return request, fmt.Errorf("%q lies under the mount point, which would hide it; mount somewhere else", path)
 		}
 	}
 	return request, nil
-}
-
-func liesUnder(path, dir string) bool {
-	outer, err := os.Stat(dir)
-	if err == nil {
-		path, err = filepath.Abs(path)
-	}
-	if err == nil {
-		path, err = filepath.EvalSymlinks(path)
-	}
-	for ; err == nil; path = filepath.Dir(path) {
-		if info, err := os.Stat(path); err == nil && os.SameFile(info, outer) {
-			return true
-		}
-		if path == filepath.Dir(path) {
-			break
-		}
-	}
-	return false
-}
-
-// prepare does what may take long or wait for input, and returns the step that mounts.
-func (r *mountRequest) prepare() (mount func() (*fs.Server, error), err error) {
-	if isDirectory(r.source) {
-		return r.mountLibrary, nil
-	}
-	t, err := loadTorrent(r.source, r.load)
-	if err != nil {
-		return nil, err
-	}
-	data, err := verify.Open(t, r.data)
-	if err != nil {
-		return nil, err
-	}
-	warnAbout(r.source, t.Warnings)
-	if !r.data.Search {
-		warnAbout(r.source, data.Warnings())
-	}
-	return func() (*fs.Server, error) { return fs.Mount(r.point, t, data, r.tree) }, nil
-}
-
-func (r *mountRequest) mountLibrary() (*fs.Server, error) {
-	server, err := fs.MountLibrary(r.point, fs.Library{Dir: r.source, Load: r.load, Data: r.data}, r.tree)
-	if unreadable, ok := errors.AsType[*os.PathError](err); ok && unreadable.Path == r.source {
-		return nil, exitError{exitTorrent, err}
-	}
-	return server, err
 }
 
 // serveUntilStopped unmounts at the first signal, and stops serving at the second.

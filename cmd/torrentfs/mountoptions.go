@@ -15,13 +15,45 @@ import (
 // genericOptions are what mount(8), fstab and systemd pass to any file system. None
 // changes anything: the mount is always ro, nosuid and nodev, and keeps no times.
 var genericOptions = strings.Fields(`defaults rw ro dev nodev suid nosuid auto noauto nofail _netdev
-	user nouser users nousers owner noowner group nogroup comment helper uhelper subtype default_permissions
+	user nouser users nousers owner noowner group nogroup comment helper uhelper seclabel
 	atime noatime diratime nodiratime relatime norelatime strictatime nostrictatime lazytime nolazytime
-	sync async dirsync mand nomand iversion noiversion silent loud`)
+	sync async dirsync mand nomand iversion noiversion silent loud
+	shared rshared slave rslave private rprivate unbindable runbindable`)
 
-// applyMountOptions reads -o. What has a flag of its own is set as that flag, and the
-// rest is returned.
-func applyMountOptions(c *cli.Context) (tree fs.Options, err error) {
+// tuningOptions are those of fuse(8) and libfuse that change nothing here, where what may
+// be cached, and for how long, follows from the torrent.
+var tuningOptions = strings.Fields(`subtype default_permissions nonempty kernel_cache auto_cache noauto_cache
+	entry_timeout negative_timeout attr_timeout ac_attr_timeout noforget remember use_ino readdir_ino hard_remove
+	max_read max_write max_readahead large_read big_writes max_background congestion_threshold
+	async_read sync_read intr nointr intr_signal atomic_o_trunc no_rofd_flush writeback_cache no_writeback_cache
+	splice_read splice_write splice_move no_splice_read no_splice_write no_splice_move
+	clone_fd max_threads max_idle_threads`)
+
+// contextOptions give SELinux labels.
+var contextOptions = []string{"context", "fscontext", "defcontext", "rootcontext"}
+
+// refusal says why an option of mount(8) or fuse(8) can't be had, or returns "".
+func refusal(name string) string {
+	switch name {
+	case "remount":
+		return "a mount's options can't be changed while it runs; unmount it, and mount it again"
+	case "bind", "rbind", "move":
+		return "use mount(8) for that, without a type"
+	case "loop", "offset", "sizelimit", "blkdev", "blksize":
+		return "a torrent is not a block device"
+	case "fd", "rootmode", "user_id", "group_id":
+		return "torrentfs sets it itself; for the files' owner, use uid= and gid="
+	case "modules", "subdir", "rellinks", "norellinks", "from_code", "to_code":
+		return "libfuse's modules don't apply; see files_only and encoding="
+	case "setuid", "drop_privileges":
+		return "it works only through mount(8)"
+	}
+	return ""
+}
+
+// treeOptions reads -o, setting what has a flag of its own as that flag, and then the
+// flags that shape the tree.
+func treeOptions(c *cli.Context) (tree fs.Options, err error) {
 	for _, list := range c.StringSlice(flagOptions) {
 		options, ok := splitMountOptions(list)
 		if !ok {
@@ -32,6 +64,13 @@ func applyMountOptions(c *cli.Context) (tree fs.Options, err error) {
 				return tree, err
 			}
 		}
+	}
+	tree.FilesOnly, tree.AllowOther, tree.DirectIO = c.Bool(flagFilesOnly), c.Bool(flagAllowOther), c.Bool(flagDirectIO)
+	switch {
+	case tree.AllowOther && tree.AllowRoot:
+		return tree, usageError("allow_root keeps out the users whom allow_other lets in; give one of them")
+	case strings.HasPrefix(c.Args().Get(1), "/dev/fd/"): // how mount.fuse3 passes on drop_privileges
+		return tree, usageError("torrentfs must make its mount itself, so it can't take drop_privileges; use setuid=USER")
 	}
 	return tree, nil
 }
@@ -59,7 +98,22 @@ func applyMountOption(c *cli.Context, tree *fs.Options, option string) (err erro
 		tree.Umask = iofs.FileMode(mask)
 	case option == "exec" || option == "noexec":
 		tree.NoExec = option == "noexec"
-	case option != "" && !slices.Contains(genericOptions, name) && !strings.HasPrefix(strings.ToLower(name), "x-"):
+	case option == "symfollow" || option == "nosymfollow":
+		tree.NoSymFollow = option == "nosymfollow"
+	case option == "allow_root":
+		tree.AllowRoot = true
+	case option == "auto_unmount":
+		tree.AutoUnmount = true
+	case name == "fsname" && value != "":
+		tree.FSName = value
+	case slices.Contains(contextOptions, name) && value != "" && !strings.ContainsAny(value, `"\`):
+		tree.SELinux = strings.TrimPrefix(tree.SELinux+","+name+`="`+value+`"`, ",")
+	case name == "fsname" || slices.Contains(contextOptions, name):
+		err = strconv.ErrSyntax
+	case refusal(name) != "":
+		return usageError("the mount option %s is not supported: %s", name, refusal(name))
+	case option == "", slices.Contains(genericOptions, name), slices.Contains(tuningOptions, name), strings.HasPrefix(strings.ToLower(name), "x-"):
+	default:
 		return usageError(`unknown mount option %q (a value that holds a comma goes in double quotes)`, name)
 	}
 	if err != nil {

@@ -6,18 +6,18 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"net/url"
 	"slices"
 	"strings"
 
-	"github.com/dustin/go-humanize"
-
-	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
 const (
 	// maxRanges is how many bad ranges are shown for one file.
 	maxRanges = 5
+	// maxBriefFiles is how many troubled files are shown for one torrent among many.
+	maxBriefFiles = 10
 	// stateWidth is that of "unverifiable".
 	stateWidth = 12
 )
@@ -44,33 +44,80 @@ func lookIndex(state verify.State) int {
 }
 
 // printReport writes the troubled files and a summary, after a map on a terminal.
-func printReport(w io.Writer, s screen, t *meta.Torrent, report *verify.Report) error {
-	out := bufio.NewWriter(w)
+func printReport(w io.Writer, s screen, o outcome) error {
+	out, t := bufio.NewWriter(w), o.Torrent
 	if s.columns > 0 && t.NumPieces() > 0 {
-		fmt.Fprintf(out, "[%s]\n", pieceMap(s, t.NumPieces(), report))
+		fmt.Fprintf(out, "[%s]\n", pieceMap(s, t.NumPieces(), o.report))
 	}
-	files, pieces := make([]int, len(looks)), make([]int, len(looks))
-	for f := range report.Files() {
-		if files[lookIndex(f.State)]++; f.State != verify.Good {
-			printTroubled(out, s, f)
-		}
-	}
+	files, _ := printTroubledFiles(out, s, o.report, "", t.NumFiles())
+	pieces := make([]int, len(looks))
 	for i := range t.NumPieces() {
-		pieces[lookIndex(report.Piece(i))]++
+		pieces[lookIndex(o.report.Piece(i))]++
 	}
-	verdict := s.paint(green, "OK")
-	if !report.OK() {
-		verdict = s.paint(red, "NOT OK")
-	}
-	fmt.Fprintf(out, "%s: %s\n  files:  %s\n  pieces: %s\n",
-		printable(t.Name), verdict, tally(s, files, false), tally(s, pieces, s.columns > 0))
+	fmt.Fprintf(out, "%s: %s\n  files:  %s%s\n  pieces: %s\n",
+		printable(t.Name), verdict(s, o.ok, 0), tally(s, files, false), skippedNote(o.report), tally(s, pieces, s.columns > 0))
 	return out.Flush()
 }
 
-func printTroubled(out io.Writer, s screen, f verify.FileReport) {
-	fmt.Fprintf(out, "%s %s\n", s.paint(looks[lookIndex(f.State)].colour, fmt.Sprintf("%-*s", stateWidth, f.State)), printable(f.File.Path()))
+// printBrief writes one line for a torrent among many, and details only if it is not good.
+func printBrief(w io.Writer, s screen, o outcome, found bool) error {
+	const indent = "        "
+	out := bufio.NewWriter(w)
+	fmt.Fprintf(out, "%s %s%s\n", verdict(s, o.ok, len(indent)-1), printable(o.Torrent.Name), skippedNote(o.report))
+	if o.ok {
+		return out.Flush()
+	}
+	if found {
+		files, unlisted := printTroubledFiles(out, s, o.report, indent, maxBriefFiles)
+		if unlisted > 0 {
+			fmt.Fprintf(out, "%sand %s, which --json lists\n", indent, counted(unlisted, "more file"))
+		}
+		fmt.Fprintf(out, "%sfiles: %s\n", indent, tally(s, files, false))
+	} else if paths := o.Hints.SavePaths; len(paths) > 0 {
+		fmt.Fprintf(out, "%snone of its files was found; its client has them in %s\n", indent, printable(paths[0]))
+	} else {
+		fmt.Fprintf(out, "%snone of its files was found\n", indent)
+	}
+	fmt.Fprintf(out, "%storrent: %s\n", indent, printable(o.Path))
+	return out.Flush()
+}
+
+func verdict(s screen, ok bool, width int) string {
+	if ok {
+		return s.paint(green, fmt.Sprintf("%-*s", width, "OK"))
+	}
+	return s.paint(red, fmt.Sprintf("%-*s", width, "NOT OK"))
+}
+
+func skippedNote(report *verify.Report) string {
+	if count := len(report.Skipped()); count > 0 {
+		return fmt.Sprintf(" (skipped %s)", counted(count, "deselected file"))
+	}
+	return ""
+}
+
+// printTroubledFiles writes at most limit of them, and counts all the files by their looks.
+func printTroubledFiles(out io.Writer, s screen, report *verify.Report, indent string, limit int) (counts []int, unlisted int) {
+	counts = make([]int, len(looks))
+	for f := range report.Files() {
+		if counts[lookIndex(f.State)]++; f.State == verify.Good {
+			continue
+		}
+		if limit--; limit >= 0 {
+			printTroubled(out, s, f, indent)
+		}
+	}
+	return counts, max(0, -limit)
+}
+
+func printTroubled(out io.Writer, s screen, f verify.FileReport, indent string) {
+	state := s.paint(looks[lookIndex(f.State)].colour, fmt.Sprintf("%-*s", stateWidth, f.State))
+	fmt.Fprintf(out, "%s%s %s\n", indent, state, printable(f.File.Path()))
 	detail := func(format string, args ...any) {
-		fmt.Fprintf(out, "%*s %s\n", stateWidth+2, "", printable(fmt.Sprintf(format, args...)))
+		fmt.Fprintf(out, "%s%*s %s\n", indent, stateWidth+2, "", printable(fmt.Sprintf(format, args...)))
+	}
+	if f.Source != "" {
+		detail("at %s", f.Source)
 	}
 	for _, bad := range f.Bad[:min(len(f.Bad), maxRanges)] {
 		detail("bytes %d-%d (%s) %s", bad.Offset, bad.Offset+bad.Length-1, humanSize(bad.Length), bad.State)
@@ -78,7 +125,7 @@ func printTroubled(out io.Writer, s screen, f verify.FileReport) {
 	if more := len(f.Bad) - maxRanges; more > 0 {
 		detail("and %s", counted(more, "more range"))
 	}
-	if f.State != verify.Missing && f.Cause != nil || refusedBySystem(f) {
+	if f.State != verify.Missing && f.Cause != nil || refusedBySystem(f) || refusedByServer(f) {
 		detail("%s", strings.TrimPrefix(f.Cause.Error(), verify.ErrMissing.Error()+": "))
 	}
 }
@@ -87,6 +134,8 @@ func printTroubled(out io.Writer, s screen, f verify.FileReport) {
 func refusedBySystem(f verify.FileReport) bool {
 	return errors.As(f.Cause, new(*fs.PathError))
 }
+
+func refusedByServer(f verify.FileReport) bool { return errors.As(f.Cause, new(*url.Error)) }
 
 // pieceMap fits the pieces on one line. A cell shows the worst of its pieces, so a
 // single bad one in a million is seen.
@@ -113,7 +162,7 @@ func tally(s screen, counts []int, withSymbols bool) string {
 		if count == 0 {
 			continue
 		}
-		part := humanize.Comma(int64(count)) + " " + string(looks[i].state)
+		part := grouped(count) + " " + string(looks[i].state)
 		if withSymbols {
 			part += " (" + s.paint(looks[i].colour, looks[i].symbol) + ")"
 		}

@@ -12,5 +12,4 @@ const spareProcessors = 4
 // preempted, and the runtime has no cause to take them from threads in system calls.
 func tuneScheduler() {
 	runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + spareProcessors)
-	relaxTimers()
 }

@@ -4,6 +4,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 	"unicode/utf8"
 
@@ -63,9 +64,18 @@ func (s screen) paint(c colour, text string) string {
 
 func humanSize(bytes int64) string { return humanize.IBytes(uint64(bytes)) }
 
+func humanDuration(d time.Duration) string {
+	if d < time.Minute {
+		return strconv.FormatFloat(d.Seconds(), 'f', 1, 64) + "s"
+	}
+	return d.Round(time.Second).String()
+}
+
+func grouped(count int) string { return humanize.Comma(int64(count)) }
+
 func counted(count int, noun string) string {
 	if count != 1 {
 		noun += "s"
 	}
-	return humanize.Comma(int64(count)) + " " + noun
+	return grouped(count) + " " + noun
 }

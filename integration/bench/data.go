@@ -9,7 +9,7 @@ import (
 	"syscall"
 
 	"github.com/torrentfs/torrentfs/bencode"
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 )
 
 const (

@@ -1,7 +1,8 @@
 // Command bench measures torrentfs beside its baselines, and prints a Markdown table.
-// It makes its own data, about 3 GiB under $TMPDIR, and installs nothing.
+// It makes its own data, about 4 GiB under $TMPDIR, and installs nothing.
 //
-//	bench [-runs N] [-only REGEXP] PATH/TO/torrentfs
+//	bench [-runs N] [-groups NAME,...] [-only REGEXP] PATH/TO/torrentfs
+//	bench -list
 package main
 
 import (
@@ -11,6 +12,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"regexp"
 	"runtime"
 	"strings"
@@ -39,12 +41,25 @@ func main() {
 func run() (err error) {
 	runs := flag.Int("runs", 5, "how many times each case and its baseline alternate")
 	only := flag.String("only", "", "run just the cases that match this regular expression")
-	if flag.Parse(); flag.NArg() != 1 || *runs < 1 {
-		return errors.New("usage: bench [-runs N] [-only REGEXP] PATH/TO/torrentfs")
+	names := flag.String("groups", "", "run just these groups of cases, separated by commas")
+	list := flag.Bool("list", false, "name the groups")
+	if flag.Parse(); *list {
+		listGroups()
+		return nil
+	}
+	if flag.NArg() != 1 || *runs < 1 {
+		return errors.New("usage: bench [-runs N] [-groups NAME,...] [-only REGEXP] PATH/TO/torrentfs")
+	}
+	chosen, err := chooseGroups(*names)
+	if err != nil {
+		return err
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	b := &bench{ctx: ctx, program: flag.Arg(0), runs: *runs, made: map[string]bool{}}
+	b := &bench{ctx: ctx, runs: *runs, made: map[string]bool{}}
+	if b.program, err = filepath.Abs(flag.Arg(0)); err != nil {
+		return err
+	}
 	if b.only, err = regexp.Compile(*only); err != nil {
 		return err
 	}
@@ -72,16 +87,9 @@ func run() (err error) {
 	fmt.Printf("%s, %d cores, %s; %s; median (least-most) of %d runs\n\n",
 		cpuid.CPU.BrandName, runtime.NumCPU(), strings.Join(features, " "), runtime.Version(), b.runs)
 	fmt.Println("| Case | Target | Result | torrentfs | Baseline |\n|---|---|---|---|---|")
-	b.sequentialReads()
-	b.smallFiles()
-	b.randomReads()
-	b.firstByte()
-	b.slowSource()
-	b.verifying()
-	b.loading()
-	b.scaling()
-	b.manyReaders()
-	b.library()
+	for _, g := range chosen {
+		g.run(b)
+	}
 	return nil
 }
 

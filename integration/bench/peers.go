@@ -26,11 +26,17 @@ func onPath(name string) peer {
 
 var (
 	bindfs     = onPath("bindfs")
+	asRoot     = peer{"root's privilege", func() bool { return os.Geteuid() == 0 }}
 	libtorrent = peer{"python3-libtorrent", func() bool { return python() != "" }}
 
 	//go:embed libtorrent_peer.py
 	libtorrentScript string
 )
+
+// option stands for an option that older releases of the program lack.
+func (b *bench) option(command, name string) peer {
+	return peer{"`" + name + "`", func() bool { return strings.Contains(b.execute(b.program, command, "--help"), name) }}
+}
 
 // python returns an interpreter that has libtorrent, or "".
 var python = sync.OnceValue(func() string {
@@ -54,6 +60,11 @@ func (b *bench) execute(name string, arguments ...string) string {
 		check(fmt.Errorf("%s: %w: %.500s", name, err, output))
 	}
 	return string(output)
+}
+
+// command times a program from its start to its end.
+func (b *bench) command(name string, arguments ...string) trial {
+	return func() time.Duration { return timed(func() { b.execute(name, arguments...) }) }
 }
 
 func (b *bench) emptyDirectory() string { return must(os.MkdirTemp(b.dir, "mnt")) }
@@ -84,9 +95,9 @@ func (b *bench) withMount(torrent string, work func(*program.Server), options ..
 }
 
 // onTorrentfs times work on a fresh mount that shows the torrent's files as root.
-func (b *bench) onTorrentfs(torrent string, work func(root string) time.Duration) trial {
+func (b *bench) onTorrentfs(torrent string, work func(root string) time.Duration, options ...string) trial {
 	return func() (took time.Duration) {
-		b.withMount(torrent, func(s *program.Server) { took = work(s.Point + "/files") }, "-d", b.dataDir())
+		b.withMount(torrent, func(s *program.Server) { took = work(s.Point + "/files") }, append(options, "-d", b.dataDir())...)
 		return took
 	}
 }

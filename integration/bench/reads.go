@@ -16,8 +16,18 @@ import (
 
 	"github.com/torrentfs/torrentfs/integration/internal/faulty"
 	"github.com/torrentfs/torrentfs/integration/internal/program"
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 )
+
+func init() {
+	register("read", "first reads of a large file, as root", (*bench).sequentialReads)
+	register("read-user", "the same as an ordinary user", (*bench).usersReads)
+	register("direct-io", "the same with --direct-io", (*bench).directReads)
+	register("read-again", "a file that the kernel has cached", (*bench).secondRead)
+	register("small", "many small files", (*bench).smallFiles)
+	register("random", "small reads at random", (*bench).randomReads)
+	register("latency", "the first byte, and a source that is slow to answer", (*bench).firstByte, (*bench).slowSource)
+}
 
 // catBuffer is how much cat reads at a time.
 const catBuffer = 128 * kib
@@ -63,30 +73,68 @@ func pieceName(length int) string {
 	return fmt.Sprintf("%d KiB pieces", length/kib)
 }
 
+var largePieces = []int{256 * kib, 4 * mib}
+
+func (b *bench) firstRead(root string) time.Duration {
+	b.prepareMemory()
+	return readNoise(bigSize)(root)
+}
+
 func (b *bench) sequentialReads() {
-	read := func(root string) time.Duration {
-		b.prepareMemory()
-		return readNoise(bigSize)(root)
-	}
 	for _, format := range formats {
-		for _, piece := range []int{256 * kib, 4 * mib} {
-			if r := (row{fmt.Sprintf("First read of 2 GiB, %s, %s", format, pieceName(piece)), "≥ 0.8 × bindfs"}); b.wanted(r, bindfs) {
-				b.compareSpeed(r, b.onTorrentfs(b.single(format, piece, bigSize), read), b.onBindfs(read))
+		for _, piece := range largePieces {
+			if r := (row{fmt.Sprintf("First read of 2 GiB as root, %s, %s", format, pieceName(piece)), "≥ 0.8 × bindfs"}); b.wanted(r, bindfs, asRoot) {
+				b.compareSpeed(r, b.onTorrentfs(b.single(format, piece, bigSize), b.firstRead), b.onBindfs(b.firstRead))
 			}
 		}
 	}
-	for _, format := range formats {
-		r := row{fmt.Sprintf("First read of 2 GiB, %s, 4 MiB pieces, with an ordinary user's read-ahead", format), "none; beside bindfs"}
-		if b.wanted(r, bindfs) {
-			b.compareSpeed(r, b.onTorrentfs(b.single(format, 4*mib, bigSize), func(root string) time.Duration {
-				resetReadAhead(root)
-				return read(root)
-			}), b.onBindfs(read))
-		}
-	}
-	again := func(root string) time.Duration { read(root); return readNoise(bigSize)(root) }
+}
+
+func (b *bench) secondRead() {
+	again := func(root string) time.Duration { b.firstRead(root); return readNoise(bigSize)(root) }
 	if r := (row{"The same file again", "≥ 0.9 × bindfs with `kernel_cache`"}); b.wanted(r, bindfs) {
 		b.compareSpeed(r, b.onTorrentfs(b.single(fixture.V1, 256*kib, bigSize), again), b.onBindfs(again, "-o", "kernel_cache"))
+	}
+}
+
+// asUser runs work on a mount that has only what an ordinary user's has.
+func asUser(work func(root string) time.Duration) func(string) time.Duration {
+	return func(root string) time.Duration {
+		resetReadAhead(root)
+		return work(root)
+	}
+}
+
+func (b *bench) usersReads() {
+	for _, format := range formats {
+		for _, piece := range largePieces {
+			if r := (row{fmt.Sprintf("First read of 2 GiB as an ordinary user, %s, %s", format, pieceName(piece)), "≥ 0.7 × bindfs"}); b.wanted(r, bindfs) {
+				b.compareSpeed(r, b.onTorrentfs(b.single(format, piece, bigSize), asUser(b.firstRead)), b.onBindfs(b.firstRead))
+			}
+		}
+	}
+}
+
+func (b *bench) directReads() {
+	// The real cat, since it sizes its reads by st_blksize.
+	cat := func(root string) time.Duration {
+		b.prepareMemory()
+		return timed(func() { check(exec.CommandContext(b.ctx, "cat", filepath.Join(root, noiseName(bigSize))).Run()) })
+	}
+	directIO := b.option("mount", "--direct-io")
+	for _, format := range formats {
+		target := map[fixture.Format]string{fixture.V1: "≥ 1.2 × bindfs", fixture.V2: "≥ 1.0 × bindfs"}[format]
+		for _, piece := range largePieces {
+			if r := (row{fmt.Sprintf("`cat` of 2 GiB with `--direct-io` as an ordinary user, %s, %s", format, pieceName(piece)), target}); b.wanted(r, bindfs, directIO) {
+				b.compareSpeed(r, b.onTorrentfs(b.single(format, piece, bigSize), asUser(cat), "--direct-io"), b.onBindfs(cat))
+			}
+		}
+	}
+	small := func(root string) time.Duration {
+		return b.dd(filepath.Join(root, noiseName(bigSize)), "bs=8k", "count=16k")
+	}
+	if r := (row{"Reads of 8 KiB with `--direct-io`, v1, 4 MiB pieces", "none; beside bindfs"}); b.wanted(r, bindfs, directIO) {
+		b.compareSpeed(r, b.onTorrentfs(b.single(fixture.V1, 4*mib, bigSize), small, "--direct-io"), b.onBindfs(small))
 	}
 }
 
@@ -111,16 +159,19 @@ func resetReadAhead(path string) {
 	}
 }
 
+// tar times an archive of at least size bytes. tar reads nothing if it sees that it
+// writes to /dev/null, so it gets a pipe.
+func (b *bench) tar(dir string, size int, options ...string) time.Duration {
+	return timed(func() {
+		command := exec.CommandContext(b.ctx, "tar", append(options, "-cf", "-", "-C", dir, ".")...)
+		archive := must(command.StdoutPipe())
+		check(command.Start())
+		check(errors.Join(drain(archive, catBuffer, size), command.Wait()))
+	})
+}
+
 func (b *bench) smallFiles() {
-	// tar reads nothing if it sees that it writes to /dev/null, so it gets a pipe.
-	tar := func(dir string) time.Duration {
-		return timed(func() {
-			command := exec.CommandContext(b.ctx, "tar", "cf", "-", "-C", dir, ".")
-			archive := must(command.StdoutPipe())
-			check(command.Start())
-			check(errors.Join(drain(archive, catBuffer, 20_000*16*kib), command.Wait()))
-		})
-	}
+	tar := func(dir string) time.Duration { return b.tar(dir, 20_000*16*kib) }
 	for _, format := range formats {
 		if r := (row{fmt.Sprintf("`tar` of 20,000 files of 16 KiB, %s", format), "≥ 1.0 × bindfs"}); b.wanted(r, bindfs) {
 			b.compareSpeed(r, b.onTorrentfs(b.smallFilesTorrent(format), tar), b.onBindfs(func(root string) time.Duration { return tar(root + "/small") }))

@@ -9,8 +9,14 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/integration/internal/program"
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 )
+
+func init() {
+	register("scale", "very large torrents", (*bench).loading, (*bench).scaling)
+	register("memory", "many readers at once", (*bench).manyReaders)
+	register("library", "a directory of many torrents", (*bench).library)
+}
 
 const million = 1_000_000
 

@@ -15,8 +15,14 @@ import (
 
 	"github.com/klauspost/cpuid/v2"
 
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 )
+
+func init() {
+	register("verify", "`verify` of cached data", (*bench).verifying)
+	register("verify-avx2", "the same with AVX-512 off, if the CPU has it", (*bench).verifyingWithoutAVX512)
+	register("verify-others", "`verify` beside other programs", (*bench).verifyingBesideOthers)
+}
 
 func newHash(format fixture.Format) hash.Hash {
 	if format == fixture.V1 {
@@ -47,24 +53,40 @@ func hashOnAllCores(path string, format fixture.Format, piece int) {
 	check(errors.Join(errs...))
 }
 
+func (b *bench) verifyCached(torrent string, environment ...string) trial {
+	return b.command("env", append(environment, b.program, "verify", "-q", torrent, "-d", b.dataDir())...)
+}
+
 func (b *bench) verifying() {
-	target := "≥ 1.4 × the standard library on all cores"
 	if cpuid.CPU.Has(cpuid.AVX512F) {
-		target = "≥ 2 × the standard library on all cores"
+		b.verifyRows("", map[fixture.Format]float64{fixture.V1: 2.5, fixture.V2: 2})
+	} else {
+		b.verifyRows("", withoutAVX512)
 	}
-	command := func(name string, arguments ...string) trial {
-		return func() time.Duration { return timed(func() { b.execute(name, arguments...) }) }
+}
+
+var withoutAVX512 = map[fixture.Format]float64{fixture.V1: 1.5, fixture.V2: 1.5}
+
+func (b *bench) verifyingWithoutAVX512() {
+	if cpuid.CPU.Has(cpuid.AVX512F) {
+		b.verifyRows(", without AVX-512", withoutAVX512, "GODEBUG=cpu.avx512f=off")
 	}
-	ours := func(torrent string) trial { return command(b.program, "verify", "-q", torrent, "-d", b.dataDir()) }
+}
+
+func (b *bench) verifyRows(remark string, targets map[fixture.Format]float64, environment ...string) {
 	for _, format := range formats {
 		for _, piece := range []int{256 * kib, 4 * mib} {
-			if r := (row{fmt.Sprintf("`verify` of 2 GiB, %s, %s", format, pieceName(piece)), target}); b.wanted(r) {
-				b.compareSpeed(r, ours(b.single(format, piece, bigSize)), func() time.Duration {
+			r := row{fmt.Sprintf("`verify` of 2 GiB, %s, %s%s", format, pieceName(piece), remark), fmt.Sprintf("≥ %g × the standard library on all cores", targets[format])}
+			if b.wanted(r) {
+				b.compareSpeed(r, b.verifyCached(b.single(format, piece, bigSize), environment...), func() time.Duration {
 					return timed(func() { hashOnAllCores(b.noise(bigSize), format, piece) })
 				})
 			}
 		}
 	}
+}
+
+func (b *bench) verifyingBesideOthers() {
 	for _, other := range []struct {
 		peer
 		trial func(torrent string) trial
@@ -72,12 +94,12 @@ func (b *bench) verifying() {
 		{libtorrent, func(t string) trial {
 			return func() time.Duration { return b.withLibtorrent("check", t, b.dataDir()) }
 		}},
-		{onPath("btcheck"), func(t string) trial { return command("env", "-C", b.dataDir(), "btcheck", "-q", t) }},
-		{onPath("mkbrr"), func(t string) trial { return command("mkbrr", "check", "--quiet", t, b.noise(bigSize)) }},
+		{onPath("btcheck"), func(t string) trial { return b.command("env", "-C", b.dataDir(), "btcheck", "-q", t) }},
+		{onPath("mkbrr"), func(t string) trial { return b.command("mkbrr", "check", "--quiet", t, b.noise(bigSize)) }},
 	} {
 		if r := (row{"`verify` of 2 GiB, v1, 4 MiB pieces, beside " + other.name, "none"}); b.wanted(r, other.peer) {
 			torrent := b.single(fixture.V1, 4*mib, bigSize)
-			b.compareSpeed(r, ours(torrent), other.trial(torrent))
+			b.compareSpeed(r, b.verifyCached(torrent), other.trial(torrent))
 		}
 	}
 }

@@ -1,4 +1,4 @@
-// Command demo writes a small example torrent and its data into a directory.
+// Command demo writes a small example torrent and two copies of its data into a directory.
 package main
 
 import (
@@ -7,7 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/torrentfs/torrentfs/meta/testdata/fixture"
+	"github.com/torrentfs/torrentfs/internal/fixture"
 )
 
 func main() {
@@ -18,7 +18,8 @@ func main() {
 		fixture.File{Path: "hello.txt", Data: []byte("Every byte of this line was checked against the torrent.\n")},
 		fixture.File{Path: "noise.bin", Data: fixture.Noise(100_000, 0)})
 	dir := os.Args[1]
-	err := errors.Join(t.WriteData(filepath.Join(dir, "Downloads")), os.WriteFile(filepath.Join(dir, "example.torrent"), t.Bytes(), 0o644))
+	err := errors.Join(t.WriteData(filepath.Join(dir, "Downloads")), t.WriteData(filepath.Join(dir, "Backup")),
+		os.WriteFile(filepath.Join(dir, "example.torrent"), t.Bytes(), 0o644))
 	if err != nil {
 		log.Fatal(err)
 	}

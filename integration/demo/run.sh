@@ -1,5 +1,5 @@
 #!/bin/sh
-# Shows a real mount hand out good bytes and refuse bad ones. Run by `make demo`.
+# Shows a real mount hand out good bytes and refuse bad ones, and repairs those. Run by `make demo`.
 set -eu
 program=$1
 dir=$(mktemp -d)
@@ -25,4 +25,7 @@ if show 'cat mnt/files/hello.txt'; then
 	exit 1
 fi
 show 'grep refused log'
+show 'torrentfs repair example.torrent --data Backup --to Downloads --overwrite'
+sleep 2 # a mount takes that long at most to notice
+show 'cat mnt/files/hello.txt'
 show 'torrentfs unmount mnt'

@@ -119,6 +119,7 @@ type Status struct {
 	} `json:"files"`
 	CorruptPieces [][2]int `json:"corrupt_pieces"`
 	PID           int      `json:"pid"`
+	BytesRead     int64    `json:"bytes_read"`
 	BytesHashed   int64    `json:"bytes_hashed"`
 	Errors        []struct {
 		File  string `json:"file"`

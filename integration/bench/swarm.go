@@ -1,0 +1,221 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"flag"
+	"fmt"
+	"net/netip"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"syscall"
+	"time"
+
+	"github.com/torrentfs/torrentfs/bencode"
+	"github.com/torrentfs/torrentfs/integration/internal/program"
+	"github.com/torrentfs/torrentfs/internal/fixture"
+	"github.com/torrentfs/torrentfs/internal/netns"
+	"github.com/torrentfs/torrentfs/internal/testpeer"
+)
+
+func init() {
+	register("swarm", "fetching from one libtorrent seeder", (*bench).swarmReads, (*bench).swarmMemory, (*bench).startTime)
+}
+
+const swarmSize = 512 * mib
+
+var (
+	btfs = onPath("btfs")
+	// ownNetwork keeps btfs, whose DHT can't be turned off, from reaching anybody.
+	ownNetwork = peer{"the right to make a network namespace", func() bool {
+		entered := make(chan error)
+		go func() { entered <- netns.EnterAlone() }()
+		return <-entered == nil
+	}}
+
+	releasedProgram = flag.String("released", "", "the `PATH` of an earlier torrentfs, to compare the time to start with")
+)
+
+// withSeeder runs work in a network that holds only a seeder, and a tracker that names it.
+// work gets a copy of the torrent with that tracker.
+func (b *bench) withSeeder(torrent string, work func(torrent string, seeder *testpeer.Peer)) {
+	ended := make(chan any)
+	go func() {
+		defer func() { ended <- recover() }()
+		check(netns.EnterAlone())
+		// btfs keeps one peer for each host, and on 127.0.0.1 that would be itself.
+		seeder := must(testpeer.Start(testpeer.Options{Torrent: torrent, Dir: b.dataDir(), Host: netip.MustParseAddr("127.0.0.2")}))
+		defer seeder.Stop()
+		tracker := testpeer.NewTracker(seeder.Port)
+		defer tracker.Close()
+		tracker.Host = seeder.Host
+		info := must(bencode.Parse(must(os.ReadFile(torrent)))).Get("info")
+		tracked := filepath.Join(b.emptyDirectory(), "tracked.torrent")
+		check(os.WriteFile(tracked, must(bencode.Marshal(fixture.Dict{"announce": tracker.URL + "/announce", "info": info})), 0o644))
+		work(tracked, seeder)
+	}()
+	if cause := <-ended; cause != nil {
+		panic(cause)
+	}
+}
+
+// onSwarm times work on a fresh mount, counting from the mount command.
+func (b *bench) onSwarm(torrent string, work func(path string)) trial {
+	return func() (took time.Duration) {
+		start := time.Now()
+		b.withMount(torrent, func(s *program.Server) {
+			work(filepath.Join(s.Point, "files", noiseName(swarmSize)))
+			took = time.Since(start)
+		}, "--swarm", "--no-dht")
+		return took
+	}
+}
+
+// onBtfs is onSwarm for btfs.
+func (b *bench) onBtfs(torrent string, work func(path string)) trial {
+	return func() time.Duration {
+		point, store := b.emptyDirectory(), b.emptyDirectory()
+		defer os.RemoveAll(store)
+		ctx, cancel := context.WithTimeout(b.ctx, 3*time.Minute) // its reads never time out
+		defer cancel()
+		command := exec.CommandContext(ctx, "btfs", "-f", "--data-directory="+store, torrent, point)
+		command.Env = append(os.Environ(), "RES_OPTIONS=attempts:0") // so that it doesn't even look up the DHT's routers
+		start := time.Now()
+		check(command.Start())
+		defer func() {
+			_ = command.Process.Kill() // it would take seconds to leave
+			_ = command.Wait()
+			_ = syscall.Unmount(point, syscall.MNT_DETACH) // fails if it never mounted
+		}()
+		path := filepath.Join(point, noiseName(swarmSize))
+		for _, err := os.Stat(path); err != nil; _, err = os.Stat(path) {
+			if time.Sleep(time.Millisecond); time.Since(start) > time.Minute {
+				check(fmt.Errorf("btfs never showed the file: %w", err))
+			}
+		}
+		work(path)
+		return time.Since(start)
+	}
+}
+
+// downloadWithLibtorrent leaves out the time that Python takes to start.
+func (b *bench) downloadWithLibtorrent(seeder *testpeer.Peer) trial {
+	return func() time.Duration {
+		leecher := must(testpeer.Start(testpeer.Options{Torrent: seeder.Torrent, Dir: b.emptyDirectory(), Host: seeder.Host}))
+		defer os.RemoveAll(leecher.Dir)
+		defer leecher.Stop()
+		return timed(func() {
+			for port := seeder.Port; !must(leecher.Call(port)).Complete; port = 0 {
+				check(b.ctx.Err())
+				time.Sleep(20 * time.Millisecond)
+			}
+		})
+	}
+}
+
+func (b *bench) swarmReads() {
+	compare := func(work func(torrent string, seeder *testpeer.Peer)) {
+		b.withSeeder(b.single(fixture.V1, mib, swarmSize), work)
+	}
+	whole := func(path string) { check(readFile(path, catBuffer, swarmSize)) }
+	if r := (row{"Mount and read 512 MiB from a seeder, beside btfs", "≥ 5 × btfs"}); b.wanted(r, libtorrent, btfs, ownNetwork) {
+		compare(func(torrent string, _ *testpeer.Peer) {
+			b.compareSpeed(r, b.onSwarm(torrent, whole), b.onBtfs(torrent, whole))
+		})
+	}
+	r := row{"Mount and read 512 MiB from a seeder, beside libtorrent", "≥ 0.7 × libtorrent downloading it to a file"}
+	if b.wanted(r, libtorrent, ownNetwork) {
+		compare(func(torrent string, seeder *testpeer.Peer) {
+			b.compareSpeed(r, b.onSwarm(torrent, whole), b.downloadWithLibtorrent(seeder))
+		})
+	}
+	middle := func(path string) {
+		if !bytes.Equal(middlePage(path), middlePage(b.noise(swarmSize))) {
+			check(fmt.Errorf("%s has wrong bytes", path))
+		}
+	}
+	if r := (row{"From the mount command to a page in the middle, from a seeder", "≤ 0.25 × btfs"}); b.wanted(r, libtorrent, btfs, ownNetwork) {
+		compare(func(torrent string, _ *testpeer.Peer) {
+			b.compareTime(r, b.onSwarm(torrent, middle), b.onBtfs(torrent, middle))
+		})
+	}
+}
+
+func middlePage(path string) []byte {
+	f, page := must(os.Open(path)), make([]byte, 4*kib)
+	defer f.Close()
+	must(f.ReadAt(page, swarmSize/2))
+	return page
+}
+
+// streamTorrent lists the same 512 MiB eight times over, as hard links.
+func (b *bench) streamTorrent() (torrent string, files []string) {
+	for i := range 4 * gib / swarmSize {
+		files = append(files, strconv.Itoa(i))
+	}
+	return b.once("stream.torrent", func() []byte {
+		t := fixture.New(fixture.V1, "stream", 4*mib, fixture.File{Path: "0", Data: must(os.ReadFile(b.noise(swarmSize)))})
+		t.Entries, t.Info["pieces"] = nil, bytes.Repeat(t.Info["pieces"].([]byte), len(files))
+		check(os.Mkdir(filepath.Join(b.dataDir(), t.Name), 0o755))
+		for _, name := range files {
+			t.Entries = append(t.Entries, fixture.Dict{"length": swarmSize, "path": []string{name}})
+			check(os.Link(b.noise(swarmSize), filepath.Join(b.dataDir(), t.Name, name)))
+		}
+		return t.Bytes()
+	}), files
+}
+
+func (b *bench) swarmMemory() {
+	r := row{"Peak memory of both processes, streaming 4 GiB from a seeder with `--cache 256MiB`", "≤ 456 MiB"}
+	if !b.wanted(r, libtorrent, ownNetwork) {
+		return
+	}
+	torrent, files := b.streamTorrent()
+	b.withSeeder(torrent, func(torrent string, _ *testpeer.Peer) {
+		var peak int64
+		b.withMount(torrent, func(s *program.Server) {
+			for _, name := range files {
+				check(readFile(filepath.Join(s.Point, "files", name), catBuffer, swarmSize))
+			}
+			engines := testpeer.Engines(s.Process.Pid)
+			if len(engines) != 1 {
+				check(fmt.Errorf("the mount has %d engines", len(engines)))
+			}
+			peak = peakMemory(s.Process.Pid) + peakMemory(engines[0])
+		}, "--swarm", "--no-dht", "--cache", "256MiB")
+		r.print(fmt.Sprintf("%d MiB (one run)", peak/mib), "", "")
+	})
+}
+
+func peakMemory(pid int) int64 {
+	status := must(os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)))
+	return kib * must(strconv.ParseInt(string(regexp.MustCompile(`VmHWM:\s+(\d+)`).FindSubmatch(status)[1]), 10, 64))
+}
+
+// startTime shows what linking the engine costs a command that never uses it.
+func (b *bench) startTime() {
+	r := row{"`torrentfs info` on a small torrent", "≤ 10 ms more than 0.1.0"}
+	if !b.wanted(r, peer{"the option -released", func() bool { return *releasedProgram != "" }}) {
+		return
+	}
+	torrent := b.once("album.torrent", fixture.Album(fixture.V1).Bytes)
+	info := func(program string) trial {
+		const repeats = 40
+		return func() time.Duration {
+			return timed(func() {
+				for range repeats {
+					b.execute(program, "info", torrent)
+				}
+			}) / repeats
+		}
+	}
+	own, other, _ := b.alternate(info(b.program), info(*releasedProgram))
+	more := make([]float64, len(own))
+	for i := range more {
+		more[i] = 1000 * (own[i] - other[i])
+	}
+	r.print(spread(more, "%.1f", " ms more"), milliseconds(own), milliseconds(other))
+}

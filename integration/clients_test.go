@@ -1,0 +1,93 @@
+package integration
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/torrentfs/torrentfs/bencode"
+	"github.com/torrentfs/torrentfs/internal/fixture"
+)
+
+func putResume(t *testing.T, path string, resume fixture.Dict) {
+	t.Helper()
+	data, err := bencode.Marshal(resume)
+	fixture.Check(t, err)
+	fixture.Check(t, os.Rename(fixture.Put(t, path+".tmp", data), path))
+}
+
+func TestVerifyTakesAClientsRecords(t *testing.T) {
+	album, state, disk := fixture.Album(fixture.V2), t.TempDir(), t.TempDir()
+	fixture.Check(t, album.WriteData(disk+"/music"))
+	fixture.Check(t, os.Rename(disk+"/music/album/a.bin", disk+"/music/first"))
+	fixture.Check(t, os.Remove(disk+"/music/album/d/b.bin"))
+	torrent := fixture.Put(t, state+"/x.torrent", album.Bytes())
+	putResume(t, state+"/x.fastresume", fixture.Dict{"save_path": disk + "/music", "mapped_files": []string{"first"}, "file_priority": []int{1, 0, 0}})
+
+	stdout, stderr := run(t, 0, "verify", state)
+	contains(t, stdout, "OK      album (skipped 1 deselected file)\n")
+	same(t, "warnings", stderr, "")
+	stdout, _ = run(t, 0, "verify", "--json", torrent, "-d", disk)
+	var report struct{ Skipped []string }
+	fixture.Check(t, json.Unmarshal([]byte(stdout), &report))
+	same(t, "skipped", report.Skipped, []string{"d/b.bin"})
+	for options, code := range map[string]int{"--all-files": 1, "--only d": 1, "--exclude z": 0, "--no-resume": 1, "-d " + t.TempDir(): 1} {
+		run(t, code, append([]string{"verify", state}, strings.Fields(options)...)...)
+	}
+	stdout, _ = run(t, 0, "info", torrent)
+	contains(t, stdout, "Save path     "+disk+"/music\n", "Deselected    1 file\n")
+
+	_, err := os.Open(serve(t, state).Point + "/album/files/a.bin")
+	fails(t, "a mount that was not told to use the save path", err, syscall.ENODATA)
+	same(t, "one that was", holds(serve(t, torrent, "--client-data").Point+"/files", album.Files[:1]), true)
+}
+
+func TestAMountFollowsTheClient(t *testing.T) {
+	album, config, disk := fixture.Album(fixture.V2), t.TempDir(), t.TempDir()
+	fixture.Check(t, album.WriteData(disk+"/old"))
+	torrent, resume := fixture.Put(t, config+"/torrents/x.torrent", album.Bytes()), config+"/resume/x.resume"
+	putResume(t, resume, fixture.Dict{"destination": disk + "/old"})
+	m := serve(t, config, "--client-data").Point
+	same(t, "at first", holds(m+"/album/files", album.Files[:1]), true)
+
+	fixture.Check(t, os.Mkdir(disk+"/new", 0o755))
+	fixture.Check(t, os.Rename(disk+"/old/album", disk+"/new/renamed"))
+	fixture.Check(t, os.Remove(disk+"/new/renamed/z/c.bin"))
+	putResume(t, resume, fixture.Dict{"destination": disk + "/new", "name": "renamed", "dnd": []int{0, 0, 0, 0, 1}})
+	fixture.Soon(t, "the moved files read", func() bool { return holds(m+"/album/files", album.Files[1:4]) })
+	contains(t, text(t, m+"/album/status.json"), `"skipped":["z/c.bin"]`)
+	same(t, "not ok", libraryStatusOf(t, m).NotOK, []string{})
+
+	fixture.Check(t, os.Remove(torrent))
+	shows(t, m)
+}
+
+func TestAMountShowsTrackersThatArriveAfterTheTorrent(t *testing.T) {
+	state := filepath.Dir(fixture.Album(fixture.V1).Save(t))
+	m := serve(t, state).Point
+	same(t, "at first", text(t, m+"/album/announce"), "")
+	putResume(t, state+"/t.fastresume", fixture.Dict{"trackers": [][]string{{"http://tracker.example/a"}}})
+	fixture.Soon(t, "the tracker shows", func() bool { return text(t, m+"/album/announce") == "http://tracker.example/a\n" })
+}
+
+func TestAMountFollowsQBittorrentsDatabase(t *testing.T) {
+	needTool(t, "sqlite3")
+	database := filepath.Join(t.TempDir(), "torrents.db")
+	sql := func(statement string, made *fixture.Torrent) {
+		shell(t, `cp "$3" t; sqlite3 "$1" "pragma journal_mode = wal; $2"`, database, statement, made.Save(t))
+	}
+	album, one := fixture.Album(fixture.V1), fixture.Single(fixture.V1, "one", leaf, []byte("x"))
+	sql(`create table torrents (torrent_id, libtorrent_resume_data, metadata);
+		insert into torrents values ('a', 'de', readfile('t')), ('a magnet link', 'de', null)`, album)
+	m := serve(t, database, "--client-data").Point
+	shows(t, m, "album")
+	sql(`insert into torrents values ('b', 'de', readfile('t')); alter table torrents add column target_save_path;
+		update torrents set target_save_path = '`+album.Download(t)+`'`, one)
+	shows(t, m, "album", "one")
+	same(t, "content", holds(m+"/album/files", album.Files), true)
+	sql(`delete from torrents where torrent_id = 'a'`, one)
+	shows(t, m, "one")
+}
