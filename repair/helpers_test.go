@@ -89,11 +89,15 @@ func holdsExactly(t *testing.T, dir string, made *fixture.Torrent) {
 type mirror struct {
 	made *fixture.Torrent
 	sent atomic.Int64
+	down error
 }
 
 func (*mirror) Name(f meta.File) string { return "http://mirror/pub/" + f.Path() }
 
 func (m *mirror) Open(_ context.Context, r verify.Request) (io.ReadCloser, error) {
+	if m.down != nil {
+		return nil, m.down
+	}
 	m.sent.Add(r.Length)
 	return io.NopCloser(bytes.NewReader(m.made.Data(r.File.Path())[r.Offset:][:r.Length])), nil
 }

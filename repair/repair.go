@@ -106,7 +106,6 @@ func newRun(t *meta.Torrent, dir string, options Options) (*run, error) {
 		policy: policy{beside: options.Overwrite, replace: options.Overwrite, dryRun: options.DryRun, fromDisk: options.FromDisk},
 	}
 	r.Sources.Dirs, r.Sources.AllowAbsent, r.Sources.AllowUnverifiable = dirs, true, false
-	r.watchSources()
 	for f := range t.Files() {
 		_, skipped := slices.BinarySearch(r.Sources.Hints.Skipped, f.Index())
 		if r.Only == nil && !skipped || r.Only != nil && r.Only(f) {

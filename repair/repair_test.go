@@ -102,6 +102,19 @@ func TestOnlyTheDamageIsFetchedAndOnlyIfItMayBeUsed(t *testing.T) {
 	same(t, "origins", result.Origins, []repair.Origin{{"http://mirror/pub", true, leaf}, {dir, false, 49 * leaf}})
 }
 
+func TestAFileThatIsLeftNamesTheMirrorsFailure(t *testing.T) {
+	made := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(5*leaf, 0))
+	corrupt, short, m := made.Download(t), made.Download(t), &mirror{down: errors.New("503")}
+	fixture.Flip(t, corrupt+"/one", leaf)
+	fixture.Check(t, os.Truncate(short+"/one", 2*leaf))
+	for _, dir := range []string{corrupt, short, t.TempDir()} {
+		left := run(t, made, dir, overwriting(m.options())).Left
+		if len(left) != 1 || !errors.Is(left[0].Cause, repair.ErrLacking) || !errors.Is(left[0].Cause, m.down) {
+			t.Errorf("%s: %v", dir, left)
+		}
+	}
+}
+
 func TestGoodPiecesAreKeptUnlessTheDirectoryHasThem(t *testing.T) {
 	made := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(10*leaf, 0))
 	dir, other := made.Download(t), made.Download(t)

@@ -1,7 +1,6 @@
 package repair
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -68,8 +67,8 @@ func (t *target) cause(p policy) error {
 		return ErrDamaged
 	case t.disturbed:
 		return errDisturbed
-	case t.refusal != nil || t.err != nil:
-		return fmt.Errorf("%w: %w", ErrLacking, cmp.Or(t.refusal, t.err))
+	case t.err != nil:
+		return fmt.Errorf("%w: %w", ErrLacking, t.err)
 	}
 	return ErrLacking
 }

@@ -52,7 +52,6 @@ type target struct {
 type knowledge struct {
 	stage   stage
 	err     error       // why it failed, or why bytes are lacking
-	refusal error       // the most telling failure of a mirror
 	old     fs.FileInfo // what has the final name, if anything
 	damaged bool        // and is known not to be good
 	intact  coverage    // the bytes that it has right

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -72,6 +73,26 @@ func TestVerdictsOnMirrors(t *testing.T) {
 	other := rig.Serve("other", made)
 	delete(other.Files, "d/b.bin")
 	allGood(t, made, verify.Options{Mirrors: mirrors(lacking, other)})
+}
+
+func TestACorruptPieceSaysWhyItWasNotReplaced(t *testing.T) {
+	for _, format := range fixture.Formats {
+		made := fixture.Album(format)
+		dir, lacking, refusing := made.Download(t), rig.Serve("lacking", made), rig.Serve("refusing", made)
+		fixture.Flip(t, dir+"/album/a.bin", 0)
+		delete(lacking.Files, "a.bin")
+		forbidden := errors.New("403 Forbidden")
+		refusing.Before = func(context.Context, meta.Span, <-chan struct{}) error { return forbidden }
+		options := verify.Options{Mirrors: mirrors(lacking, refusing)}
+
+		report := reportOn(t, check(t, open(t, made, options, dir)), "a.bin")
+		same(t, "state, and cause", []any{report.State, errors.Is(report.Cause, forbidden)}, []any{verify.Corrupt, true})
+		_, err := fs.ReadFile(open(t, made, options, dir), "a.bin")
+		if !errors.Is(err, verify.ErrCorrupt) || errors.Is(err, verify.ErrMissing) || !strings.Contains(err.Error(), forbidden.Error()) {
+			t.Errorf("reading: %v", err)
+		}
+		same(t, "the cause without mirrors", reportOn(t, check(t, open(t, made, verify.Options{}, dir)), "a.bin").Cause, nil)
+	}
 }
 
 func TestAStreamIsFetchedOnceInFewRequestsAndARandomReadLittle(t *testing.T) {

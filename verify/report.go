@@ -48,7 +48,8 @@ type FileReport struct {
 	// Damaged is the file under the entry's own name, if a twin such as NAME.part was needed
 	// to make it Good.
 	Damaged string
-	// Cause says why the file is Missing, Incomplete or Unverifiable.
+	// Cause says why the file is Missing, Incomplete or Unverifiable. That of a Corrupt file
+	// is nil, unless reading or fetching some of it failed too.
 	Cause error
 	// Bad is the ranges of a file on disk that can't be read, in order.
 	Bad []Range

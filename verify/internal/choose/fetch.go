@@ -3,6 +3,7 @@ package choose
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"math"
 	"slices"
@@ -244,7 +245,7 @@ func (f *fetch) conclude(w *wish) {
 		return
 	}
 	if len(w.Fault.Lacks) == 0 || w.wrong {
-		w.Fault = &states.Fault{Blamed: w.Fault.Blamed}
+		w.Fault = &states.Fault{Blamed: w.Fault.Blamed, Unfetched: f.whyUnfetched(w)}
 		return
 	}
 	var lacks []check.Lack
@@ -253,13 +254,28 @@ func (f *fetch) conclude(w *wish) {
 			continue
 		}
 		// A span that nobody was asked for, since another is nowhere, may well be there.
-		if !slices.ContainsFunc(f.order, func(r *remote) bool { return f.mayHave(w, ask{r, i}) }) {
+		if f.isNowhere(w, i) {
 			lacks = append(lacks, check.Lack{File: choice.Span.File, Why: f.mostTelling(w, i)})
 		}
 	}
 	if len(lacks) > 0 {
 		w.Fault = &states.Fault{Lacks: lacks}
 	}
+}
+
+// whyUnfetched returns why some span of a piece came from no remote, or nil if all did.
+func (f *fetch) whyUnfetched(w *wish) error {
+	for i := range w.choices {
+		if _, sent := w.sent[i]; !sent && f.isNowhere(w, i) {
+			return fmt.Errorf("no good copy could be fetched: %w", f.mostTelling(w, i))
+		}
+	}
+	return nil
+}
+
+// isNowhere reports whether every remote has refused a span.
+func (f *fetch) isNowhere(w *wish, span int) bool {
+	return !slices.ContainsFunc(f.order, func(r *remote) bool { return f.mayHave(w, ask{r, span}) })
 }
 
 // mostTelling returns the first refusal of a span that says more than that it isn't there.

@@ -64,6 +64,7 @@ func (s *Snapshot) Describe(f meta.File) Description {
 	case d.State == Good:
 		d.Joined, d.Damaged = len(suppliers) > 1, damagedBeside(suppliers, found)
 	case d.State == Corrupt:
+		d.Cause = cmp.Or(details.unfetched, details.readError)
 	case d.Excess < 0 && s.remote == nil && !slices.ContainsFunc(found.Copies, func(c source.Copy) bool { return c.Match != source.Guess && c.HoldsAll(f) }):
 		d.State, d.Cause = Incomplete, fmt.Errorf("it is %d bytes too short", -d.Excess)
 	case d.State == Incomplete:

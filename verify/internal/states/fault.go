@@ -44,6 +44,8 @@ type Fault struct {
 	Lacks []check.Lack
 	// Blamed, unless nil, is the one file of a corrupt piece that has the wrong size.
 	Blamed *meta.File
+	// Unfetched, unless nil, is why the network could not replace a corrupt piece.
+	Unfetched error
 }
 
 // Refusal tells the fault from the side of one of the piece's files.
@@ -56,6 +58,8 @@ func (f *Fault) Refusal(file meta.File, piece int) *Refusal {
 		err = fmt.Errorf("%w without its neighbour %q, as %s; %s", ErrUnverifiable, f.Lacks[0].File.Path(), f.Lacks[0].Why.Error(), allowHint)
 	case f.Blamed != nil && *f.Blamed != file:
 		err = fmt.Errorf("%w: its neighbour %q has the wrong size, and so is another file; %s", ErrUnverifiable, f.Blamed.Path(), allowHint)
+	case f.Unfetched != nil:
+		err = fmt.Errorf("%w, and %s", ErrMismatch, f.Unfetched.Error())
 	}
 	return &Refusal{piece, err}
 }

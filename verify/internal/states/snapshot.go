@@ -42,8 +42,9 @@ type file struct {
 }
 
 type details struct {
-	suppliers []source.Copy // where file.supplier can't say; replaced, never modified
-	readError error
+	suppliers []source.Copy  // where file.supplier can't say; replaced, never modified
+	readError error          // why some of it could not be read, or fetched
+	unfetched error          // why a corrupt piece of it could not be replaced
 	remote    *source.Remote // that last sent some of it
 }
 
@@ -57,7 +58,7 @@ func (s *Snapshot) Piece(piece int) State {
 
 func (s *Snapshot) edit(f meta.File, change func(*details)) {
 	d := s.details[f.Index()]
-	if change(&d); d.suppliers == nil && d.readError == nil && d.remote == nil {
+	if change(&d); d.suppliers == nil && d.readError == nil && d.unfetched == nil && d.remote == nil {
 		delete(s.details, f.Index())
 	} else {
 		s.details[f.Index()] = d

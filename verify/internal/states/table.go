@@ -78,7 +78,7 @@ func (t *Table) Found(f meta.File, found *copies.Found) {
 		t.epoch++
 	}
 	s.setSuppliers(f, suppliers)
-	s.edit(f, func(d *details) { d.readError = nil })
+	s.edit(f, func(d *details) { d.readError, d.unfetched = nil, nil })
 	for piece, end := f.Pieces(); piece < end; piece++ {
 		if state := s.pieces[piece]; state != Unchecked && (state != Good || !goodStands) {
 			t.withdraw(f, piece)
@@ -153,6 +153,9 @@ func (t *Table) Bad(piece int, fault *Fault, bases []Basis) {
 		t.set(piece, Corrupt, fault.culprits(len(bases)))
 	default:
 		t.set(piece, Missing, fault.culprits(len(bases)))
+	}
+	for i := 0; fault.Unfetched != nil && i < len(bases); i++ {
+		s.edit(bases[i].File, func(d *details) { d.unfetched = fault.Unfetched })
 	}
 	for _, lack := range fault.Lacks {
 		if !errors.Is(lack.Why, check.ErrNowhere) && !errors.Is(lack.Why, check.ErrZeros) {
