@@ -2,7 +2,6 @@ package verify
 
 import (
 	"bufio"
-	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -13,6 +12,7 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/internal/jsontext"
+	"github.com/torrentfs/torrentfs/internal/reportjson"
 )
 
 // statusPatience is how long a status waits for the files to be looked at. With very many,
@@ -65,51 +65,12 @@ func finishObject(out *bufio.Writer, extra map[string]json.RawMessage) error {
 
 // writeMembers leaves the object open.
 func (r *Report) writeMembers(out *bufio.Writer, listed func(State) bool) {
-	t := r.known.Torrent
-	counts := map[State]int{}
-	runs := map[State][][2]int{Corrupt: {}, Missing: {}}
-	for first, end := 0, 0; first < t.NumPieces(); first = end {
-		state := r.Piece(first)
-		for end < t.NumPieces() && r.Piece(end) == state {
-			end++
-		}
-		if counts[state] += end - first; runs[state] != nil {
-			runs[state] = append(runs[state], [2]int{first, end - 1})
+	files := func(yield func(reportjson.File[State]) bool) {
+		for f := range r.Files() {
+			if listed(f.State) && !yield(reportjson.File[State]{File: f.File, State: f.State, Source: f.Source, Joined: f.Joined}) {
+				return
+			}
 		}
 	}
-	corruptRuns, _ := json.Marshal(runs[Corrupt]) // integers can't fail
-	missingRuns, _ := json.Marshal(runs[Missing])
-	fmt.Fprintf(out, `{"torrent":%s,"name":%s,"info_hash":"%s","ok":%t,`,
-		jsontext.AppendString(nil, cmp.Or(t.Path, "-")), jsontext.AppendString(nil, t.Name), t.InfoHash, r.OK())
-	fmt.Fprintf(out, `"pieces":{"total":%d,"good":%d,"corrupt":%d,"missing":%d,"unchecked":%d},`,
-		t.NumPieces(), counts[Good], counts[Corrupt], counts[Missing], counts[Unchecked])
-	fmt.Fprintf(out, `"corrupt_pieces":%s,"missing_pieces":%s,"files":[`, corruptRuns, missingRuns)
-	separator := ""
-	for f := range r.Files() {
-		if listed(f.State) {
-			out.Write(f.appendJSON(append(out.AvailableBuffer(), separator...)))
-			separator = ","
-		}
-	}
-	out.WriteString(`],"skipped":[`)
-	for i, path := range r.Skipped() {
-		if i > 0 {
-			out.WriteByte(',')
-		}
-		out.Write(jsontext.AppendString(out.AvailableBuffer(), path))
-	}
-	out.WriteByte(']')
-}
-
-func (f *FileReport) appendJSON(out []byte) []byte {
-	out = jsontext.AppendString(append(out, `{"path":`...), f.File.Path())
-	out = strconv.AppendInt(append(out, `,"size":`...), f.File.Size(), 10)
-	out = jsontext.AppendString(append(out, `,"state":`...), string(f.State))
-	if f.Joined {
-		out = append(out, `,"joined":true`...)
-	}
-	if f.Source == "" {
-		return append(out, `,"source":null}`...)
-	}
-	return append(jsontext.AppendString(append(out, `,"source":`...), f.Source), '}')
+	reportjson.Report[State]{Torrent: r.known.Torrent, OK: r.OK(), Piece: r.Piece, Files: files, Skipped: r.Skipped()}.Begin(out)
 }
