@@ -50,7 +50,7 @@ func readInputs(c *cli.Context) (in *inputs, err error) {
 // connectedInputs is readInputs for a command that does its work in this process.
 func connectedInputs(c *cli.Context) (in *inputs, disconnect func(), err error) {
 	if in, err = readInputs(c); err == nil {
-		disconnect, err = in.connect(c, nil)
+		disconnect, err = in.peers.close, in.peers.start(nil)
 	}
 	return in, disconnect, err
 }

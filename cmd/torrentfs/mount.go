@@ -48,11 +48,10 @@ func runMount(c *cli.Context) error {
 	}
 	defer flushLog()
 	request.data.Logger, request.tree.Logger = logger, logger
-	disconnect, err := request.connect(c, logger)
-	if err != nil {
+	if err := request.peers.start(logger); err != nil {
 		return err
 	}
-	defer disconnect()
+	defer request.peers.close()
 	mount, release, err := request.prepare(c.Context)
 	if err != nil {
 		return err

@@ -6,7 +6,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"log/slog"
 	"os"
 	"os/user"
 	"path/filepath"
@@ -80,7 +79,7 @@ func readNetwork(c *cli.Context) (n *network, err error) {
 	n.web = remote.NewClient(remote.Options{
 		Timeout: n.timeout, UserAgent: "torrentfs/" + release, Netrc: netrcPath(), HideSeedPaths: c.Bool(flagAllowOther),
 	})
-	n.peers, err = newPeers(c, n.timeout, nil)
+	n.peers, err = newPeers(c, n.timeout)
 	return n, err
 }
 
@@ -94,14 +93,6 @@ func netrcPath() string {
 	// A daemon leaves its working directory.
 	path, _ := filepath.Abs(cmp.Or(os.Getenv("NETRC"), filepath.Join("/", home, ".netrc")))
 	return path
-}
-
-// connect readies the network in the process that does the work. The logger may be nil.
-func (n *network) connect(c *cli.Context, logger *slog.Logger) (disconnect func(), err error) {
-	if n.peers, err = newPeers(c, n.timeout, logger); err == nil {
-		err = n.peers.start()
-	}
-	return n.peers.close, err
 }
 
 // fetch returns the torrent that a URL or a magnet link leads to. Its errors are fit to show.

@@ -34,23 +34,25 @@ type peers struct {
 }
 
 // newPeers reads the options, and has no other effect.
-func newPeers(c *cli.Context, timeout time.Duration, logger *slog.Logger) (*peers, error) {
+func newPeers(c *cli.Context, timeout time.Duration) (*peers, error) {
 	options, err := swarmOptions(c, slices.ContainsFunc(c.Args().Slice(), isMagnet))
 	if err != nil || !options.Discover && !options.Seed && len(options.Peers) == 0 {
 		return nil, err
 	}
-	options.Timeout, options.Logger = timeout, logger
+	options.Timeout = timeout
 	return &peers{
 		options: options, byFlag: c.Bool(flagSwarm), links: map[string]*swarm.Magnet{},
 		metadataOnly: c.Command.Name == "verify" || c.Command.Name == "info",
 	}, nil
 }
 
-// start takes the port. It comes before all else, in the process that does the work.
-func (p *peers) start() (err error) {
+// start takes the port. It comes before all else, in the process that does the work. The
+// logger may be nil.
+func (p *peers) start(logger *slog.Logger) (err error) {
 	if p == nil {
 		return nil
 	}
+	p.options.Logger = logger
 	if p.swarm, err = swarm.New(p.options); errors.Is(err, syscall.EADDRINUSE) || errors.Is(err, syscall.EACCES) {
 		return fmt.Errorf("can't take calls from peers: %w; choose another --port", err)
 	}
