@@ -51,6 +51,27 @@ func TestManySmallFilesInOrder(t *testing.T) {
 	same(t, "those after", holds(m, files[503:]), true)
 }
 
+// A small file that a stream reaches is sent to the kernel on opening, if its start is good.
+func TestASmallFileWithABadEndIsNotSentAhead(t *testing.T) {
+	files := make([]fixture.File, 200)
+	for i := range files {
+		files[i] = fixture.File{Path: fmt.Sprintf("%03d", i), Data: fixture.Noise(3*leaf, 0)}
+	}
+	made := fixture.New(fixture.V1, "t", leaf, files...)
+	dir := made.Download(t)
+	for i := 100; i < len(files); i += 20 {
+		fixture.Flip(t, dir+"/t/"+files[i].Path, 3*leaf-1)
+	}
+	m := mount(t, made, "-d", dir, "--files-only")
+	for i, f := range files {
+		if got, err := os.ReadFile(m + "/" + f.Path); i >= 100 && i%20 == 0 {
+			fails(t, f.Path, err, syscall.EIO)
+		} else {
+			same(t, f.Path, bytes.Equal(got, f.Data), true)
+		}
+	}
+}
+
 func TestOnlyThePagesOfABadPieceFail(t *testing.T) {
 	made := fixture.Album(fixture.V1)
 	root, log := made.Download(t)+"/album/", fixture.Put(t, t.TempDir()+"/log", nil)
@@ -156,6 +177,21 @@ func TestUnverifiableBytesDoNotOutliveTheirRefutation(t *testing.T) {
 		_, err := os.ReadFile(path)
 		fails(t, "reading", err, syscall.EIO)
 	}
+}
+
+func TestUnverifiableBytesAreAskedForAtEveryRead(t *testing.T) {
+	made := fixture.Album(fixture.V1)
+	root := made.Download(t) + "/album/"
+	fixture.Check(t, os.Remove(root+"a.bin"))
+	m := mount(t, made, "-d", root, "--allow-unverifiable")
+	f, err := os.Open(m + "/files/d/b.bin")
+	fixture.Check(t, err)
+	defer f.Close()
+	for range 3 {
+		_, err := f.ReadAt(make([]byte, 10), 0)
+		fixture.Check(t, err)
+	}
+	same(t, "bytes served", statusOf(t, m).BytesRead, 30)
 }
 
 func TestSearchAndSymlinksNeverLeadIntoTheMount(t *testing.T) {

@@ -17,6 +17,9 @@ func TestOnlyPublishedBlocksOfTheRightPieceAndAgeAreFound(t *testing.T) {
 	fixture.Same(t, "too many, too old, another piece, another torrent", []bool{
 		c.Holds(piece, 14, 19, 0), c.Holds(piece, 14, 18, 6), c.Holds(Piece{1, 3}, 14, 18, 0), c.Holds(Piece{2, 2}, 14, 18, 0),
 	}, make([]bool, 4))
+	for bit := range 30 {
+		fixture.Same(t, "a piece that differs in one bit", c.Holds(Piece{1, 2 ^ 1<<bit}, 14, 18, 0), false)
+	}
 }
 
 func TestAPinnedBlockIsNeverReusedAndAReusedOneNeverFound(t *testing.T) {

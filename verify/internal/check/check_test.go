@@ -115,6 +115,21 @@ func TestAReadThatFailsSparesThePiecesBeforeIt(t *testing.T) {
 	fixture.Same(t, "lacks", items[2].Lacks, []Lack{{b.Torrent.File(0), io.ErrUnexpectedEOF}})
 }
 
+// A quitter ends each read early, and gives no reason.
+type quitter struct{ *memory }
+
+func (q quitter) Start(read *source.Read) {
+	read.Deliver(q.data[read.Offset:][:read.Length-1])
+	read.Finish(nil)
+}
+
+func TestAShortReadFailsEvenIfNoHashFollows(t *testing.T) {
+	b := newBench(t, fixture.Single(fixture.V1, "one", BlockSize, fixture.Noise(BlockSize, 0)), source.Slow)
+	part := b.choices(b.Torrent.Piece(0))[0].Parts[0]
+	part.Source = quitter{b.files[0]}
+	fixture.Same(t, "error", b.Read(part, 0, dirty(1), BlockSize), ErrNowhere)
+}
+
 func TestMarksCheckAnyBlockAlone(t *testing.T) {
 	content := fixture.Noise(8*BlockSize-5, 0)
 	for _, format := range []fixture.Format{fixture.V1, fixture.V2} {
