@@ -213,3 +213,35 @@ func TestTransmissionsSettingsStandInUntilThereIsResumeData(t *testing.T) {
 	fixture.Put(t, config+"/resume/x.resume", encode(t, dict{"destination": "/own"}))
 	same(t, "later", byName(t, config, clients.Options{})["album"].Hints.SavePaths, []string{"/own"})
 }
+
+// delugeOptions pickles the options of a torrent that moves from /now to /done.
+func delugeOptions(id string, moves, finished bool) []byte {
+	text := func(s string) string { return "X" + string([]byte{byte(len(s)), 0, 0, 0}) + s }
+	flag := map[bool]string{true: "\x88", false: "\x89"}
+	return []byte("\x80\x02}(" + text("torrent_id") + text(id) + text("save_path") + text("/now") + text("is_finished") + flag[finished] +
+		text("move_completed") + flag[moves] + text("move_completed_path") + text("/done") + "u.")
+}
+
+func TestDelugesOptionsCoverForLateResumeData(t *testing.T) {
+	dir := filepath.Dir(fixture.Album(fixture.V1).Save(t))
+	id, collection := byName(t, dir, clients.Options{})["album"].Torrent.InfoHash, clients.NewCollection(dir, clients.Options{})
+	expect := func(when string, options []byte, paths ...string) {
+		t.Helper()
+		if options != nil {
+			same(t, "it matters", collection.Touch(fixture.Put(t, dir+"/torrents.state", options)), true)
+		}
+		entries, err := collection.Read()
+		fixture.Check(t, err)
+		same(t, when, entries[0].Hints.SavePaths, paths)
+		same(t, when, entries[0].ResumeErr, nil)
+	}
+	expect("with no resume data", delugeOptions(id, false, false), "/now")
+	expect("before the move", delugeOptions(id, true, false), "/now", "/done")
+	expect("once finished, it stays", delugeOptions(id, true, true), "/now")
+	fixture.Put(t, dir+"/torrents.fastresume", encode(t, dict{id: encode(t, dict{"save_path": "/own"})}))
+	expect("with resume data", nil, "/own", "/now")
+	fixture.Check(t, os.Rename(dir+"/torrents.state", dir+"/torrents.state.bak"))
+	expect("while they are saved", nil, "/own", "/now")
+	expect("another torrent's", delugeOptions(strings.Repeat("0", 40), true, false), "/own")
+	expect("damaged", []byte("\x80\x02X\xff"), "/own")
+}

@@ -96,7 +96,7 @@ func (c *Collection) Touch(path string) bool {
 	if database := c.layout.database; database != "" {
 		matters = matters || strings.TrimSuffix(name, "-wal") == filepath.Base(database)
 	} else if !c.options.NoResume {
-		matters = matters || slices.Contains([]string{".fastresume", ".resume", rtorrentSettings, rtorrentProgress}, filepath.Ext(name))
+		matters = matters || name == delugeOptions || slices.Contains([]string{".fastresume", ".resume", rtorrentSettings, rtorrentProgress}, filepath.Ext(name))
 	}
 	if matters {
 		c.touched[name] = true

@@ -1,27 +1,84 @@
 package clients
 
-import "path/filepath"
+import (
+	"errors"
+	"io/fs"
+	"path/filepath"
 
-// deluge keeps state/HASH.torrent, and libtorrent's resume data for all of them in one file.
+	"github.com/torrentfs/torrentfs/clients/internal/pickle"
+)
+
+const delugeResume, delugeOptions = "torrents.fastresume", "torrents.state"
+
+// deluge keeps state/HASH.torrent, and two files for all of them: libtorrent's resume
+// data, and its own options.
 var deluge = client{
 	files: func(torrent string) []string {
-		return []string{filepath.Join(filepath.Dir(torrent), "torrents.fastresume")}
+		dir := filepath.Dir(torrent)
+		return []string{filepath.Join(dir, delugeResume), filepath.Join(dir, delugeOptions)}
 	},
 	read: func(r *record, files *resumeFiles, path string) error {
-		byHash, err := files.shared(path)
+		if filepath.Base(path) == delugeOptions {
+			byID, _ := files.delugePaths(path) // the resume data catches up without them
+			for _, dir := range byDelugeID(r, byID) {
+				r.addSavePath(dir)
+			}
+			return nil
+		}
+		byID, err := files.shared(path)
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil // the other is there
+		}
+		data := byDelugeID(r, byID)
+		if data == nil {
+			return err
+		}
+		resume, err := parseResume(data)
 		if err != nil {
 			return err
 		}
-		// A hybrid goes by the start of its v2 hash.
-		for _, hash := range []string{r.torrent.InfoHash, r.torrent.InfoHashV2} {
-			if data, found := byHash[hash[:min(len(hash), len(r.torrent.InfoHash))]]; found && hash != "" {
-				resume, err := parseResume(data)
-				if err != nil {
-					return err
-				}
-				return r.readLibtorrent(resume)
+		return r.readLibtorrent(resume)
+	},
+}
+
+// byDelugeID looks up a torrent. A hybrid goes by the start of its v2 hash.
+func byDelugeID[T any](r *record, byID map[string][]T) []T {
+	for _, hash := range []string{r.torrent.InfoHash, r.torrent.InfoHashV2} {
+		if found, ok := byID[hash[:min(len(hash), hashDigits)]]; ok && hash != "" {
+			return found
+		}
+	}
+	return nil
+}
+
+// readDelugePaths returns where each torrent is, and where it goes once it is finished.
+// Deluge saves these as a torrent is added. Resume data comes up to 190 s after that, and
+// as long after the move.
+func readDelugePaths(path string) (map[string][]string, error) {
+	data, err := readRegular(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		data, err = readRegular(path + ".bak") // as it is for a moment at each save
+	}
+	if err != nil {
+		return nil, err
+	}
+	byID := map[string][]string{}
+	// A pickle can repeat a long string at no cost, so copies need a bound of their own.
+	room := maxResumeSize
+	err = pickle.Dicts(data, func(options pickle.Dict) {
+		id := options.Bytes("torrent_id")
+		if len(id) != hashDigits || byID[string(id)] != nil {
+			return
+		}
+		keys := []string{"save_path"}
+		if options.IsTrue("move_completed") && !options.IsTrue("is_finished") {
+			keys = append(keys, "move_completed_path")
+		}
+		for _, key := range keys {
+			if dir := options.Bytes(key); len(dir) <= min(maxPathLength, room) {
+				byID[string(id)], room = append(byID[string(id)], string(dir)), room-len(dir)
 			}
 		}
-		return nil
-	},
+	})
+	return byID, err
 }

@@ -17,6 +17,9 @@ import (
 // maxResumeSize is the limit that a torrent has too.
 const maxResumeSize = 256 << 20
 
+// hashDigits is the length of the ID that clients give a torrent.
+const hashDigits = 40
+
 var (
 	errNotRegular = errors.New("not a regular file")
 	errTooLarge   = fmt.Errorf("it is larger than %d MiB", maxResumeSize>>20)
@@ -39,10 +42,12 @@ type resumeFiles struct {
 	realDir func(dir string) (string, error)
 	// shared reads a dictionary of strings that serves many torrents.
 	shared func(path string) (map[string][]byte, error)
+	// delugePaths reads the save paths among Deluge's options.
+	delugePaths func(path string) (map[string][]string, error)
 }
 
 func newResumeFiles(exists func(path string) bool) *resumeFiles {
-	return &resumeFiles{exists, remembered(realPath), remembered(readShared)}
+	return &resumeFiles{exists, remembered(realPath), remembered(readShared), remembered(readDelugePaths)}
 }
 
 func remembered[T any](compute func(path string) (T, error)) func(string) (T, error) {
@@ -148,7 +153,6 @@ func parseResume(data []byte) (bencode.Value, error) {
 }
 
 func readShared(path string) (map[string][]byte, error) {
-	const hashDigits = 40
 	all, err := readResume(path)
 	byHash := map[string][]byte{}
 	for hash, value := range all.Entries() {
