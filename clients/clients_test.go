@@ -214,6 +214,21 @@ func TestTransmissionsSettingsStandInUntilThereIsResumeData(t *testing.T) {
 	same(t, "later", byName(t, config, clients.Options{})["album"].Hints.SavePaths, []string{"/own"})
 }
 
+func TestARelativeDirectoryCountsFromWhereRtorrentIsUsuallyStarted(t *testing.T) {
+	t.Setenv("HOME", "/home/u")
+	base, err := filepath.EvalSymlinks(t.TempDir())
+	fixture.Check(t, err)
+	fixture.Put(t, base+"/session/x.torrent", fixture.Album(fixture.V1).Bytes())
+	for directory, want := range map[string][]string{
+		"./download/album": {"download", base + "/download", "/home/u/download"},
+		"./album":          {".", base, "/home/u"},
+		"/srv/album":       {"/srv"},
+	} {
+		fixture.Put(t, base+"/session/x.torrent.rtorrent", encode(t, dict{"directory": directory}))
+		same(t, directory, byName(t, base+"/session", clients.Options{})["album"].Hints, verify.Hints{SavePaths: want})
+	}
+}
+
 // delugeOptions pickles the options of a torrent that moves from /now to /done.
 func delugeOptions(id string, moves, finished bool) []byte {
 	text := func(s string) string { return "X" + string([]byte{byte(len(s)), 0, 0, 0}) + s }

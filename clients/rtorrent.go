@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"path/filepath"
 	"strings"
 )
 
@@ -21,7 +22,7 @@ var rtorrent = client{
 			return err
 		}
 		if strings.HasSuffix(file, rtorrentSettings) {
-			r.setRtorrentDirectory(text(resume.Get("directory")))
+			r.setRtorrentDirectory(text(resume.Get("directory")), filepath.Dir(file))
 			return nil
 		}
 		for f, state := range asListed(r.torrent).pair(resume.Get("files")) {
@@ -39,12 +40,13 @@ var rtorrent = client{
 }
 
 // setRtorrentDirectory takes the root itself, or the directory of a single file. It is
-// stored as the user wrote it, so perhaps with a tilde.
-func (r *record) setRtorrentDirectory(dir string) {
+// stored as the user wrote it, so perhaps with a tilde, or relative, as the default is.
+func (r *record) setRtorrentDirectory(dir, session string) {
 	if !usablePath(dir) {
 		return
 	}
-	if home, err := os.UserHomeDir(); err == nil && strings.HasPrefix(dir+"/", "~/") {
+	home, _ := os.UserHomeDir()
+	if home != "" && strings.HasPrefix(dir+"/", "~/") {
 		dir = home + dir[len("~"):]
 	}
 	if dir = path.Clean(dir); !r.torrent.SingleFile {
@@ -52,4 +54,12 @@ func (r *record) setRtorrentDirectory(dir string) {
 		dir = path.Dir(dir)
 	}
 	r.addSavePath(dir)
+	if !path.IsAbs(dir) {
+		// Where rtorrent was started is not recorded, but is usually one of these.
+		for _, start := range []string{filepath.Dir(session), home} {
+			if start != "" {
+				r.addSavePath(filepath.Join(start, dir))
+			}
+		}
+	}
 }
