@@ -45,12 +45,16 @@ func IsCollection(path string) bool {
 
 // Read returns the torrents at path, in the order of their paths. It may be a torrent's
 // file, a directory of torrents (see [meta.List]), a client's state directory, or
-// qBittorrent's database. Entries whose metadata has not arrived are passed over.
+// qBittorrent's database, or one row of it as [Entry.Path] spells that. Entries whose
+// metadata has not arrived are passed over.
 //
 // A bad torrent is an entry with an Err; only a collection that can't be listed is an error.
 func Read(path string, options Options) ([]*Entry, error) {
 	if IsCollection(path) {
 		return NewCollection(path, options).Read()
+	}
+	if database, isRow := databaseOfRow(path); isRow {
+		return []*Entry{readRow(database, path[len(database)+1:], options)}, nil
 	}
 	t, err := meta.Load(path, options.Load...)
 	if err != nil || options.NoResume {

@@ -260,3 +260,19 @@ func TestDelugesOptionsCoverForLateResumeData(t *testing.T) {
 	expect("another torrent's", delugeOptions(strings.Repeat("0", 40), true, false), "/own")
 	expect("damaged", []byte("\x80\x02X\xff"), "/own")
 }
+
+func TestARowOfADatabaseIsReadByItsPath(t *testing.T) {
+	database := filepath.Join(fixture.ClientStates(t), "qbittorrent-sqlite/torrents.db")
+	want := byName(t, database, clients.Options{})["renamed"]
+	got := byName(t, want.Path, clients.Options{})
+	same(t, "entries", len(got), 1)
+	same(t, "its path", got["renamed"].Path, want.Path)
+	same(t, "its hints", got["renamed"].Hints, want.Hints)
+	for path, cause := range map[string]string{database + "#00": "no torrent with that ID", database + "#": "no such file", database + "x#00": "no such file"} {
+		entries, err := clients.Read(path, clients.Options{})
+		fixture.Check(t, err)
+		if len(entries) != 1 || !strings.Contains(fmt.Sprint(entries[0].Err), cause) {
+			t.Errorf("%s: got %+v", path, entries)
+		}
+	}
+}

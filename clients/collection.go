@@ -21,6 +21,7 @@ const maxLoaders = 8
 type Collection struct {
 	path    string
 	options Options
+	row     string // the ID of the only row to read, if it is not ""
 
 	layout   layout
 	members  map[string]*member // by Entry.Path

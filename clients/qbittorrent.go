@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"io/fs"
+	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/torrentfs/torrentfs/bencode"
@@ -36,12 +38,38 @@ func (r *record) readQBittorrent(resume bencode.Value, finished, unfinished []by
 	return err
 }
 
+var errNoRow = errors.New("the database has no torrent with that ID")
+
+// databaseOfRow returns the DATABASE of DATABASE#ID, unless a file has the whole name.
+func databaseOfRow(path string) (database string, isRow bool) {
+	cut := strings.LastIndexByte(path, '#')
+	if cut < 0 || cut == len(path)-1 {
+		return "", false
+	}
+	_, err := os.Lstat(path)
+	return path[:cut], err != nil && sqlite.Is(path[:cut])
+}
+
+func readRow(database, id string, options Options) *Entry {
+	c := &Collection{path: database, options: options, row: id}
+	entries, err := c.Read()
+	if len(entries) > 0 {
+		return entries[0]
+	}
+	path := database + "#" + id
+	if err == nil {
+		err = &fs.PathError{Op: "load", Path: path, Err: errNoRow}
+	}
+	return &Entry{Path: path, Err: err}
+}
+
 // readDatabase leaves a known torrent's metadata unread, which is most of the file: a
 // row's ID is the hash of it.
 func (c *Collection) readDatabase(path string) ([]*member, error) {
 	members, err := sqlite.Select(path, "torrents", func(row *sqlite.Row) *member {
-		name, size := path+"#"+string(row.Bytes("torrent_id")), row.Len("metadata")
-		if size == 0 {
+		id := string(row.Bytes("torrent_id"))
+		name, size := path+"#"+id, row.Len("metadata")
+		if size == 0 || c.row != "" && !strings.EqualFold(id, c.row) {
 			return nil
 		}
 		known := c.members[name]
