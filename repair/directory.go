@@ -70,8 +70,13 @@ func (d directory) makeEmptyDirectories(e meta.Entry) error {
 
 func links(info fs.FileInfo) uint64 { return uint64(info.Sys().(*syscall.Stat_t).Nlink) } //nolint:unconvert // its type differs between systems
 
-func sameDevice(a, b fs.FileInfo) bool {
-	return a.Sys().(*syscall.Stat_t).Dev == b.Sys().(*syscall.Stat_t).Dev
+type identity struct{ device, inode uint64 }
+
+func identityOf(info fs.FileInfo) identity {
+	s := info.Sys().(*syscall.Stat_t)
+	return identity{uint64(s.Dev), s.Ino} //nolint:unconvert // its type differs between systems
 }
+
+func sameDevice(a, b fs.FileInfo) bool { return identityOf(a).device == identityOf(b).device }
 
 func isFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }

@@ -35,6 +35,7 @@ func (r *run) pass(ctx context.Context, sources verify.Options, p policy, needs 
 		return nil
 	}
 	finisher, ctx := newFinisher(ctx, p)
+	lodgings := newLodgings(r.targets)
 	// Pieces that the network may yet bring are not dealt with until they match.
 	var matched atomic.Int64
 	provisional := usesNetwork(r.Sources) && !usesNetwork(sources) && !r.DryRun
@@ -52,6 +53,7 @@ func (r *run) pass(ctx context.Context, sources verify.Options, p policy, needs 
 			if t == nil {
 				return nil
 			}
+			lodgings.note(t, e)
 			wrote, whole, err := t.accept(e, p)
 			if err != nil {
 				t.fail(err)

@@ -112,6 +112,7 @@ func newRun(t *meta.Torrent, dir string, options Options) (*run, error) {
 			r.targets[f.Index()] = newTarget(r.dir, f)
 		}
 	}
+	r.reserveClientsNames()
 	return r, nil
 }
 
@@ -146,7 +147,10 @@ func (r *run) round(ctx context.Context, result *Result) error {
 	local := r.Sources
 	local.Mirrors, local.LastResort = nil, nil
 	absent := func(t *target, span meta.Span) bool { return !t.atHand.has(span) }
-	if err := r.pass(ctx, local, r.policy, absent); err != nil {
+	// Until all has been read, any file may turn out to have a lodger.
+	surveying := r.policy
+	surveying.replace = false
+	if err := r.pass(ctx, local, surveying, absent); err != nil {
 		return err
 	}
 	r.condemn()
@@ -163,7 +167,11 @@ func (r *run) round(ctx context.Context, result *Result) error {
 	}
 	gathering := r.policy
 	gathering.gather = true
-	return r.pass(ctx, sources, gathering, func(t *target, span meta.Span) bool {
+	err := r.pass(ctx, sources, gathering, func(t *target, span meta.Span) bool {
 		return t.atHand.hasAll(t.file) && !t.stored.has(span)
 	})
+	if err != nil {
+		return err
+	}
+	return r.replaceWaiting(ctx)
 }

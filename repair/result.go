@@ -1,6 +1,7 @@
 package repair
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,7 +13,8 @@ import (
 
 // The usual reasons that a file is left, for [errors.Is]. Any other is the system's refusal to write it.
 var (
-	// ErrDamaged is a file in the directory that only [Options.Overwrite] would replace.
+	// ErrDamaged is a file in the directory that only [Options.Overwrite] would replace, or
+	// that even so is kept, since it is another of the torrent's files.
 	ErrDamaged = errors.New("a damaged file has its name; --overwrite would replace it")
 	// ErrLacking is a file of which some piece matched in no source.
 	ErrLacking = errors.New("no copy has all its pieces")
@@ -64,7 +66,7 @@ func (t *target) cause(p policy) error {
 	case t.stage == failed:
 		return t.err
 	case !t.wanted(p):
-		return ErrDamaged
+		return cmp.Or(t.reserved, ErrDamaged)
 	case t.disturbed:
 		return errDisturbed
 	case t.err != nil:

@@ -40,11 +40,14 @@ type target struct {
 	// flushing is held while the unfinished file is synced in the background, and guards flushErr.
 	flushing sync.Mutex
 	flushErr error
+	// reserved, unless nil, is why what has the final name must never be replaced.
+	reserved error
 
 	mu sync.Mutex
 	// disturbed is set once another process has interfered: what was read under the final
 	// name may then have come from a file that no longer has it.
 	disturbed bool
+	lodgers   []*target // whose bytes have been read under the final name
 	knowledge
 }
 
@@ -103,7 +106,9 @@ func (t *target) isOld(now fs.FileInfo) bool {
 }
 
 // wanted reports whether more bytes could be of use.
-func (t *target) wanted(p policy) bool { return t.stage == lacking && (p.beside || !t.damaged) }
+func (t *target) wanted(p policy) bool {
+	return t.stage == lacking && (p.beside && t.reserved == nil || !t.damaged)
+}
 
 // accept takes matched bytes. It reports whether they were written, and whether the file is
 // whole now, in which case the caller must call finish.
@@ -117,7 +122,7 @@ func (t *target) accept(e verify.Extent, p policy) (wrote, whole bool, err error
 		}
 		t.startAnew()
 	}
-	if whole = t.stage == lacking && t.stored.hasAll(t.file) && (t.old == nil || p.replace); whole {
+	if whole = t.stage == lacking && t.stored.hasAll(t.file) && (t.old == nil || p.replace && len(t.lodgers) == 0); whole {
 		t.stage = publishing
 	}
 	if errors.Is(err, errDisturbed) {
