@@ -45,6 +45,32 @@ func TestVerifyTakesAClientsRecords(t *testing.T) {
 	same(t, "one that was", holds(serve(t, torrent, "--client-data").Point+"/files", album.Files[:1]), true)
 }
 
+func TestRepairAndVerifySayThatARenamedFileIsStillDamaged(t *testing.T) {
+	album := fixture.Album(fixture.V2)
+	for _, c := range []struct{ from, to, damaged, resume string }{
+		{"album/a.bin", "album/first", "album/first", "x.fastresume"},
+		{"album", "mine", "mine/a.bin", "../resume/x.resume"},
+	} {
+		state, disk := t.TempDir()+"/torrents", album.Download(t)
+		torrent, damaged := fixture.Put(t, state+"/x.torrent", album.Bytes()), filepath.Join(disk, c.damaged)
+		fixture.Check(t, os.Rename(filepath.Join(disk, c.from), filepath.Join(disk, c.to)))
+		putResume(t, filepath.Join(state, c.resume), fixture.Dict{"save_path": disk, "mapped_files": []string{c.to}, "destination": disk, "name": c.to})
+		_, stderr := run(t, 0, "repair", torrent, "--to", t.TempDir())
+		same(t, "warnings of a copy elsewhere", stderr, "")
+
+		fixture.Flip(t, damaged, 0)
+		run(t, 1, "verify", torrent)
+		_, stderr = run(t, 0, "repair", torrent, "-d", album.Download(t), "--to", disk, "--overwrite")
+		contains(t, stderr, "does not mend the client's "+damaged)
+		_, stderr = run(t, 0, "verify", torrent)
+		contains(t, stderr, damaged+" is damaged; the good bytes are in "+disk+"/album/a.bin")
+
+		fixture.Check(t, os.Rename(disk+"/album/a.bin", damaged))
+		_, stderr = run(t, 0, "verify", torrent)
+		same(t, "warnings once it is moved", stderr, "")
+	}
+}
+
 func TestAMountFollowsTheClient(t *testing.T) {
 	album, config, disk := fixture.Album(fixture.V2), t.TempDir(), t.TempDir()
 	fixture.Check(t, album.WriteData(disk+"/old"))

@@ -46,7 +46,7 @@ type FileReport struct {
 	// Joined is whether a Good file's bytes came from several copies.
 	Joined bool
 	// Damaged is the file under the entry's own name, if a twin such as NAME.part was needed
-	// to make it Good.
+	// to make it Good. So is one that [Hints] name, if a copy under another name was needed.
 	Damaged string
 	// Cause says why the file is Missing, Incomplete or Unverifiable. That of a Corrupt file
 	// is nil, unless reading or fetching some of it failed too.

@@ -100,6 +100,7 @@ func (r *repairer) repair(ctx context.Context, t task) error {
 		r.owners[t.Torrent.Name] = t.Torrent.InfoHash
 	}
 	options.Overwrite = options.Overwrite && !rival
+	others := clientsNames(ctx, t.Torrent, r.dir, options.Sources)
 	result, err := repair.Run(ctx, t.Torrent, r.dir, options)
 	if err != nil {
 		return err
@@ -109,6 +110,7 @@ func (r *repairer) repair(ctx context.Context, t task) error {
 			r.reporter.warn("%s: an earlier torrent has the same name, so no file was replaced; give this one another --to", t.Path)
 		}
 		r.report(t, result)
+		r.warnOfSecondCopies(t, result.Written, others)
 	})
 	return nil
 }
@@ -140,11 +142,15 @@ func (r *repairer) refusal(t task, result *repair.Result) error {
 	if len(refused) == 0 {
 		return nil
 	}
-	what := refused[0].File.Path()
-	if len(refused) > 1 {
-		what += " and " + counted(len(refused)-1, "more file")
+	return fmt.Errorf("%s: can't write %s under %q: %w", t.Path, firstOf(refused[0].File.Path(), len(refused)), r.dir, refused[0].Cause)
+}
+
+// firstOf names one of that many files, and counts the others.
+func firstOf(name string, files int) string {
+	if files > 1 {
+		return name + " and " + counted(files-1, "more file")
 	}
-	return fmt.Errorf("%s: can't write %s under %q: %w", t.Path, what, r.dir, refused[0].Cause)
+	return name
 }
 
 // print lists the files that were written and left, and then sums up.

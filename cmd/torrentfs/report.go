@@ -74,7 +74,7 @@ func printBrief(w io.Writer, s screen, o outcome, found bool) error {
 		}
 		fmt.Fprintf(out, "%sfiles: %s\n", indent, tally(s, files, false))
 	} else if paths := o.Hints.SavePaths; len(paths) > 0 {
-		fmt.Fprintf(out, "%snone of its files was found; its client has them in %s\n", indent, printable(paths[0]))
+		fmt.Fprintf(out, "%snone of its files was found; its client last recorded them in %s\n", indent, printable(paths[0]))
 	} else {
 		fmt.Fprintf(out, "%snone of its files was found\n", indent)
 	}

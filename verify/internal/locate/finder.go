@@ -79,8 +79,12 @@ func (s *seeker) everywhere(l *layout, file meta.File) {
 	if _, inRoot, found := strings.Cut(renamed, "/"); found && !s.satisfied() {
 		s.at(s.path, inRoot, file)
 	}
+	s.markRenamed(0)
 	for i := 0; i < len(l.roots) && !s.satisfied(); i++ {
-		s.under(l.roots[i], file)
+		before := len(s.found)
+		if s.under(l.roots[i], file); l.roots[i].dir == l.renamedRoot {
+			s.markRenamed(before)
+		}
 	}
 	if s.torrent.SingleFile || s.satisfied() || s.quick && len(l.roots) > 0 {
 		return
@@ -96,6 +100,12 @@ func (s *seeker) everywhere(l *layout, file meta.File) {
 		if sizeOf(s.found[i]) != file.Size() {
 			s.found[i].Match = source.Guess
 		}
+	}
+}
+
+func (s *seeker) markRenamed(from int) {
+	for i := from; i < len(s.found); i++ {
+		s.found[i].Renamed = true
 	}
 }
 

@@ -27,6 +27,8 @@ type layout struct {
 	file  string   // the path itself, if it is not a directory
 	bases []string // directories that may hold the content's root
 	roots []root   // those that a name points to; the path itself is always a last resort
+	// renamedRoot is the first of them that has the name which a client gave it, if any does.
+	renamedRoot string
 
 	// These are costlier, and found when they are first needed.
 	vouched atomic.Pointer[bool]
@@ -79,7 +81,9 @@ func (s *seeker) findRoots(l *layout) {
 				add(join(base, stem), source.Sure)
 			}
 		} else if renamed := confined(s.hints.Root); renamed != "" {
-			add(join(base, renamed), source.Sure)
+			if dir := join(base, renamed); add(dir, source.Sure) && renamed != t.Name && l.renamedRoot == "" {
+				l.renamedRoot = dir
+			}
 		}
 		if add(join(base, t.Name), source.Sure) || t.SingleFile {
 			continue

@@ -88,6 +88,8 @@ type Copy struct {
 	Match Match
 	// Twin is set for a name such as NAME.part. Its rank follows that of NAME.
 	Twin bool
+	// Renamed is set for a name that a client has recorded in place of the torrent's.
+	Renamed bool
 }
 
 // IsFile reports whether c stands for the file, and not just for its edges as a part file does.

@@ -107,11 +107,15 @@ func (s *Snapshot) isGood(f meta.File) bool {
 	return !slices.ContainsFunc(s.pieces[first:end], func(state State) bool { return state != Good })
 }
 
-// damagedBeside returns the file under the entry's own name, if its twin was needed.
+// damagedBeside returns the file under the entry's own name if its twin was needed, or the one
+// under a client's name for it if another was.
 func damagedBeside(suppliers []source.Copy, found *copies.Found) string {
-	for _, twin := range suppliers {
-		for i := 0; twin.Twin && i < len(found.Copies); i++ {
-			if c := found.Copies[i]; !c.Twin && c.Rank == twin.Rank-1 && c.Match == source.Sure {
+	for _, good := range suppliers {
+		for i := 0; found != nil && i < len(found.Copies); i++ {
+			c := found.Copies[i]
+			hasTwin := good.Twin && c.Rank == good.Rank-1
+			passedOver := c.Renamed && !good.Renamed && c.Rank < good.Rank && good.IsFile()
+			if !c.Twin && c.Match == source.Sure && (hasTwin || passedOver) {
 				return c.Name()
 			}
 		}
