@@ -157,6 +157,21 @@ func TestTooManyDirectories(t *testing.T) {
 	refused(t, strings.NewReader(input), meta.ErrLimit, "directories")
 }
 
+func TestALayerMustLeadToEveryByteOfItsRoot(t *testing.T) {
+	made := fixture.Single(fixture.V2, "one", fixture.Leaf, fixture.Noise(3*fixture.Leaf, 0))
+	root := made.Info["file tree"].(fixture.Dict)["one"].(fixture.Dict)[""].(fixture.Dict)["pieces root"].([]byte)
+	layer := made.Top["piece layers"].(fixture.Dict)[string(root)].([]byte)
+	for i := range root {
+		root[i] ^= 1
+		made.Top["piece layers"] = fixture.Dict{string(root): layer}
+		refused(t, bytes.NewReader(made.Bytes()), meta.ErrInvalid, "does not match")
+		delete(made.Top, "piece layers")
+		supplemented := parse(t, made).With(meta.Supplement{PieceLayer: func(meta.File) []byte { return layer }})
+		same(t, "the hash from resume data", len(supplemented.Piece(0).SHA256), 0)
+		root[i] ^= 1
+	}
+}
+
 func TestWhichHashDecides(t *testing.T) {
 	made := fixture.Album(fixture.Hybrid)
 	last := parse(t, made).Piece(3)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/verify"
+	"github.com/torrentfs/torrentfs/verify/internal/rig"
 )
 
 func TestEveryBlockOfALaterReadIsCheckedAgain(t *testing.T) {
@@ -101,6 +102,8 @@ func TestUncheckedBytesAreNeverThoseInDoubt(t *testing.T) {
 	wrong := only("t/a", fixture.Noise(len(a.Data), 1))
 	same(t, "another file", edge(open(t, made, allow, wrong)), false)
 	same(t, "another file, then the right one", edge(open(t, made, allow, wrong, only("t/a", a.Data))), true)
+	unfinished := only("t/a", slices.Concat(a.Data[:3*leaf], make([]byte, 5000)))
+	same(t, "zeros, then the right one", edge(open(t, made, allow, unfinished, only("t/a", a.Data))), true)
 
 	dir := made.Download(t)
 	fixture.Flip(t, dir+"/t/a", 3*leaf+1)
@@ -119,6 +122,23 @@ func TestUncheckedBytesAreNeverThoseInDoubt(t *testing.T) {
 	} {
 		same(t, name, reads(open(t, made, allow, dir), b), false)
 	}
+}
+
+func TestAHoleIsCheckedInEveryMixOfCopies(t *testing.T) {
+	made := fixture.New(fixture.V1, "t", 4*leaf, fixture.NoiseFiles(leaf, "a", "b")...)
+	allocated, partial := made.Download(t), made.Download(t)
+	fixture.Check(t, errors.Join(os.Truncate(allocated+"/t/a", 0), os.Truncate(allocated+"/t/a", leaf), os.Remove(partial+"/t/a")))
+	same(t, "states", troubled(check(t, open(t, made, verify.Options{}, allocated, partial))), states{"a": verify.Incomplete, "b": verify.Unverifiable})
+}
+
+func TestWrongBytesFromAMirrorAreNotHandedOnToBeSaved(t *testing.T) {
+	made := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(2*leaf, 0))
+	liar, content := rig.Serve("liar", made), made.Data("one")
+	liar.Files["one"][leaf]++
+	var saved collector
+	f := openFile(t, open(t, made, verify.Options{Mirrors: mirrors(liar), Fetched: saved.add}), "one")
+	same(t, "read", []bool{readsAt(t, f, content, 0, 1), readsAt(t, f, content, leaf, 1)}, []bool{true, false})
+	same(t, "only the good piece is saved", bytes.Equal(saved.files["one"], slices.Concat(content[:leaf], make([]byte, leaf))), true)
 }
 
 func TestALoanLargerThanALeaseIsWhole(t *testing.T) {

@@ -73,6 +73,7 @@ func TestProofsKeepTheLatelyUsed(t *testing.T) {
 	has(0)
 	put(2)
 	fixture.Same(t, "kept", []bool{has(0), has(1), has(2)}, []bool{true, false, true})
+	fixture.Same(t, "of another torrent", c.Get(Piece{Owner: 1}) == nil, true)
 	c.Forget(0)
 	fixture.Same(t, "forgotten", has(0) || has(2), false)
 }

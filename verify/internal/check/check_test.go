@@ -222,6 +222,9 @@ func TestJudgeFindsDamageAndSurvivesAFileThatShrinks(t *testing.T) {
 			for i, it := range items {
 				fixture.Same(t, "failed", it.Err != nil, i == pieces-1)
 			}
+			if pieces > 2 {
+				fixture.Same(t, "pieces with a gap", b.Judge(size, slices.Concat(items[:1], items[2:])...), false)
+			}
 			items[0].Keep = dirty(1)
 			fixture.Same(t, "bytes that are kept", b.Judge(size, items...), false)
 		}
