@@ -1,7 +1,9 @@
 package integration
 
 import (
+	"bytes"
 	"encoding/json"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -63,12 +65,30 @@ func TestRepairAndVerifySayThatARenamedFileIsStillDamaged(t *testing.T) {
 		_, stderr = run(t, 0, "repair", torrent, "-d", album.Download(t), "--to", disk, "--overwrite")
 		contains(t, stderr, "does not mend the client's "+damaged)
 		_, stderr = run(t, 0, "verify", torrent)
-		contains(t, stderr, damaged+" is damaged; the good bytes are in "+disk+"/album/a.bin")
+		contains(t, stderr, damaged+" does not match, and the good bytes are in "+disk+"/album/a.bin")
 
 		fixture.Check(t, os.Rename(disk+"/album/a.bin", damaged))
 		_, stderr = run(t, 0, "verify", torrent)
 		same(t, "warnings once it is moved", stderr, "")
 	}
+}
+
+func TestRecordsThatNameOtherFilesCostOneWarning(t *testing.T) {
+	const piece = 16 << 10
+	var names, others []string
+	for i := range 12 {
+		names, others = append(names, fmt.Sprint(i)), append(others, fmt.Sprint("other/", i))
+	}
+	made := fixture.New(fixture.V1, "t", piece, fixture.NoiseFiles(piece, names...)...)
+	state, disk := t.TempDir(), made.Download(t)
+	for _, other := range others {
+		fixture.Put(t, filepath.Join(disk, other), bytes.Repeat([]byte("x"), piece))
+	}
+	putResume(t, state+"/x.fastresume", fixture.Dict{"save_path": disk, "mapped_files": others})
+	_, stderr := run(t, 0, "verify", fixture.Put(t, state+"/x.torrent", made.Bytes()))
+	same(t, "warnings", strings.Count(stderr, "warning:"), 1)
+	contains(t, stderr, disk+"/other/0 does not match, and the good bytes are in "+disk+"/t/0;")
+	contains(t, stderr, "likewise 2 more files")
 }
 
 func TestAMountFollowsTheClient(t *testing.T) {

@@ -82,6 +82,7 @@ func (r *reporter) report(o outcome) {
 // content was found.
 func (r *reporter) remark(o outcome) (found bool) {
 	var fromServer error
+	var passedOver []verify.FileReport
 	for f := range o.report.Files() {
 		if f.State != verify.Missing {
 			r.bytes += f.File.Size()
@@ -94,7 +95,7 @@ func (r *reporter) remark(o outcome) (found bool) {
 			warn("%s: %s: ignored %d bytes past its end", o.Path, f.File.Path(), f.Excess)
 		}
 		if f.Damaged != "" {
-			warn("%s: %s is damaged; the good bytes are in %s", o.Path, f.Damaged, f.Source)
+			passedOver = append(passedOver, f)
 		}
 		if refusedBySystem(f) && r.json {
 			warn("%s: %s: %v", o.Path, f.File.Path(), f.Cause)
@@ -103,6 +104,7 @@ func (r *reporter) remark(o outcome) (found bool) {
 			fromServer = f.Cause
 		}
 	}
+	warnOfPassedOver(o.Path, passedOver)
 	// Where the report does not show it.
 	if fromServer != nil && (r.json || r.many && !found) {
 		warn("%s: %v", o.Path, fromServer)
@@ -120,6 +122,21 @@ func (r *reporter) remark(o outcome) (found bool) {
 		}
 	}
 	return found
+}
+
+// warnOfPassedOver names the files that are good only in another copy. It takes one line, and
+// does not call them damaged, since stale resume data may just have named other files.
+func warnOfPassedOver(torrent string, files []verify.FileReport) {
+	var remarks []string
+	for _, f := range files[:min(len(files), maxBriefFiles)] {
+		remarks = append(remarks, fmt.Sprintf("%s does not match, and the good bytes are in %s", f.Damaged, f.Source))
+	}
+	if rest := len(files) - len(remarks); rest > 0 {
+		remarks = append(remarks, "likewise "+counted(rest, "more file"))
+	}
+	if len(remarks) > 0 {
+		warn("%s: %s", torrent, strings.Join(remarks, "; "))
+	}
 }
 
 func (r *reporter) advice() string {
