@@ -3,6 +3,7 @@ package disk
 import (
 	"bytes"
 	"errors"
+	"math"
 	"os"
 	"strings"
 	"sync/atomic"
@@ -129,6 +130,20 @@ func TestTheTunerReadsInParallelOnlyWhereThatIsFaster(t *testing.T) {
 		if loss := float64(now.Sub(began)) / float64(reads*device.perRead(device.best)); loss > 1.1 {
 			t.Errorf("%s: %.2f times as long as at its best width, ending at %d", name, loss, tuner.chosen)
 		}
+	}
+}
+
+func TestTheTunerTakesLongStepsOnlyAfterAClearGain(t *testing.T) {
+	for gain, want := range map[float64][]int{2: {1, 2, 8, 16}, 1.3: {1, 2, 4, 8, 16}} {
+		tuner, now, widths := newTuner(16, false), time.Now(), []int{1}
+		tuner.resume(now)
+		for range 100 {
+			now = now.Add(time.Duration(float64(50*time.Millisecond) / math.Pow(gain, math.Log2(float64(tuner.width)))))
+			if tuner.record(now, maxRead, true); tuner.width > widths[len(widths)-1] {
+				widths = append(widths, tuner.width)
+			}
+		}
+		fixture.Same(t, "widths", widths, want)
 	}
 }
 

@@ -12,6 +12,8 @@ const (
 	widerGain, narrowerGain = 1.25, 1.0
 	shortestEpoch           = 10 * time.Millisecond
 	longestEpoch            = 30 * time.Second
+	// A trial that gains this much has met no arm, so the next may take a longer step.
+	armlessGain = 1.5
 	// trialShare makes lost trials cost about one part in that many of the time.
 	trialShare  = 100
 	directWidth = 4
@@ -23,7 +25,7 @@ const (
 )
 
 // A tuner finds how many reads at once a device serves fastest. It measures the width
-// that it has, tries twice or half of that for a moment, and keeps the better. Only time
+// that it has, tries a wider or narrower one for a moment, and keeps the better. Only time
 // during which reads are waiting counts.
 type tuner struct {
 	width int     // in force now
@@ -78,7 +80,7 @@ func (t *tuner) record(now time.Time, bytes int64, backlog bool) {
 			t.rate = rate
 		}
 		if enough && t.elapsed >= t.hold && (!t.looksLikeSpindle() || t.elapsed >= spindleEpoch) {
-			t.try()
+			t.try(2)
 		}
 		return
 	}
@@ -90,8 +92,12 @@ func (t *tuner) record(now time.Time, bytes int64, backlog bool) {
 	lost := t.elapsed - time.Duration(float64(t.bytes+int64(t.width-1)*bytes)/t.rate*float64(time.Second))
 	switch {
 	case enough && rate > gain*t.rate:
+		factor := 2
+		if rate > armlessGain*t.rate {
+			factor = 4
+		}
 		t.chosen, t.rate, t.hold = t.width, rate, 2*shortestEpoch
-		t.try()
+		t.try(factor)
 	case enough || lost > shortestEpoch:
 		t.narrowNext = !t.narrowNext
 		t.hold = min(max(2*t.hold, trialShare*lost), longestEpoch)
@@ -111,13 +117,14 @@ func (t *tuner) looksLikeSpindle() bool {
 		(t.probes < latencyProbes || t.latency.Seconds() < maxRead/t.rate/3)
 }
 
-func (t *tuner) try() {
+// try begins a trial of half the chosen width, or of so many times that.
+func (t *tuner) try(factor int) {
 	t.tried = true
 	t.narrowNext = t.chosen > 1 && (t.narrowNext || t.chosen == t.widest)
 	if t.narrowNext {
 		t.begin(t.chosen / 2)
 	} else {
-		t.begin(min(2*t.chosen, t.widest))
+		t.begin(min(factor*t.chosen, t.widest))
 	}
 }
 
