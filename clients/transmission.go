@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io/fs"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/torrentfs/torrentfs/bencode"
@@ -85,8 +86,8 @@ func transmissionResumeDir(torrents string) string {
 // transmissionNumbering tells from the length of a list whether it was written by one of
 // the versions of 4.0 that leave out empty files.
 func transmissionNumbering(t *meta.Torrent, list bencode.Value) numbering {
-	all, filled := asListed(t), asListed(t)
-	empty := 0
+	all := asListed(t)
+	filled, empty := numbering{t, slices.Clone(all.places)}, 0
 	for f := range t.Files() {
 		if filled.places[f.Index()] -= empty; f.Size() == 0 {
 			filled.places[f.Index()] = -1

@@ -124,10 +124,10 @@ func (r *run) condemn() {
 func (r *run) pretendToFetch(needs need) (size int64) {
 	torrent := r.dir.torrent
 	for i, needed := range r.neededPieces(needs) {
+		if !needed {
+			continue
+		}
 		for span := range torrent.Spans(torrent.Piece(i)) {
-			if !needed {
-				break
-			}
 			size += span.Length
 			if t := r.targets[span.File.Index()]; t != nil && t.wanted(r.policy) {
 				t.atHand.add(span)

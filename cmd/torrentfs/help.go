@@ -27,7 +27,7 @@ var optionGroups = []struct {
 	{"Choosing files", []string{flagOnly, flagExclude, flagAllFiles}},
 	{"Writing", []string{flagTo, flagOverwrite, flagDryRun, flagSave}},
 	{"The mounted tree", []string{flagFilesOnly, flagAllowUnverifiable, flagAllowOther}},
-	{"The network", []string{flagWebSeeds, flagTimeout, "swarm", "peer", "no-dht", "port", "download-rate", "upload-rate", "seed"}},
+	{"The network", []string{flagWebSeeds, flagTimeout, flagSwarm, flagPeer, flagNoDHT, flagPort, flagDownloadRate, flagUploadRate, flagSeed}},
 	{"Speed and memory", []string{flagThreads, flagFromDisk, flagCache, flagDirectIO}},
 	{"Output", []string{flagJSON, flagQuiet, flagForeground, flagLog, flagDebug}},
 	{"Options", nil},

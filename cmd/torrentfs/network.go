@@ -137,8 +137,6 @@ func (n *network) equip(t *meta.Torrent, options *verify.Options) (release func(
 		}
 	}
 	options.Mirrors = mirrors
-	// What --all-files has made of a magnet link's choice stands.
-	defer func(hints verify.Hints) { options.Hints = hints }(options.Hints)
 	return n.peers.equip(t, options)
 }
 

@@ -145,14 +145,6 @@ func (r *repairer) refusal(t task, result *repair.Result) error {
 	return fmt.Errorf("%s: can't write %s under %q: %w", t.Path, firstOf(refused[0].File.Path(), len(refused)), r.dir, refused[0].Cause)
 }
 
-// firstOf names one of that many files, and counts the others.
-func firstOf(name string, files int) string {
-	if files > 1 {
-		return name + " and " + counted(files-1, "more file")
-	}
-	return name
-}
-
 // print lists the files that were written and left, and then sums up.
 func (r *repairer) print(out io.Writer, t task, result *repair.Result) {
 	s, wrote, left, limit := r.reporter.screen, "wrote", "left", t.Torrent.NumFiles()
@@ -195,11 +187,7 @@ func (r *repairer) print(out io.Writer, t task, result *repair.Result) {
 		fmt.Fprintf(out, "  %s to fetch\n", humanSize(result.WouldFetch))
 	}
 	if slices.ContainsFunc(result.Left, func(l repair.Leftover) bool { return errors.Is(l.Cause, repair.ErrLacking) }) {
-		pieces := make([]int, len(looks))
-		for i := range t.Torrent.NumPieces() {
-			pieces[lookIndex(result.Piece(i))]++
-		}
-		fmt.Fprintf(out, "  pieces: %s\n", tally(s, pieces, false))
+		fmt.Fprintf(out, "  pieces: %s\n", tally(s, countPieces(t.Torrent.NumPieces(), result.Piece), false))
 		fmt.Fprintf(out, "  the rest may come from %s\n", r.moreSources(t.Torrent, r.data))
 	}
 }

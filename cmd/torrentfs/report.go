@@ -43,6 +43,15 @@ func lookIndex(state verify.State) int {
 	return slices.IndexFunc(looks, func(l look) bool { return l.state == state })
 }
 
+// countPieces counts pieces by their looks.
+func countPieces(pieces int, stateOf func(int) verify.State) []int {
+	counts := make([]int, len(looks))
+	for i := range pieces {
+		counts[lookIndex(stateOf(i))]++
+	}
+	return counts
+}
+
 // printReport writes the troubled files and a summary, after a map on a terminal.
 func printReport(w io.Writer, s screen, o outcome) error {
 	out, t := bufio.NewWriter(w), o.Torrent
@@ -50,10 +59,7 @@ func printReport(w io.Writer, s screen, o outcome) error {
 		fmt.Fprintf(out, "[%s]\n", pieceMap(s, t.NumPieces(), o.report))
 	}
 	files, _ := printTroubledFiles(out, s, o.report, "", t.NumFiles())
-	pieces := make([]int, len(looks))
-	for i := range t.NumPieces() {
-		pieces[lookIndex(o.report.Piece(i))]++
-	}
+	pieces := countPieces(t.NumPieces(), o.report.Piece)
 	fmt.Fprintf(out, "%s: %s\n  files:  %s%s\n  pieces: %s\n",
 		printable(t.Name), verdict(s, o.ok, 0), tally(s, files, false), skippedNote(o.report), tally(s, pieces, s.columns > 0))
 	return out.Flush()

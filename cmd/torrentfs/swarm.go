@@ -100,17 +100,17 @@ func (p *peers) equip(t *meta.Torrent, options *verify.Options) (release func())
 	if p == nil {
 		return func() {}
 	}
-	link := p.linkOf(t)
+	link, local := p.linkOf(t), *options
 	if link != nil {
 		if skipped := link.Skipped(t); skipped != nil {
-			options.Hints.Skipped = skipped
+			local.Hints.Skipped = skipped
 		}
 	}
 	fetches := len(p.options.Peers) > 0 || p.byFlag || link != nil
 	if p.metadataOnly || !fetches && !p.options.Seed {
 		return func() {}
 	}
-	joined := p.swarm.Join(t, *options)
+	joined := p.swarm.Join(t, local)
 	if fetches {
 		options.LastResort = joined
 	}

@@ -79,3 +79,11 @@ func counted(count int, noun string) string {
 	}
 	return grouped(count) + " " + noun
 }
+
+// firstOf names one of that many files, and counts the others.
+func firstOf(name string, files int) string {
+	if files > 1 {
+		return name + " and " + counted(files-1, "more file")
+	}
+	return name
+}

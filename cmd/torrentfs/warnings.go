@@ -37,9 +37,6 @@ func warnAboutEntries(entries []*clients.Entry) {
 		}
 	}
 	for _, r := range first {
-		if more := counts[r.text] - 1; more > 0 {
-			r.path += " and " + counted(more, "more file")
-		}
-		warn("%s: %s", r.path, r.text)
+		warn("%s: %s", firstOf(r.path, counts[r.text]), r.text)
 	}
 }
