@@ -64,13 +64,21 @@ type Peer struct {
 	stop    sync.Once
 }
 
-// FreePort returns a TCP port that nothing listens on.
+var givenPorts sync.Map // a set
+
+// FreePort returns a TCP port that nothing listens on, and never the same twice: a test may
+// leave its port unused for a while, and would then meet another test's peer there.
 func FreePort() (int, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return 0, err
+	for {
+		listener, err := net.Listen("tcp", "127.0.0.1:0")
+		if err != nil {
+			return 0, err
+		}
+		port, err := listener.Addr().(*net.TCPAddr).Port, listener.Close()
+		if _, given := givenPorts.LoadOrStore(port, nil); !given {
+			return port, err
+		}
 	}
-	return listener.Addr().(*net.TCPAddr).Port, listener.Close()
 }
 
 // Start returns once the peer has checked its data and listens.
