@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"reflect"
 	"strings"
 	"syscall"
 	"testing"
@@ -14,18 +13,10 @@ import (
 	"github.com/torrentfs/torrentfs/bencode"
 	"github.com/torrentfs/torrentfs/clients"
 	"github.com/torrentfs/torrentfs/internal/fixture"
-	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
 type dict = fixture.Dict
-
-func same[T any](t *testing.T, what string, got, want T) {
-	t.Helper()
-	if !reflect.DeepEqual(got, want) {
-		t.Errorf("%s: got %+v, want %+v", what, got, want)
-	}
-}
 
 func encode(t *testing.T, value dict) []byte {
 	t.Helper()
@@ -80,43 +71,43 @@ func TestWhatRealClientsWrote(t *testing.T) {
 			state := filepath.Join(fixture.ClientStates(t), path)
 			got := byName(t, state, clients.Options{})
 			for name, hints := range want {
-				same(t, name, got[name].Hints, hints)
+				fixture.Same(t, name, got[name].Hints, hints)
 			}
-			same(t, "plain", got["plain"].Hints, verify.Hints{SavePaths: downloads})
-			same(t, "film", got["film.mkv"].Hints.SavePaths, []string{"/srv/downloads/films"})
-			same(t, "picked", got["picked"].Hints.Skipped, []int{1})
+			fixture.Same(t, "plain", got["plain"].Hints, verify.Hints{SavePaths: downloads})
+			fixture.Same(t, "film", got["film.mkv"].Hints.SavePaths, []string{"/srv/downloads/films"})
+			fixture.Same(t, "picked", got["picked"].Hints.Skipped, []int{1})
 			for name, e := range got {
-				same(t, name, e.Torrent.Announce, "http://127.0.0.1:6969/announce")
-				same(t, name, e.ResumeErr, nil)
+				fixture.Same(t, name, e.Torrent.Announce, "http://127.0.0.1:6969/announce")
+				fixture.Same(t, name, e.ResumeErr, nil)
 			}
 			if hybrid := got["hybrid"]; hybrid != nil {
 				for i := range hybrid.Torrent.NumPieces() {
-					same(t, fmt.Sprint("the v2 hash of piece ", i), len(hybrid.Torrent.Piece(i).SHA256), sha256.Size)
+					fixture.Same(t, fmt.Sprint("the v2 hash of piece ", i), len(hybrid.Torrent.Piece(i).SHA256), sha256.Size)
 				}
 			}
-			same(t, "without resume data", byName(t, state, clients.Options{NoResume: true})["renamed"].Hints, verify.Hints{})
+			fixture.Same(t, "without resume data", byName(t, state, clients.Options{NoResume: true})["renamed"].Hints, verify.Hints{})
 		})
 	}
 }
 
 func TestEachClientNumbersFilesInItsOwnWay(t *testing.T) {
 	v1, v2 := fixture.Album(fixture.V1), fixture.Album(fixture.V2)
-	same(t, "made-up padding", withResume(t, v2, "x.fastresume", dict{"file_priority": []int{1, 0, 1, 0, 1, 0, 0, 1, 0}}).Hints.Skipped, []int{3})
-	same(t, "a short list", withResume(t, v1, "x.fastresume", dict{"file_priority": []int{1, 0}}).Hints.Skipped, []int{1})
-	same(t, "a long list", withResume(t, v1, "x.fastresume", dict{"file_priority": []int{1, 1, 1, 1, 0, 0, 0}}).Hints.Skipped, []int{4})
-	same(t, "with empty files", withResume(t, v1, "../resume/x.resume", dict{"dnd": []int{0, 0, 0, 1, 0}}).Hints.Skipped, []int{3})
-	same(t, "without empty files", withResume(t, v1, "../resume/x.resume", dict{"dnd": []int{0, 0, 0, 1}}).Hints.Skipped, []int{4})
+	fixture.Same(t, "made-up padding", withResume(t, v2, "x.fastresume", dict{"file_priority": []int{1, 0, 1, 0, 1, 0, 0, 1, 0}}).Hints.Skipped, []int{3})
+	fixture.Same(t, "a short list", withResume(t, v1, "x.fastresume", dict{"file_priority": []int{1, 0}}).Hints.Skipped, []int{1})
+	fixture.Same(t, "a long list", withResume(t, v1, "x.fastresume", dict{"file_priority": []int{1, 1, 1, 1, 0, 0, 0}}).Hints.Skipped, []int{4})
+	fixture.Same(t, "with empty files", withResume(t, v1, "../resume/x.resume", dict{"dnd": []int{0, 0, 0, 1, 0}}).Hints.Skipped, []int{3})
+	fixture.Same(t, "without empty files", withResume(t, v1, "../resume/x.resume", dict{"dnd": []int{0, 0, 0, 1}}).Hints.Skipped, []int{4})
 }
 
 func TestRecordedPaths(t *testing.T) {
 	album := fixture.Album(fixture.V1)
-	same(t, "from Windows", withResume(t, album, "x.fastresume", dict{"save_path": `D:\dl`, "mapped_files": []string{`new\a`, `..\b`}}).Hints,
+	fixture.Same(t, "from Windows", withResume(t, album, "x.fastresume", dict{"save_path": `D:\dl`, "mapped_files": []string{`new\a`, `..\b`}}).Hints,
 		verify.Hints{SavePaths: []string{`D:\dl`}, Paths: map[int]string{0: "new/a"}})
-	same(t, "unusable", withResume(t, album, "../resume/x.resume", dict{
+	fixture.Same(t, "unusable", withResume(t, album, "../resume/x.resume", dict{
 		"destination": "a\x00", "incomplete_dir": strings.Repeat("x", 5000), "name": "..", "files": []string{"/etc/a", "../b", "c/../../c"},
 	}).Hints, verify.Hints{})
 	t.Setenv("HOME", "/home/u")
-	same(t, "with a tilde", withResume(t, album, "x.torrent.rtorrent", dict{"directory": "~/dl/new/"}).Hints,
+	fixture.Same(t, "with a tilde", withResume(t, album, "x.torrent.rtorrent", dict{"directory": "~/dl/new/"}).Hints,
 		verify.Hints{SavePaths: []string{"/home/u/dl"}, Root: "new"})
 }
 
@@ -134,7 +125,7 @@ func TestUnusableResumeDataCostsAWarning(t *testing.T) {
 		dir := filepath.Dir(album.Save(t))
 		spoil(dir + "/t.fastresume")
 		e := byName(t, dir, clients.Options{})["album"]
-		if same(t, cause, e.Hints, verify.Hints{}); e.ResumeErr == nil || !strings.Contains(e.ResumeErr.Error(), cause) || filepath.Base(e.ResumeErr.Path) != "t.fastresume" {
+		if fixture.Same(t, cause, e.Hints, verify.Hints{}); e.ResumeErr == nil || !strings.Contains(e.ResumeErr.Error(), cause) || filepath.Base(e.ResumeErr.Path) != "t.fastresume" {
 			t.Errorf("%s: the warning is %v", cause, e.ResumeErr)
 		}
 	}
@@ -143,8 +134,7 @@ func TestUnusableResumeDataCostsAWarning(t *testing.T) {
 func TestLayersComeFromAnyLevelThatLibtorrentKept(t *testing.T) {
 	data := fixture.Noise(5*fixture.Leaf, 0)
 	made := fixture.Single(fixture.V2, "one", 2*fixture.Leaf, data)
-	whole, err := meta.Parse(made.Bytes())
-	fixture.Check(t, err)
+	whole := fixture.Parse(t, made)
 	var leaves, layer []byte
 	for i := range 5 {
 		sum := sha256.Sum256(data[i*fixture.Leaf:][:fixture.Leaf])
@@ -161,10 +151,10 @@ func TestLayersComeFromAnyLevelThatLibtorrentKept(t *testing.T) {
 		"a mix":        {"hashes": nodes(2) + string(layer) + nodes(1), "mask": "101111001000000"},
 		"with no mask": {"hashes": nodes(3) + string(layer) + nodes(9)},
 	} {
-		same(t, name, withResume(t, made, "x.fastresume", dict{"trees": []dict{tree}}).Torrent.Piece(2), whole.Piece(2))
+		fixture.Same(t, name, withResume(t, made, "x.fastresume", dict{"trees": []dict{tree}}).Torrent.Piece(2), whole.Piece(2))
 	}
 	for _, tree := range []dict{{"hashes": nodes(3)}, {"hashes": nodes(1), "mask": "111111111111111"}, {"mask": "1"}} {
-		same(t, "a wrong tree", withResume(t, made, "x.fastresume", dict{"trees": []dict{tree}}).Torrent.Piece(2).SHA256, nil)
+		fixture.Same(t, "a wrong tree", withResume(t, made, "x.fastresume", dict{"trees": []dict{tree}}).Torrent.Piece(2).SHA256, nil)
 	}
 }
 
@@ -172,7 +162,7 @@ func TestDelugeKnowsAHybridByItsV2Hash(t *testing.T) {
 	made := fixture.Album(fixture.Hybrid)
 	sum := sha256.Sum256(withResume(t, made, "unrelated", nil).Torrent.Document().Get("info").Raw())
 	resume := encode(t, dict{"info-hash": sum[:20], "save_path": "/dl"})
-	same(t, "save paths", withResume(t, made, "torrents.fastresume", dict{hex.EncodeToString(sum[:20]): resume}).Hints.SavePaths, []string{"/dl"})
+	fixture.Same(t, "save paths", withResume(t, made, "torrents.fastresume", dict{hex.EncodeToString(sum[:20]): resume}).Hints.SavePaths, []string{"/dl"})
 }
 
 func TestACollectionReadsOnlyWhatChanged(t *testing.T) {
@@ -183,35 +173,35 @@ func TestACollectionReadsOnlyWhatChanged(t *testing.T) {
 	read := func() *clients.Entry {
 		entries, err := collection.Read()
 		fixture.Check(t, err)
-		same(t, "entries", len(entries), 1)
+		fixture.Same(t, "entries", len(entries), 1)
 		return entries[0]
 	}
 	first := read()
-	same(t, "the same entry", read() == first, true)
+	fixture.Same(t, "the same entry", read() == first, true)
 
 	before, err := os.Stat(resume)
 	fixture.Check(t, err)
 	fixture.Check(t, os.Chtimes(fixture.Put(t, resume, encode(t, dict{"save_path": "/b"})), before.ModTime(), before.ModTime()))
-	same(t, "what matters", []bool{collection.Touch(resume), collection.Touch(dir + "/queue")}, []bool{true, false})
+	fixture.Same(t, "what matters", []bool{collection.Touch(resume), collection.Touch(dir + "/queue")}, []bool{true, false})
 	moved := read()
-	same(t, "moved", moved.Hints.SavePaths, []string{"/b"})
-	same(t, "the same torrent", moved.Torrent == first.Torrent, true)
+	fixture.Same(t, "moved", moved.Hints.SavePaths, []string{"/b"})
+	fixture.Same(t, "the same torrent", moved.Torrent == first.Torrent, true)
 
 	fixture.Put(t, resume, nil)
-	same(t, "while it is rewritten", read().Hints, moved.Hints)
+	fixture.Same(t, "while it is rewritten", read().Hints, moved.Hints)
 	fixture.Check(t, os.Remove(resume))
-	same(t, "while it is replaced", read().Hints, moved.Hints)
+	fixture.Same(t, "while it is replaced", read().Hints, moved.Hints)
 }
 
 func TestTransmissionsSettingsStandInUntilThereIsResumeData(t *testing.T) {
 	config := t.TempDir()
 	fixture.Put(t, config+"/torrents/x.torrent", fixture.Album(fixture.V1).Bytes())
 	fixture.Check(t, os.Mkdir(config+"/resume", 0o755))
-	same(t, "with neither", byName(t, config, clients.Options{})["album"].ResumeErr, nil)
+	fixture.Same(t, "with neither", byName(t, config, clients.Options{})["album"].ResumeErr, nil)
 	fixture.Put(t, config+"/settings.json", []byte(`{"download-dir": "/usual", "incomplete-dir": 7}`))
-	same(t, "at first", byName(t, config, clients.Options{})["album"].Hints.SavePaths, []string{"/usual"})
+	fixture.Same(t, "at first", byName(t, config, clients.Options{})["album"].Hints.SavePaths, []string{"/usual"})
 	fixture.Put(t, config+"/resume/x.resume", encode(t, dict{"destination": "/own"}))
-	same(t, "later", byName(t, config, clients.Options{})["album"].Hints.SavePaths, []string{"/own"})
+	fixture.Same(t, "later", byName(t, config, clients.Options{})["album"].Hints.SavePaths, []string{"/own"})
 }
 
 func TestARelativeDirectoryCountsFromWhereRtorrentIsUsuallyStarted(t *testing.T) {
@@ -225,7 +215,7 @@ func TestARelativeDirectoryCountsFromWhereRtorrentIsUsuallyStarted(t *testing.T)
 		"/srv/album":       {"/srv"},
 	} {
 		fixture.Put(t, base+"/session/x.torrent.rtorrent", encode(t, dict{"directory": directory}))
-		same(t, directory, byName(t, base+"/session", clients.Options{})["album"].Hints, verify.Hints{SavePaths: want})
+		fixture.Same(t, directory, byName(t, base+"/session", clients.Options{})["album"].Hints, verify.Hints{SavePaths: want})
 	}
 }
 
@@ -243,12 +233,12 @@ func TestDelugesOptionsCoverForLateResumeData(t *testing.T) {
 	expect := func(when string, options []byte, paths ...string) {
 		t.Helper()
 		if options != nil {
-			same(t, "it matters", collection.Touch(fixture.Put(t, dir+"/torrents.state", options)), true)
+			fixture.Same(t, "it matters", collection.Touch(fixture.Put(t, dir+"/torrents.state", options)), true)
 		}
 		entries, err := collection.Read()
 		fixture.Check(t, err)
-		same(t, when, entries[0].Hints.SavePaths, paths)
-		same(t, when, entries[0].ResumeErr, nil)
+		fixture.Same(t, when, entries[0].Hints.SavePaths, paths)
+		fixture.Same(t, when, entries[0].ResumeErr, nil)
 	}
 	expect("with no resume data", delugeOptions(id, false, false), "/now")
 	expect("before the move", delugeOptions(id, true, false), "/now", "/done")
@@ -265,9 +255,9 @@ func TestARowOfADatabaseIsReadByItsPath(t *testing.T) {
 	database := filepath.Join(fixture.ClientStates(t), "qbittorrent-sqlite/torrents.db")
 	want := byName(t, database, clients.Options{})["renamed"]
 	got := byName(t, want.Path, clients.Options{})
-	same(t, "entries", len(got), 1)
-	same(t, "its path", got["renamed"].Path, want.Path)
-	same(t, "its hints", got["renamed"].Hints, want.Hints)
+	fixture.Same(t, "entries", len(got), 1)
+	fixture.Same(t, "its path", got["renamed"].Path, want.Path)
+	fixture.Same(t, "its hints", got["renamed"].Hints, want.Hints)
 	for path, cause := range map[string]string{database + "#00": "no torrent with that ID", database + "#": "no such file", database + "x#00": "no such file"} {
 		entries, err := clients.Read(path, clients.Options{})
 		fixture.Check(t, err)

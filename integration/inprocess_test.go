@@ -41,8 +41,7 @@ func TestPanicInARequestGivesEIO(t *testing.T) {
 	made, point := fixture.Album(fixture.V1), newPoint(t)
 	dir := made.Download(t)
 	fixture.Flip(t, dir+"/album/a.bin", 0)
-	torrent, err := meta.Parse(made.Bytes())
-	fixture.Check(t, err)
+	torrent := fixture.Parse(t, made)
 	data, err := verify.Open(torrent, verify.Options{Dirs: []string{dir}, Logger: slog.New(panicking{})})
 	fixture.Check(t, err)
 	var log lockedBuffer

@@ -17,8 +17,7 @@ import (
 
 func shortHash(t *testing.T, made *fixture.Torrent) string {
 	t.Helper()
-	torrent, err := meta.Parse(made.Bytes())
-	fixture.Check(t, err)
+	torrent := fixture.Parse(t, made)
 	return torrent.InfoHash[:8]
 }
 

@@ -15,7 +15,6 @@ import (
 	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/internal/netns"
 	"github.com/torrentfs/torrentfs/internal/testpeer"
-	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/swarm"
 )
 
@@ -53,13 +52,6 @@ func eventsHeard(tracker *testpeer.Tracker) (events []string) {
 	return events
 }
 
-func parsedTorrent(t *testing.T, made *fixture.Torrent) *meta.Torrent {
-	t.Helper()
-	parsed, err := meta.Parse(made.Bytes())
-	fixture.Check(t, err)
-	return parsed
-}
-
 func swarmStatus(t *testing.T, dir string) swarm.Status {
 	t.Helper()
 	var status struct{ Swarm swarm.Status }
@@ -77,7 +69,7 @@ func TestAMagnetLinkIsMountedInTheBackground(t *testing.T) {
 	inOwnNetwork(t)
 	made, point := fixture.Album(fixture.Hybrid), newPoint(t)
 	tracker := trackerFor(t, testpeer.Seeder(t, made).Port)
-	link := parsedTorrent(t, made).Magnet() + "&so=0&tr=" + tracker.URL + "/PASSKEY"
+	link := fixture.Parse(t, made).Magnet() + "&so=0&tr=" + tracker.URL + "/PASSKEY"
 	_, stderr := run(t, 0, link, point, "-o", "no_dht,download_rate=10MiB,timeout=20s")
 	// One file first: a seed may hang up on a peer that has every piece.
 	same(t, "one file", holds(point+"/files", made.Files[:1]), true)
@@ -166,7 +158,7 @@ func TestADirectoryAnnouncesWhatItNeedsOrSeeds(t *testing.T) {
 		same(t, made.Name, holds(filepath.Join(server.Point, made.Name, "files"), made.Files), true)
 	}
 	fixture.Check(t, server.Stop())
-	same(t, "left, by torrent", announced("started"), map[string]int64{parsedTorrent(t, damaged).InfoHash: leaf})
+	same(t, "left, by torrent", announced("started"), map[string]int64{fixture.Parse(t, damaged).InfoHash: leaf})
 
 	server = serveSwarm(t, torrents, "-d", data, "--swarm", "--no-dht", "--seed")
 	fixture.Soon(t, "all are announced", func() bool { return len(announced("started")) == len(all) })

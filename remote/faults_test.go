@@ -92,7 +92,7 @@ func TestUselessAnswersAreNamed(t *testing.T) {
 			return answer(w, c.status, []byte("<h1>Sign in</h1>"), c.headers...)
 		})
 		_, err := read(t, mirror(t, remote.Options{}, torrent, s.URL), torrent.File(0), 5, 10)
-		failsWith(t, err, want)
+		fixture.FailsWith(t, err, want)
 	}
 }
 
@@ -122,7 +122,7 @@ func TestSilenceIsWaitedOutOnceAndTheServerIsTriedAgain(t *testing.T) {
 	m := mirror(t, remote.Options{Timeout: 300 * time.Millisecond}, torrent, s.URL)
 	for range 20 {
 		_, err := read(t, m, torrent.File(0), 0, 10)
-		failsWith(t, err, "sent nothing for 300ms")
+		fixture.FailsWith(t, err, "sent nothing for 300ms")
 	}
 	if got := len(s.seen()); got > 5 {
 		t.Errorf("%d of 20 reads waited for the server", got)
@@ -139,7 +139,7 @@ func TestAnUnreachableServerFailsWithoutTheTimeout(t *testing.T) {
 	s := serve(t, "", nil)
 	s.Close()
 	_, err := read(t, mirror(t, remote.Options{Timeout: time.Hour}, torrent, s.URL), torrent.File(0), 0, 10)
-	failsWith(t, err, "connection refused")
+	fixture.FailsWith(t, err, "connection refused")
 }
 
 func TestRequestsToAHostAreBoundedAndAWaitingReaderGoesFirst(t *testing.T) {

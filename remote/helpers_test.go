@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -60,13 +59,6 @@ func answer(w http.ResponseWriter, status int, body []byte, headers ...string) b
 	return true
 }
 
-func parse(t *testing.T, made *fixture.Torrent) *meta.Torrent {
-	t.Helper()
-	torrent, err := meta.Parse(made.Bytes())
-	fixture.Check(t, err)
-	return torrent
-}
-
 func mirror(t *testing.T, options remote.Options, torrent *meta.Torrent, url string) *remote.Mirror {
 	t.Helper()
 	m, err := remote.NewClient(options).Mirror(torrent, url)
@@ -97,13 +89,6 @@ func readsAll(t *testing.T, m *remote.Mirror, torrent *meta.Torrent, made *fixtu
 	}
 }
 
-func failsWith(t *testing.T, err error, text string) {
-	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), text) {
-		t.Errorf("got the error %v, want one with %q", err, text)
-	}
-}
-
 // raise makes peak at least value.
 func raise(peak *atomic.Int64, value int64) {
 	for old := peak.Load(); value > old && !peak.CompareAndSwap(old, value); {
@@ -114,5 +99,5 @@ func raise(peak *atomic.Int64, value int64) {
 func single(t *testing.T, size int) (*fixture.Torrent, *meta.Torrent) {
 	t.Helper()
 	made := fixture.Single(fixture.V1, "one.bin", fixture.Leaf, fixture.Noise(size, 0))
-	return made, parse(t, made)
+	return made, fixture.Parse(t, made)
 }

@@ -20,7 +20,7 @@ import (
 func TestAURLHoldsTheRootOrIsIt(t *testing.T) {
 	one, _ := single(t, 1000)
 	for _, made := range []*fixture.Torrent{fixture.Album(fixture.V1), one} {
-		dir, torrent := t.TempDir(), parse(t, made)
+		dir, torrent := t.TempDir(), fixture.Parse(t, made)
 		fixture.Check(t, errors.Join(made.WriteData(dir), os.Rename(dir+"/"+made.Name, dir+"/renamed"), made.WriteData(dir)))
 		fixture.Check(t, made.WriteData(dir+"/v1.0"))
 		s := serve(t, dir, nil)
@@ -45,7 +45,7 @@ func TestNamesAreSentAsTheTorrentSpellsThem(t *testing.T) {
 		files = append(files, fixture.File{Path: name, Data: fixture.Noise(100, uint64(i))})
 	}
 	made := fixture.New(fixture.V1, "My [Album] #2", fixture.Leaf, files...)
-	s, torrent := serve(t, made.Download(t), nil), parse(t, made)
+	s, torrent := serve(t, made.Download(t), nil), fixture.Parse(t, made)
 	readsAll(t, mirror(t, remote.Options{}, torrent, s.URL+"?key=1"), torrent, made)
 	for _, r := range s.seen() {
 		if r.URL.RawQuery != "key=1" || strings.ContainsAny(r.URL.EscapedPath(), "+;") || r.Header.Get("Accept-Encoding") != "identity" || r.UserAgent() != "torrentfs" {
@@ -55,7 +55,7 @@ func TestNamesAreSentAsTheTorrentSpellsThem(t *testing.T) {
 }
 
 func TestNoNameLeadsOutOfTheURL(t *testing.T) {
-	s, torrent := serve(t, t.TempDir(), nil), parse(t, fixture.WithPaths([]string{"..", "../../x", "y"}))
+	s, torrent := serve(t, t.TempDir(), nil), fixture.Parse(t, fixture.WithPaths([]string{"..", "../../x", "y"}))
 	if _, err := read(t, mirror(t, remote.Options{}, torrent, s.URL+"/pub"), torrent.File(0), 0, 1); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("got %v, want an absent file", err)
 	}
@@ -73,7 +73,7 @@ func TestAShortFileGivesWhatItHas(t *testing.T) {
 	m := mirror(t, remote.Options{}, torrent, serve(t, dir, nil).URL)
 	for offset, want := range map[int64][]byte{500: made.Files[0].Data[500:600], 700: nil} {
 		got, err := read(t, m, torrent.File(0), offset, 200)
-		if failsWith(t, err, "only 600 bytes"); !bytes.Equal(got, want) {
+		if fixture.FailsWith(t, err, "only 600 bytes"); !bytes.Equal(got, want) {
 			t.Errorf("from %d: got %d bytes, want %d", offset, len(got), len(want))
 		}
 	}
@@ -88,7 +88,7 @@ func TestWebSeedsAreTheURLListAndGetNoCredentials(t *testing.T) {
 	made.Top["httpseeds"] = []string{s.URL + "/seed.php"}
 	made.Info["private"] = 1
 	netrc := fixture.Put(t, t.TempDir()+"/netrc", []byte("default login me password s3cret"))
-	torrent := parse(t, made)
+	torrent := fixture.Parse(t, made)
 	seeds := remote.NewClient(remote.Options{Netrc: netrc}).WebSeeds(torrent)
 	if len(seeds) != 1 {
 		t.Fatalf("got %d seeds, want 1", len(seeds))
@@ -131,8 +131,8 @@ machine`))
 		}
 	}
 	_, err := read(t, mirror(t, remote.Options{}, torrent, withUser("me:wrong")), torrent.File(0), 0, 1)
-	failsWith(t, err, front.URL+`/one.bin": the server answered 401`)
-	failsWith(t, remote.NewClient(remote.Options{}).Probe(t.Context(), front.URL, nil), "401")
+	fixture.FailsWith(t, err, front.URL+`/one.bin": the server answered 401`)
+	fixture.FailsWith(t, remote.NewClient(remote.Options{}).Probe(t.Context(), front.URL, nil), "401")
 }
 
 func TestSecretsAreCutFromURLs(t *testing.T) {
@@ -146,7 +146,7 @@ func TestSecretsAreCutFromURLs(t *testing.T) {
 			t.Errorf("got %q, want %q", got, c)
 		}
 	}
-	failsWith(t, remote.Validate("http://me:se/cret@h/"), "http://h/: the URL is malformed")
+	fixture.FailsWith(t, remote.Validate("http://me:se/cret@h/"), "http://h/: the URL is malformed")
 }
 
 func TestHTTP2WithTheCallersClient(t *testing.T) {
@@ -162,7 +162,7 @@ func TestHTTP2WithTheCallersClient(t *testing.T) {
 	defer s.Close()
 	readsAll(t, mirror(t, remote.Options{HTTP: s.Client()}, torrent, s.URL), torrent, made)
 	_, err := read(t, mirror(t, remote.Options{}, torrent, s.URL), torrent.File(0), 0, 1)
-	failsWith(t, err, "SSL_CERT_FILE")
+	fixture.FailsWith(t, err, "SSL_CERT_FILE")
 }
 
 func TestATorrentByURL(t *testing.T) {
@@ -190,7 +190,7 @@ func TestATorrentByURL(t *testing.T) {
 
 func TestAProbeTellsAWrongURLFromAServerWithoutHEAD(t *testing.T) {
 	made := fixture.Album(fixture.V1)
-	dir, torrent, client := made.Download(t), parse(t, made), remote.NewClient(remote.Options{})
+	dir, torrent, client := made.Download(t), fixture.Parse(t, made), remote.NewClient(remote.Options{})
 	fixture.Check(t, os.Remove(dir+"/album/a.bin"))
 	s := serve(t, dir, func(w http.ResponseWriter, r *http.Request, _ int) bool {
 		if r.Method != http.MethodHead {
@@ -201,5 +201,5 @@ func TestAProbeTellsAWrongURLFromAServerWithoutHEAD(t *testing.T) {
 	for _, path := range []string{"", "/album", "/headless"} {
 		fixture.Check(t, client.Probe(t.Context(), s.URL+path, torrent))
 	}
-	failsWith(t, client.Probe(t.Context(), s.URL+"/typo", torrent), "none of the content: for "+s.URL+"/typo/album/a.bin, the server answered 404")
+	fixture.FailsWith(t, client.Probe(t.Context(), s.URL+"/typo", torrent), "none of the content: for "+s.URL+"/typo/album/a.bin, the server answered 404")
 }

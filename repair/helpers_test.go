@@ -22,13 +22,6 @@ import (
 
 const leaf = fixture.Leaf
 
-func parse(t *testing.T, made *fixture.Torrent) *meta.Torrent {
-	t.Helper()
-	torrent, err := meta.Parse(made.Bytes())
-	fixture.Check(t, err)
-	return torrent
-}
-
 func from(dirs ...string) repair.Options { return repair.Options{Sources: verify.Options{Dirs: dirs}} }
 
 func overwriting(options repair.Options) repair.Options {
@@ -38,7 +31,7 @@ func overwriting(options repair.Options) repair.Options {
 
 func run(t *testing.T, made *fixture.Torrent, dir string, options repair.Options) *repair.Result {
 	t.Helper()
-	result, err := repair.Run(t.Context(), parse(t, made), dir, options)
+	result, err := repair.Run(t.Context(), fixture.Parse(t, made), dir, options)
 	fixture.Check(t, err)
 	return result
 }

@@ -115,7 +115,7 @@ func runTogether(t *testing.T, dir string, all ...*fixture.Torrent) []*repair.Re
 	results, errs, start := make([]*repair.Result, len(all)), make([]error, len(all)), make(chan struct{})
 	var runs sync.WaitGroup
 	for i, made := range all {
-		torrent, options := parse(t, made), from(made.Download(t))
+		torrent, options := fixture.Parse(t, made), from(made.Download(t))
 		runs.Go(func() {
 			<-start
 			results[i], errs[i] = repair.Run(t.Context(), torrent, dir, options)

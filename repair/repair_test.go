@@ -203,7 +203,7 @@ func TestTheReportIsThatOfACheckAfterwards(t *testing.T) {
 			source, out := made.Download(t), t.TempDir()
 			harm(source, out)
 			got := decode(t, run(t, made, out, from(source)).WriteJSON)
-			data, err := verify.Open(parse(t, made), verify.Options{Dirs: []string{out}})
+			data, err := verify.Open(fixture.Parse(t, made), verify.Options{Dirs: []string{out}})
 			fixture.Check(t, err)
 			report, err := data.Check(t.Context(), verify.CheckOptions{})
 			fixture.Check(t, errors.Join(err, data.Close()))

@@ -21,7 +21,7 @@ func readSaving(t *testing.T, made *fixture.Torrent, dir string, ranges ...[2]in
 	var log bytes.Buffer
 	saver, err := repair.NewSaver(dir, slog.New(slog.NewTextHandler(&log, nil)))
 	fixture.Check(t, err)
-	torrent, options := parse(t, made), (&mirror{made: made}).options().Sources
+	torrent, options := fixture.Parse(t, made), (&mirror{made: made}).options().Sources
 	finish := saver.Attach(torrent, &options)
 	data, err := verify.Open(torrent, options)
 	fixture.Check(t, err)

@@ -32,10 +32,10 @@ func TestATrackerIsToldTrueFigures(t *testing.T) {
 		fixture.Check(t, s.piece(t.Context(), index, awaited))
 	}
 	fixture.Soon(t, "the status has the answer", func() bool { return len(s.Status().Trackers) == 1 && s.Status().Trackers[0].Seeds == 1 })
-	same(t, "URL", s.Status().Trackers[0].URL, tracker.URL)
+	fixture.Same(t, "URL", s.Status().Trackers[0].URL, tracker.URL)
 	fixture.Check(t, s.swarm.Close())
 	hash, port := s.parsed.InfoHash, s.swarm.Port()
-	same(t, "announces", tracker.Heard(), []testpeer.Announce{
+	fixture.Same(t, "announces", tracker.Heard(), []testpeer.Announce{
 		{InfoHash: hash, Port: port, Event: "started", Left: 50_000},
 		{InfoHash: hash, Port: port, Event: "completed", Downloaded: 50_000},
 		{InfoHash: hash, Port: port, Event: "stopped", Downloaded: 50_000},
@@ -61,7 +61,7 @@ func TestOnlyTorrentsThatNeedSomethingAreAnnounced(t *testing.T) {
 	for _, announce := range tracker.Heard() {
 		heard = append(heard, announce.InfoHash+" "+announce.Event)
 	}
-	same(t, "announces", heard, []string{needy.parsed.InfoHash + " started", needy.parsed.InfoHash + " stopped"})
+	fixture.Same(t, "announces", heard, []string{needy.parsed.InfoHash + " started", needy.parsed.InfoHash + " stopped"})
 }
 
 func TestBadTrackersAreReportedWithoutPasskeys(t *testing.T) {
@@ -99,7 +99,7 @@ func TestBadTrackersAreReportedWithoutPasskeys(t *testing.T) {
 	if shown, _ := json.Marshal(status); strings.Contains(string(shown)+err.Error(), "PASSKEY") {
 		t.Errorf("the passkey shows in %s or in %v", shown, err)
 	}
-	same(t, "announces to a server with a false certificate", impostor.Heard(), nil)
+	fixture.Same(t, "announces to a server with a false certificate", impostor.Heard(), nil)
 }
 
 func TestPeersMeetInTheDHT(t *testing.T) {
@@ -139,8 +139,8 @@ func TestWithoutDiscoveryOnlyTheNamedPeerIsContacted(t *testing.T) {
 	go func() { _ = s.all(t.Context()) }()
 	fixture.Soon(t, "bytes arrive", func() bool { return s.Status().Downloaded > 0 })
 	time.Sleep(time.Second)
-	same(t, "known and connected", [2]int{s.Status().Known, s.Status().Peers}, [2]int{1, 1})
-	same(t, "announces", tracker.Heard(), nil)
+	fixture.Same(t, "known and connected", [2]int{s.Status().Known, s.Status().Peers}, [2]int{1, 1})
+	fixture.Same(t, "announces", tracker.Heard(), nil)
 }
 
 func TestAPrivateTorrentKeepsToOneTracker(t *testing.T) {
@@ -166,8 +166,8 @@ func TestAPrivateTorrentKeepsToOneTracker(t *testing.T) {
 	if _, _, err := router.ReadFrom(make([]byte, 1500)); err == nil {
 		t.Error("the DHT was contacted")
 	}
-	same(t, "peers known to the second leecher, which PEX would tell of the first", leechers[1].Status().Known, 1)
-	same(t, "announces to the spare tracker", spare.Heard(), nil)
+	fixture.Same(t, "peers known to the second leecher, which PEX would tell of the first", leechers[1].Status().Known, 1)
+	fixture.Same(t, "announces to the spare tracker", spare.Heard(), nil)
 }
 
 func TestAUDPTrackerIsAsked(t *testing.T) {

@@ -29,10 +29,10 @@ func TestEveryFormatIsFetchedWithoutItsPadding(t *testing.T) {
 			made := fixture.New(format, "album", 4*leaf, fixture.Album(format).Files...)
 			seeder := testpeer.Seeder(t, made)
 			s := join(t, made, from(seeder))
-			same(t, "active before the first need", s.Status().Active, false)
+			fixture.Same(t, "active before the first need", s.Status().Active, false)
 			fixture.Check(t, s.all(t.Context()))
 			fixture.Soon(t, "the status counts the content, once", func() bool { return s.Status().Downloaded == s.parsed.TotalSize })
-			same(t, "port without Discover or Seed", s.Status().Port, 0)
+			fixture.Same(t, "port without Discover or Seed", s.Status().Port, 0)
 		})
 	}
 }
@@ -63,7 +63,7 @@ func TestARangeMayCrossPieces(t *testing.T) {
 	file := s.parsed.File(1)
 	fixture.Check(t, s.read(t.Context(), verify.Request{Span: meta.Span{File: file, Offset: 5, Length: 60_000}}))
 	_, err := s.Open(t.Context(), verify.Request{Span: meta.Span{File: file, Offset: 5, Length: file.Size()}})
-	failsWith(t, err, "no range")
+	fixture.FailsWith(t, err, "no range")
 }
 
 func TestMoreThanTheRoomIsStreamedTwice(t *testing.T) {
@@ -127,7 +127,7 @@ func TestASeekCancelsTheOldWindow(t *testing.T) {
 	fixture.Check(t, err)
 	requested, err := peer.receive(pp.Request)
 	fixture.Check(t, err)
-	same(t, "the pieces cancelled and requested", [2]pp.Integer{cancelled.Index, requested.Index}, [2]pp.Integer{0, last})
+	fixture.Same(t, "the pieces cancelled and requested", [2]pp.Integer{cancelled.Index, requested.Index}, [2]pp.Integer{0, last})
 }
 
 func TestATimeoutSaysWhy(t *testing.T) {
@@ -209,7 +209,7 @@ func TestATorrentPastTheLimitIsRefusedAtOnce(t *testing.T) {
 	const pieces, pieceLength = 1<<15 + 1, 1 << 30
 	made := fixture.Single(fixture.V1, "f", leaf, []byte{0})
 	made.Info["piece length"], made.Info["length"], made.Info["pieces"] = pieceLength, int64(pieces*pieceLength), make([]byte, 20*pieces)
-	failsWith(t, join(t, made, swarm.Options{Timeout: time.Hour}).piece(t.Context(), 0, awaited), "at most 1048576 pieces and 32 TiB")
+	fixture.FailsWith(t, join(t, made, swarm.Options{Timeout: time.Hour}).piece(t.Context(), 0, awaited), "at most 1048576 pieces and 32 TiB")
 }
 
 func TestCancellingAndClosingEndAWait(t *testing.T) {
@@ -217,9 +217,9 @@ func TestCancellingAndClosingEndAWait(t *testing.T) {
 	s := join(t, fixture.Album(fixture.V1), swarm.Options{Timeout: time.Hour})
 	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 	defer cancel()
-	same(t, "error", s.piece(ctx, 0, awaited), context.DeadlineExceeded)
+	fixture.Same(t, "error", s.piece(ctx, 0, awaited), context.DeadlineExceeded)
 	time.AfterFunc(50*time.Millisecond, func() { _ = s.Close() })
-	failsWith(t, s.piece(t.Context(), 0, awaited), "left")
+	fixture.FailsWith(t, s.piece(t.Context(), 0, awaited), "left")
 }
 
 func TestATorrentMayBeJoinedTwiceAndAgain(t *testing.T) {
@@ -238,7 +238,7 @@ func TestReadersOutliveTheEngine(t *testing.T) {
 	options := from(testpeer.Seeder(t, made))
 	options.DownloadRate = 2 * mib
 	s := join(t, made, options)
-	same(t, "engines before the first need", testpeer.Engines(os.Getpid()), nil)
+	fixture.Same(t, "engines before the first need", testpeer.Engines(os.Getpid()), nil)
 	held, err := s.Open(t.Context(), verify.Request{Span: meta.Span{File: s.parsed.File(0), Length: 4}})
 	fixture.Check(t, err)
 	done := make(chan error)
@@ -253,6 +253,6 @@ func TestReadersOutliveTheEngine(t *testing.T) {
 	got := make([]byte, 4)
 	_, err = held.Read(got)
 	fixture.Check(t, errors.Join(err, held.Close(), s.swarm.Close()))
-	same(t, "bytes that a dead engine had fetched", got, made.Files[0].Data[:4])
-	same(t, "engines after Close", testpeer.Engines(os.Getpid()), nil)
+	fixture.Same(t, "bytes that a dead engine had fetched", got, made.Files[0].Data[:4])
+	fixture.Same(t, "engines after Close", testpeer.Engines(os.Getpid()), nil)
 }

@@ -86,7 +86,7 @@ func TestMessagesThatWouldCrashTheLibraryAreDisarmed(t *testing.T) {
 	peer.send(pp.Request, numbers(0, 0, 100))
 	piece, err := peer.receive(pp.Piece)
 	fixture.Check(t, err)
-	same(t, "bytes on the same connection", piece.Piece, made.Files[0].Data[:100])
+	fixture.Same(t, "bytes on the same connection", piece.Piece, made.Files[0].Data[:100])
 
 	peer.send(pp.Request, numbers(0, 0, 0))
 	if _, err := peer.receive(pp.Piece); err == nil {
@@ -98,7 +98,7 @@ func TestFalseMetadataIsNotBelieved(t *testing.T) {
 	t.Parallel()
 	netns.Require(t)
 	made := fixture.Album(fixture.V1)
-	want, forged := parse(t, made), parse(t, fixture.Album(fixture.Padded)).Document().Get("info").Raw()
+	want, forged := fixture.Parse(t, made), fixture.Parse(t, fixture.Album(fixture.Padded)).Document().Get("info").Raw()
 	liar, err := net.Listen("tcp", "127.0.0.1:0")
 	fixture.Check(t, err)
 	defer func() { _ = liar.Close() }()

@@ -7,7 +7,6 @@ import (
 	"io"
 	"log/slog"
 	"os"
-	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -36,20 +35,6 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-func same[T any](t *testing.T, what string, got, want T) {
-	t.Helper()
-	if !reflect.DeepEqual(got, want) {
-		t.Errorf("%s: got %+v, want %+v", what, got, want)
-	}
-}
-
-func failsWith(t *testing.T, err error, part string) {
-	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), part) {
-		t.Errorf("got the error %v, want one with %q", err, part)
-	}
-}
-
 // timesOutWith tries again while the cause is another, as on a machine so busy that the
 // time ran out before the engine had connected.
 func timesOutWith(t *testing.T, why string, try func() error) (err error) {
@@ -59,15 +44,8 @@ func timesOutWith(t *testing.T, why string, try func() error) (err error) {
 			break
 		}
 	}
-	failsWith(t, err, why)
+	fixture.FailsWith(t, err, why)
 	return err
-}
-
-func parse(t *testing.T, made *fixture.Torrent) *meta.Torrent {
-	t.Helper()
-	parsed, err := meta.Parse(made.Bytes())
-	fixture.Check(t, err)
-	return parsed
 }
 
 // newSwarm uses the DHT only if the test names routers of its own.
@@ -106,7 +84,7 @@ func join(t *testing.T, made *fixture.Torrent, options swarm.Options, dirs ...st
 
 func joinTo(t *testing.T, s *swarm.Swarm, made *fixture.Torrent, dirs ...string) source {
 	t.Helper()
-	parsed := parse(t, made)
+	parsed := fixture.Parse(t, made)
 	return source{s.Join(parsed, verify.Options{Dirs: dirs}), s, made, parsed}
 }
 

@@ -37,7 +37,7 @@ func TestMagnetLinksAreParsed(t *testing.T) {
 			InfoHash: someHash, Name: "100%", Trackers: []string{"udp://a:1", "http://b?k=x+y"}, WebSeeds: []string{"http://c/"}, Peers: []string{"[::1]:2"},
 		},
 	} {
-		same(t, link, *magnet(t, link), want)
+		fixture.Same(t, link, *magnet(t, link), want)
 	}
 	for link, why := range map[string]string{
 		"http://x":                                       "starts with",
@@ -49,14 +49,14 @@ func TestMagnetLinksAreParsed(t *testing.T) {
 		"magnet:?xt=urn:btih:" + strings.Repeat("0", 40): "zeros",
 	} {
 		_, err := swarm.ParseMagnet(link)
-		failsWith(t, err, why)
+		fixture.FailsWith(t, err, why)
 	}
 }
 
 func TestSelectOnlyCountsPadding(t *testing.T) {
-	same(t, "no selection", magnet(t, someLink).Skipped(parse(t, fixture.Album(fixture.V1))), nil)
-	same(t, "v1", magnet(t, someLink+"&so=0,3-9").Skipped(parse(t, fixture.Album(fixture.V1))), []int{1, 2})
-	same(t, "padded", magnet(t, someLink+"&so=2,5").Skipped(parse(t, fixture.Album(fixture.Padded))), []int{0, 2, 4})
+	fixture.Same(t, "no selection", magnet(t, someLink).Skipped(fixture.Parse(t, fixture.Album(fixture.V1))), nil)
+	fixture.Same(t, "v1", magnet(t, someLink+"&so=0,3-9").Skipped(fixture.Parse(t, fixture.Album(fixture.V1))), []int{1, 2})
+	fixture.Same(t, "padded", magnet(t, someLink+"&so=2,5").Skipped(fixture.Parse(t, fixture.Album(fixture.Padded))), []int{0, 2, 4})
 }
 
 func TestMagnetLinksLeadToTorrentsThatClientsOpen(t *testing.T) {
@@ -72,7 +72,7 @@ func TestMagnetLinksLeadToTorrentsThatClientsOpen(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			made := fixture.New(c.format, "album", leaf, files...)
-			seeder, want := testpeer.Seeder(t, made), parse(t, made)
+			seeder, want := testpeer.Seeder(t, made), fixture.Parse(t, made)
 			link := "magnet:?xt=urn:btih:" + want.InfoHash
 			if c.urn == "btmh" {
 				link = "magnet:?xt=urn:btmh:1220" + want.InfoHashV2
@@ -80,16 +80,16 @@ func TestMagnetLinksLeadToTorrentsThatClientsOpen(t *testing.T) {
 			s := newSwarm(t, swarm.Options{Discover: true})
 			got, err := s.Load(t.Context(), magnet(t, link+"&ws=http://127.0.0.1:1/&x.pe="+seeder.Address()), nil)
 			fixture.Check(t, err)
-			same(t, "hashes", got.InfoHash+got.InfoHashV2, want.InfoHash+want.InfoHashV2)
-			same(t, "web seeds", got.WebSeeds, []string{"http://127.0.0.1:1/"})
-			if same(t, "warnings", got.Warnings, nil); c.format == fixture.V2 {
-				same(t, "the last piece", got.Piece(got.NumPieces()-1), want.Piece(want.NumPieces()-1))
+			fixture.Same(t, "hashes", got.InfoHash+got.InfoHashV2, want.InfoHash+want.InfoHashV2)
+			fixture.Same(t, "web seeds", got.WebSeeds, []string{"http://127.0.0.1:1/"})
+			if fixture.Same(t, "warnings", got.Warnings, nil); c.format == fixture.V2 {
+				fixture.Same(t, "the last piece", got.Piece(got.NumPieces()-1), want.Piece(want.NumPieces()-1))
 			}
-			same(t, "content sent", seeder.State(t, 0).Sent, 0)
+			fixture.Same(t, "content sent", seeder.State(t, 0).Sent, 0)
 			fixture.Check(t, joinTo(t, s, made).piece(t.Context(), 0, awaited))
 
 			saved := fixture.Put(t, filepath.Join(t.TempDir(), "t.torrent"), got.Bytes())
-			same(t, "libtorrent finds the data complete", testpeer.Run(t, testpeer.Options{Torrent: saved, Dir: seeder.Dir}).State(t, 0).Complete, true)
+			fixture.Same(t, "libtorrent finds the data complete", testpeer.Run(t, testpeer.Options{Torrent: saved, Dir: seeder.Dir}).State(t, 0).Complete, true)
 		})
 	}
 }
@@ -98,14 +98,14 @@ func TestAMagnetLinkFindsPeersByItsTracker(t *testing.T) {
 	t.Parallel()
 	made := fixture.Album(fixture.V1)
 	tracker := newTracker(t, testpeer.Seeder(t, made).Port)
-	link := magnet(t, parse(t, made).Magnet()+"&tr="+url.QueryEscape(tracker.URL))
+	link := magnet(t, fixture.Parse(t, made).Magnet()+"&tr="+url.QueryEscape(tracker.URL))
 	got, err := newSwarm(t, swarm.Options{Discover: true}).Load(t.Context(), link, nil)
 	fixture.Check(t, err)
-	same(t, "tracker", got.Announce, tracker.URL)
+	fixture.Same(t, "tracker", got.Announce, tracker.URL)
 
 	link.InfoHashV2 = strings.Repeat("ab", 32)
 	_, err = newSwarm(t, swarm.Options{Discover: true}).Load(t.Context(), link, nil)
-	failsWith(t, err, "not those of one torrent")
+	fixture.FailsWith(t, err, "not those of one torrent")
 }
 
 func TestAMagnetLinkWithoutPeersTimesOut(t *testing.T) {
@@ -114,10 +114,10 @@ func TestAMagnetLinkWithoutPeersTimesOut(t *testing.T) {
 	unnamed := testpeer.Seeder(t, made)
 	s := newSwarm(t, swarm.Options{Peers: []string{fmt.Sprint("127.0.0.1:", freePort(t))}, Timeout: brief})
 	known := 0
-	link := magnet(t, parse(t, made).Magnet()+"&x.pe="+unnamed.Address())
+	link := magnet(t, fixture.Parse(t, made).Magnet()+"&x.pe="+unnamed.Address())
 	_ = timesOutWith(t, "no peer could be reached", func() error {
 		_, err := s.Load(t.Context(), link, func(status swarm.Status) { known = status.Known })
 		return err
 	})
-	same(t, "known, since x.pe needs Discover", known, 1)
+	fixture.Same(t, "known, since x.pe needs Discover", known, 1)
 }

@@ -53,16 +53,16 @@ func TestRotIsNeverSentAndARepairIs(t *testing.T) {
 	fixture.Flip(t, path, 3*4*leaf)
 	s := join(t, made, swarm.Options{Discover: true, Seed: true}, dir)
 	fixture.Soon(t, "it is announced", func() bool { return len(tracker.Heard()) > 0 })
-	same(t, "left", tracker.Heard()[0].Left, 4*leaf)
+	fixture.Same(t, "left", tracker.Heard()[0].Left, 4*leaf)
 
 	fixture.Flip(t, path, 20*4*leaf)
 	peer := leecher(t, made)
 	fixture.Soon(t, "the leecher has the good pieces", func() bool { return len(peer.State(t, s.swarm.Port()).Pieces) >= 30 })
-	same(t, "has the piece that was bad from the start", slices.Contains(peer.State(t, 0).Pieces, 3), false)
+	fixture.Same(t, "has the piece that was bad from the start", slices.Contains(peer.State(t, 0).Pieces, 3), false)
 
 	fixture.Check(t, os.WriteFile(path, made.Files[0].Data, 0o644))
 	fixture.Soon(t, "the leecher has it all", func() bool { return peer.State(t, s.swarm.Port()).Complete })
-	same(t, "wrong bytes sent", peer.State(t, 0).Rejected, 0)
+	fixture.Same(t, "wrong bytes sent", peer.State(t, 0).Rejected, 0)
 	fixture.Check(t, s.swarm.Close())
 	heard := tracker.Heard()
 	if last := heard[len(heard)-1]; last.Event != "stopped" || last.Left != 0 || last.Uploaded < 2*mib || last.Downloaded != 0 {
@@ -79,7 +79,7 @@ func TestAPeerCannotMakeASeederFetch(t *testing.T) {
 	options.Seed = true
 	s, peer := join(t, made, options, dir), leecher(t, made)
 	fixture.Soon(t, "the leecher has what we have", func() bool { return len(peer.State(t, s.swarm.Port()).Pieces) == s.parsed.NumPieces()-4 })
-	same(t, "fetched", s.Status().Downloaded, 0)
+	fixture.Same(t, "fetched", s.Status().Downloaded, 0)
 
 	fixture.Check(t, s.piece(t.Context(), 0, awaited))
 	fixture.Soon(t, "what we fetch is passed on", func() bool { return slices.Contains(peer.State(t, s.swarm.Port()).Pieces, 0) })
@@ -93,7 +93,7 @@ func TestNothingIsSentWithoutSeed(t *testing.T) {
 	fixture.Check(t, s.all(t.Context()))
 	fixture.Soon(t, "the leecher is connected", func() bool { return peer.State(t, 0).Peers == 1 })
 	time.Sleep(time.Second)
-	same(t, "sent", peer.State(t, 0).Received, 0)
+	fixture.Same(t, "sent", peer.State(t, 0).Received, 0)
 }
 
 func TestTheUploadRateIsKept(t *testing.T) {

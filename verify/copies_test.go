@@ -95,7 +95,7 @@ func TestSearchTakesTheRightFileWhenItArrives(t *testing.T) {
 	dir, one := t.TempDir(), made.Files[0]
 	fixture.Flip(t, fixture.Put(t, dir+"/damaged", one.Data), 0)
 	data := open(t, made, verify.Options{Search: true}, dir)
-	file := parse(t, made).File(0)
+	file := fixture.Parse(t, made).File(0)
 	same(t, "by name alone, and then by hash", []string{data.ReportFileByName(t.Context(), file).Source, data.ReportFile(file).Source}, []string{"", dir + "/damaged"})
 	same(t, "damaged", reads(data, one), false)
 	fixture.Put(t, dir+"/whole", one.Data)

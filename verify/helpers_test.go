@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/internal/fixture"
-	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 	"github.com/torrentfs/torrentfs/verify/internal/rig"
 )
@@ -24,17 +23,10 @@ const (
 	mib  = 1 << 20
 )
 
-func parse(t *testing.T, made *fixture.Torrent) *meta.Torrent {
-	t.Helper()
-	torrent, err := meta.Parse(made.Bytes())
-	fixture.Check(t, err)
-	return torrent
-}
-
 func open(t *testing.T, made *fixture.Torrent, options verify.Options, dirs ...string) *verify.Data {
 	t.Helper()
 	options.Dirs = dirs
-	data, err := verify.Open(parse(t, made), options)
+	data, err := verify.Open(fixture.Parse(t, made), options)
 	fixture.Check(t, err)
 	t.Cleanup(func() { fixture.Check(t, data.Close()) })
 	return data

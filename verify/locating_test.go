@@ -117,7 +117,7 @@ func TestWarningsSayWhereItLooked(t *testing.T) {
 	if len(warnings) != 1 || !strings.Contains(warnings[0], filepath.Join(empty, "album/a.bin")) {
 		t.Errorf("warnings: %q", warnings)
 	}
-	if _, err := verify.Open(parse(t, made), verify.Options{Dirs: []string{empty + "/absent"}}); !errors.Is(err, fs.ErrNotExist) {
+	if _, err := verify.Open(fixture.Parse(t, made), verify.Options{Dirs: []string{empty + "/absent"}}); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("absent directory: %v", err)
 	}
 }
@@ -134,7 +134,7 @@ func TestPartFileCompletesTheEdges(t *testing.T) {
 	fixture.Check(t, err)
 	stream := slices.Concat(made.Data("a.bin"), make([]byte, 70_100), made.Data("z/c.bin"))
 	parts = slices.Concat(parts, make([]byte, 1024-len(parts)), stream[7*leaf:8*leaf], stream[3*leaf:50_000])
-	fixture.Put(t, filepath.Join(dir, "."+parse(t, made).InfoHash+".parts"), parts)
+	fixture.Put(t, filepath.Join(dir, "."+fixture.Parse(t, made).InfoHash+".parts"), parts)
 	for _, path := range []string{dir, dir + "/album"} {
 		same(t, "troubled", troubled(check(t, open(t, made, verify.Options{}, path))), states{"a.bin": verify.Missing, "z/c.bin": verify.Missing})
 	}

@@ -120,7 +120,7 @@ func TestModelOfCopiesDamageStallsAndCancellations(t *testing.T) {
 			t.Parallel()
 			rng := rand.New(rand.NewPCG(seed, 1))
 			w := newWorld(t, rng)
-			torrent := parse(t, w.Torrent)
+			torrent := fixture.Parse(t, w.Torrent)
 			data, err := verify.Open(torrent, w.options)
 			fixture.Check(t, err)
 			defer data.Close()

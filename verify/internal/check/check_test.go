@@ -60,8 +60,7 @@ type bench struct {
 
 func newBench(t *testing.T, made *fixture.Torrent, pace source.Pace) *bench {
 	t.Helper()
-	torrent, err := meta.Parse(made.Bytes())
-	fixture.Check(t, err)
+	torrent := fixture.Parse(t, made)
 	b := &bench{Probe: Probe{&Worker{Engine: NewEngine(1), Context: t.Context(), Scratch: dirty(40)}, torrent, new(atomic.Int64)}}
 	for _, f := range made.Files {
 		b.files = append(b.files, &memory{data: bytes.Clone(f.Data), pace: pace})

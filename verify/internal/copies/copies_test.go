@@ -13,8 +13,7 @@ import (
 
 func TestLooksFurtherOnlyWhenAskedAndTellsOfEachChange(t *testing.T) {
 	made := fixture.Album(fixture.V1)
-	torrent, err := meta.Parse(made.Bytes())
-	fixture.Check(t, err)
+	torrent := fixture.Parse(t, made)
 	dirs, changes := []string{t.TempDir(), made.Download(t), made.Download(t), made.Download(t)}, 0
 	c := New(NewShared(disk.New(false), check.NewEngine(1)).Places(torrent, Where{Dirs: dirs}, new(atomic.Int64)), func(meta.File, *Found) { changes++ })
 	look := disk.Now(t.Context())

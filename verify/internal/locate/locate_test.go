@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/internal/fixture"
-	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
@@ -15,8 +14,7 @@ import (
 // find returns how sure each copy of a torrent's first file is, by its path below dir.
 func find(t *testing.T, made *fixture.Torrent, dir string, hints Hints) map[string]source.Match {
 	t.Helper()
-	torrent, err := meta.Parse(made.Bytes())
-	fixture.Check(t, err)
+	torrent := fixture.Parse(t, made)
 	copies, err := NewFinder(disk.New(false), &Listings{}, &disk.PartFiles{Torrent: torrent}, dir, hints).Thorough(disk.Now(t.Context()), torrent.File(0))
 	fixture.Check(t, err)
 	found := map[string]source.Match{}

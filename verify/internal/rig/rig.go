@@ -29,8 +29,7 @@ type Rig struct {
 // New returns a rig for copies of a torrent. The network may be nil.
 func New(tb testing.TB, made *fixture.Torrent, network *choose.Network, dirs ...string) Rig {
 	tb.Helper()
-	t, err := meta.Parse(made.Bytes())
-	fixture.Check(tb, err)
+	t := fixture.Parse(tb, made)
 	d, engine, hashed, table := disk.New(false), check.NewEngine(2), new(atomic.Int64), states.NewTable(t, network.First())
 	table.SetHasDirs(len(dirs) > 0)
 	found := copies.New(copies.NewShared(d, engine).Places(t, copies.Where{Dirs: dirs}, hashed), table.Found)

@@ -19,8 +19,7 @@ const leaf = fixture.Leaf
 
 func newSearch(t *testing.T, made *fixture.Torrent, tree *Tree) *Search {
 	t.Helper()
-	torrent, err := meta.Parse(made.Bytes())
-	fixture.Check(t, err)
+	torrent := fixture.Parse(t, made)
 	return New(Options{
 		Tree: tree, Engine: check.NewEngine(1), PartFiles: &disk.PartFiles{Torrent: torrent}, Hashed: new(atomic.Int64), Budget: 1 << 30,
 		Named: func(disk.Look, meta.File) []source.Copy { return nil },
