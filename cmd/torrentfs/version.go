@@ -6,7 +6,7 @@ import (
 )
 
 // release is the one place that holds the version; the Makefile reads it from here.
-const release = "0.2.0"
+const release = "0.3.0"
 
 // version adds the commit, if the build recorded it.
 func version() string {
