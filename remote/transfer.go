@@ -77,11 +77,14 @@ func (c *Client) send(ctx context.Context, r request) (*transfer, error) {
 }
 
 // exchange sends one request.
-func (c *Client) exchange(ctx context.Context, r request, user *url.Userinfo) (t *transfer, err error) {
-	t = &transfer{host: c.hostOf(r.url), timeout: c.options.Timeout}
-	if t.leave, err = t.host.enter(ctx, r, t.timeout); err != nil {
+func (c *Client) exchange(ctx context.Context, r request, user *url.Userinfo) (*transfer, error) {
+	host := c.hostOf(r.url)
+	leave, err := host.enter(ctx, r, c.options.Timeout)
+	if err != nil {
 		return nil, err
 	}
+	// The watchdog may fire after a failed return, so what it captures must not be a named result.
+	t := &transfer{host: host, leave: leave, timeout: c.options.Timeout}
 	t.ctx, t.cancel = context.WithCancelCause(context.WithoutCancel(ctx))
 	t.watchdog = time.AfterFunc(t.timeout, func() { t.cancel(silenceError(t.timeout)) })
 	t.bind(ctx)
