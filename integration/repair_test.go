@@ -48,6 +48,17 @@ func TestRepairNeverUndoesItsOwnWorkForAnotherTorrent(t *testing.T) {
 	same(t, "the first is kept", holds(out, first.Files), true)
 }
 
+func TestOverwriteKeepsAHealthyTorrentOfTheSameName(t *testing.T) {
+	t.Parallel()
+	absent := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(100, 0))
+	healthy := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(100, 1))
+	for _, torrents := range [][]string{{absent.Save(t), healthy.Save(t)}, {healthy.Save(t), absent.Save(t)}} {
+		dir := healthy.Download(t)
+		run(t, 1, "repair", torrents[0], torrents[1], "-d", absent.Download(t), "--to", dir, "--overwrite")
+		same(t, "the healthy one is kept", holds(dir, healthy.Files), true)
+	}
+}
+
 func TestAFullDisk(t *testing.T) {
 	t.Parallel()
 	needRoot(t)

@@ -13,6 +13,7 @@ import (
 // and reports on each torrent.
 type batch struct {
 	*inputs
+	entries   []*clients.Entry
 	tasks     []task
 	selection *selection
 	progress  *progress
@@ -44,6 +45,7 @@ func newBatch(c *cli.Context, in *inputs) *batch {
 			in.warnIfSeedless(entries[0])
 		}
 	}
+	b.entries = entries
 	var total int64
 	for _, e := range entries {
 		if e.Err != nil {

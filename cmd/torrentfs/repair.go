@@ -14,6 +14,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/torrentfs/torrentfs/clients"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/repair"
 	"github.com/torrentfs/torrentfs/verify"
@@ -48,7 +49,7 @@ type repairer struct {
 	*batch
 	dir     string
 	options repair.Options
-	owners  map[string]string // the info hash of the first torrent of each name
+	shared  map[string]bool // the names that several of the run's torrents have
 }
 
 func runRepair(c *cli.Context) error {
@@ -64,9 +65,10 @@ func runRepair(c *cli.Context) error {
 	}
 	defer disconnect()
 	r := &repairer{
-		batch: newBatch(c, in), dir: c.String(flagTo), owners: map[string]string{},
+		batch: newBatch(c, in), dir: c.String(flagTo),
 		options: repair.Options{Overwrite: c.Bool(flagOverwrite), DryRun: c.Bool(flagDryRun), FromDisk: c.Bool(flagFromDisk)},
 	}
+	r.shared = sharedNames(r.entries)
 	// The first signal lets trackers be told; the second ends us.
 	ctx, stop := signal.NotifyContext(c.Context, syscall.SIGINT, syscall.SIGTERM)
 	defer stop()
@@ -78,6 +80,22 @@ func runRepair(c *cli.Context) error {
 		}
 	}
 	return r.finish()
+}
+
+// sharedNames returns the names under which one torrent's healthy file would pass for another's damaged one.
+func sharedNames(entries []*clients.Entry) map[string]bool {
+	hashes, shared := map[string]string{}, map[string]bool{}
+	for _, e := range entries {
+		if e.Err != nil {
+			continue
+		}
+		hash, seen := hashes[e.Torrent.Name]
+		if seen && hash != e.Torrent.InfoHash {
+			shared[e.Torrent.Name] = true
+		}
+		hashes[e.Torrent.Name] = e.Torrent.InfoHash
+	}
+	return shared
 }
 
 func (r *repairer) explain(ctx context.Context, err error) error {
@@ -94,11 +112,7 @@ func (r *repairer) repair(ctx context.Context, t task) error {
 	options := r.options
 	options.Sources, options.Only, options.Progress = r.optionsFor(t.Entry), t.only, r.progress.follow(t.bytes)
 	defer r.equip(t.Torrent, &options.Sources)()
-	owner, claimed := r.owners[t.Torrent.Name]
-	rival := claimed && owner != t.Torrent.InfoHash
-	if !claimed {
-		r.owners[t.Torrent.Name] = t.Torrent.InfoHash
-	}
+	rival := r.shared[t.Torrent.Name]
 	options.Overwrite = options.Overwrite && !rival
 	others := clientsNames(ctx, t.Torrent, r.dir, options.Sources)
 	result, err := repair.Run(ctx, t.Torrent, r.dir, options)
@@ -107,7 +121,7 @@ func (r *repairer) repair(ctx context.Context, t task) error {
 	}
 	r.progress.pause(func() {
 		if rival && slices.ContainsFunc(result.Left, func(l repair.Leftover) bool { return errors.Is(l.Cause, repair.ErrDamaged) }) {
-			r.reporter.warn("%s: an earlier torrent has the same name, so no file was replaced; give this one another --to", t.Path)
+			r.reporter.warn("%s: another torrent has the same name, so no file was replaced; give this one another --to", t.Path)
 		}
 		r.report(t, result)
 		r.warnOfSecondCopies(t, result.Written, others)
