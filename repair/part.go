@@ -14,9 +14,6 @@ import (
 	"github.com/torrentfs/torrentfs/meta"
 )
 
-// aside is the directory where qBittorrent keeps unfinished files under their own names.
-const aside = ".unwanted"
-
 // errDisturbed is another process's change to a file that was being written.
 var errDisturbed = errors.New("another program keeps changing it")
 
@@ -24,10 +21,14 @@ var errDisturbed = errors.New("another program keeps changing it")
 // clients use, and so that verify finds; the last serves where no suffix fits.
 func partNames(f meta.File) (names []string) {
 	e := f.Entry()
-	for _, name := range []string{e.Name() + ".part", e.Name() + ".!qB", e.Name() + ".!ut", aside + "/" + e.Name()} {
+	var candidates []string
+	for _, suffix := range filename.UnfinishedSuffixes {
+		candidates = append(candidates, e.Name()+suffix)
+	}
+	for _, name := range append(candidates, filename.UnwantedDir+"/"+e.Name()) {
 		first, _, _ := strings.Cut(name, "/")
 		other, taken := e.Parent().Lookup(first)
-		if taken && first == aside && other.NumChildren() > 0 {
+		if taken && first == filename.UnwantedDir && other.NumChildren() > 0 {
 			_, taken = other.Lookup(e.Name())
 		}
 		if !taken && len(first) <= filename.Max {
@@ -58,8 +59,8 @@ func openPart(dir *os.Root, f meta.File, mode fs.FileMode, lock int) (*part, err
 			return lockPart(dir, name, 0, mode, lock)
 		case errors.Is(err, fs.ErrNotExist):
 			step()
-			if path.Dir(name) == aside {
-				if err := dir.MkdirAll(aside, 0o777); err != nil {
+			if path.Dir(name) == filename.UnwantedDir {
+				if err := dir.MkdirAll(filename.UnwantedDir, 0o777); err != nil {
 					return nil, err
 				}
 			}
@@ -110,10 +111,10 @@ func (p *part) tidy(dir *os.Root, f meta.File) {
 			_ = dir.Remove(name) // it does no harm if it stays
 		}
 	}
-	if _, isEntry := f.Entry().Parent().Lookup(aside); path.Dir(p.name) == aside && !isEntry {
-		if info, err := dir.Lstat(aside); err == nil && info.IsDir() {
+	if _, isEntry := f.Entry().Parent().Lookup(filename.UnwantedDir); path.Dir(p.name) == filename.UnwantedDir && !isEntry {
+		if info, err := dir.Lstat(filename.UnwantedDir); err == nil && info.IsDir() {
 			step()
-			_ = dir.Remove(aside) // which fails while it holds others
+			_ = dir.Remove(filename.UnwantedDir) // which fails while it holds others
 		}
 	}
 }

@@ -2,10 +2,10 @@ package swarm
 
 import (
 	"context"
-	"strings"
 	"sync"
 	"time"
 
+	"github.com/torrentfs/torrentfs/internal/filename"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
@@ -98,7 +98,7 @@ func (m *member) notePresent(report *verify.Report) {
 	doubtful := make([]bool, m.torrent.NumPieces())
 	for file := range report.Files() {
 		// An unfinished file has its full size, and holes.
-		if strings.HasSuffix(file.Source, ".part") || strings.HasSuffix(file.Source, ".!qB") || file.Source == "" {
+		if filename.IsUnfinished(file.Source) || file.Source == "" {
 			for piece, end := file.File.Pieces(); piece < end; piece++ {
 				doubtful[piece] = true
 			}

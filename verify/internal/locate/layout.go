@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/torrentfs/torrentfs/internal/filename"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
@@ -50,7 +51,7 @@ func (f *Finder) layoutFor(look disk.Look) (*layout, error) {
 	if state, err := s.stat(f.path); err == nil && state.IsDir() {
 		s.findRoots(l)
 	} else if l.file = f.path; err != nil {
-		l.file = trimUnfinished(f.path) // it may have been finished since it was given
+		l.file = filename.TrimUnfinished(f.path) // it may have been finished since it was given
 	}
 	if s.stalled != nil {
 		return nil, s.stalled

@@ -5,17 +5,14 @@ import (
 	"path"
 	"slices"
 
+	"github.com/torrentfs/torrentfs/internal/filename"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
-const (
-	// unwanted is where qBittorrent moves deselected files, in their own directory.
-	unwanted = ".unwanted"
-	// maxLoose bounds the loose matches that are followed at each level.
-	maxLoose = 8
-)
+// maxLoose bounds the loose matches that are followed at each level.
+const maxLoose = 8
 
 // A seeker gathers the copies of one file. Names on disk come only from cleaned paths and
 // from listings, so no spelling in the torrent can lead elsewhere.
@@ -80,7 +77,7 @@ func (s *seeker) loose(dir root, spellings []string, file meta.File, taken func(
 		return
 	}
 	holders := []string{dir.dir}
-	for _, name := range listed.equal([]string{unwanted}) {
+	for _, name := range listed.equal([]string{filename.UnwantedDir}) {
 		holders = append(holders, join(dir.dir, name))
 	}
 	all, limit := variants(spellings), len(s.found)+maxLoose
@@ -91,7 +88,7 @@ func (s *seeker) loose(dir root, spellings []string, file meta.File, taken func(
 					return
 				}
 				if found, ok := s.content(join(holder, name)); ok && !taken(name, found.Size) {
-					s.add(found, max(dir.match, match), i > 0 || name != trimUnfinished(name), file)
+					s.add(found, max(dir.match, match), i > 0 || filename.IsUnfinished(name), file)
 				}
 			}
 		}
@@ -170,7 +167,7 @@ func (s *seeker) belongsToAnother(entry meta.Entry, dir, name string) bool {
 	if !found {
 		holder = entry.Parent() // under another spelling
 	}
-	for _, spelling := range []string{name, trimUnfinished(name)} {
+	for _, spelling := range []string{name, filename.TrimUnfinished(name)} {
 		if other, found := holder.Lookup(spelling); found {
 			_, isFile := other.File()
 			return isFile && other != entry

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"sync"
+
+	"github.com/torrentfs/torrentfs/internal/filename"
 )
 
 // minCutName is a little under the shortest limit that names are cut to, which is
@@ -38,7 +40,7 @@ func (n *names) has(name string) bool {
 func (n *names) byFold() map[string][]string {
 	index := make(map[string][]string, len(n.sorted))
 	for _, name := range n.sorted {
-		for _, spelling := range slices.Compact([]string{name, trimUnfinished(name)}) {
+		for _, spelling := range slices.Compact([]string{name, filename.TrimUnfinished(name)}) {
 			key := fold(spelling)
 			index[key] = append(index[key], name)
 		}
@@ -72,7 +74,7 @@ func (n *names) byCut() cutIndex {
 		if len(name) < minCutName {
 			continue
 		}
-		key := cutKey(trimUnfinished(name))
+		key := cutKey(filename.TrimUnfinished(name))
 		extension := path.Ext(key)
 		for _, cut := range slices.Compact([]cutName{{key, ""}, {strings.TrimSuffix(key, extension), extension}}) {
 			if len(cut.stem) >= minCutName/2 {

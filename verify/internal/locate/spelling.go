@@ -8,23 +8,12 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/torrentfs/torrentfs/internal/filename"
 )
 
 // reserved are the characters that Windows refuses in a name.
 const reserved = `<>:"/\|?*`
-
-// unfinishedSuffixes are those of Transmission, qBittorrent, µTorrent and BitComet.
-var unfinishedSuffixes = []string{".part", ".!qb", ".!ut", ".bc!"}
-
-// trimUnfinished removes a client's mark of an unfinished file.
-func trimUnfinished(name string) string {
-	for _, suffix := range unfinishedSuffixes {
-		if cut := len(name) - len(suffix); cut > 0 && strings.EqualFold(name[cut:], suffix) {
-			return name[:cut]
-		}
-	}
-	return name
-}
 
 // fold maps the spellings that one name gets on different systems to one key.
 func fold(name string) string {
@@ -43,7 +32,7 @@ func fold(name string) string {
 // Skeleton is what is left of a name without all that clients drop, replace, escape or
 // add. Names with one skeleton are probably the same.
 func Skeleton(name string) string {
-	name = trimUnfinished(name)
+	name = filename.TrimUnfinished(name)
 	if unescaped, err := url.PathUnescape(name); err == nil {
 		name = unescaped
 	}
