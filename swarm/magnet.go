@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/torrentfs/torrentfs/bencode"
+	"github.com/torrentfs/torrentfs/internal/hostport"
 	"github.com/torrentfs/torrentfs/meta"
 )
 
@@ -79,7 +80,7 @@ func (m *Magnet) set(key, value string) error {
 		add(&m.Trackers)
 	case key == "ws":
 		add(&m.WebSeeds)
-	case key == "x.pe" && isAddress(value):
+	case key == "x.pe" && hostport.Valid(value):
 		add(&m.Peers)
 	}
 	return nil

@@ -19,12 +19,12 @@ import (
 	"net"
 	"os"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
 	"github.com/anacrolix/torrent/version"
 
+	"github.com/torrentfs/torrentfs/internal/hostport"
 	"github.com/torrentfs/torrentfs/swarm/internal/child"
 	"github.com/torrentfs/torrentfs/swarm/internal/engine"
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
@@ -86,7 +86,7 @@ type Swarm struct {
 // New checks the options and takes the port. It contacts nobody.
 func New(options Options) (*Swarm, error) {
 	for _, address := range slices.Concat(options.Peers, options.Routers) {
-		if !isAddress(address) {
+		if !hostport.Valid(address) {
 			return nil, fmt.Errorf("%q is not a HOST:PORT", address)
 		}
 	}
@@ -108,12 +108,6 @@ func New(options Options) (*Swarm, error) {
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	return s, nil
-}
-
-func isAddress(address string) bool {
-	host, digits, _ := net.SplitHostPort(address)
-	port, err := strconv.ParseUint(digits, 10, 16)
-	return host != "" && err == nil && port != 0
 }
 
 // listen keeps the socket here, so that the port is the same for every child.
