@@ -1,6 +1,7 @@
 package meta
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
@@ -149,5 +150,14 @@ func appendPercent(out []byte, b byte) []byte {
 	return append(out, '%', digits[b>>4], digits[b&15])
 }
 
-const undecodableWarning = "some text could not be decoded, and its invalid bytes are shown as %XX; " +
-	"name the code page with --encoding (gbk, big5, shift-jis, euc-kr, windows-1251, ...)"
+const defaultEncodingAdvice = "read the torrent again and name its code page (gbk, big5, shift-jis, euc-kr, windows-1251, ...)"
+
+// warnUndecodable may be called for each of a million names, so it builds its message only once.
+func (p *parser) warnUndecodable() {
+	if p.warnedUndecodable {
+		return
+	}
+	p.warnedUndecodable = true
+	advice := cmp.Or(p.encodingAdvice, defaultEncodingAdvice)
+	p.warn("some text could not be decoded, and its invalid bytes are shown as %XX; " + advice)
+}

@@ -51,7 +51,7 @@ func (p *parser) textOf(dict bencode.Value, key string) string {
 func (p *parser) decodeText(raw []byte) string {
 	text, decoded := p.text.other(raw)
 	if !decoded {
-		p.warn(undecodableWarning)
+		p.warnUndecodable()
 	}
 	return text
 }

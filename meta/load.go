@@ -54,6 +54,13 @@ func WithEncoding(e Encoding) Option {
 	return func(p *parser) { p.forced = e }
 }
 
+// WithEncodingAdvice sets the advice that ends the warning about text that could not be
+// decoded. A program uses it to tell its users how they choose what it passes to
+// [WithEncoding]. The empty string keeps the default advice.
+func WithEncodingAdvice(advice string) Option {
+	return func(p *parser) { p.encodingAdvice = advice }
+}
+
 // Load reads the torrent in a file. Its errors are of type [*fs.PathError].
 func Load(path string, options ...Option) (*Torrent, error) {
 	t, err := load(path, options)

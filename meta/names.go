@@ -19,7 +19,7 @@ func (t *Torrent) decodeComponent(c component) (text string, decoded bool) {
 func (p *parser) usableName(c component) string {
 	text, decoded := p.decodeComponent(c)
 	if !decoded {
-		p.warn(undecodableWarning)
+		p.warnUndecodable()
 	}
 	return cleanName(text)
 }

@@ -84,8 +84,17 @@ func TestCodePages(t *testing.T) {
 		made.Top["comment"] = c.raw
 		torrent := parse(t, made)
 		same(t, fmt.Sprint(c.top), []string{torrent.Name, torrent.Comment, paths(torrent)[0]}, []string{c.want, c.want, c.want})
-		same(t, "warns of --encoding", strings.Contains(strings.Join(torrent.Warnings, ""), "--encoding"), strings.Contains(c.want, "%"))
+		same(t, "asks for the code page", strings.Contains(strings.Join(torrent.Warnings, ""), "name its code page"), strings.Contains(c.want, "%"))
 	}
+}
+
+func TestTheCallerWordsTheAdviceOnUndecodableText(t *testing.T) {
+	const problem = "some text could not be decoded, and its invalid bytes are shown as %XX; "
+	made := fixture.WithPaths([]string{"\xbc\xd7"}, []string{"\xff"})
+	made.Top["comment"] = "\xfe"
+	same(t, "its own", parse(t, made, meta.WithEncodingAdvice("press F2")).Warnings, []string{problem + "press F2"})
+	same(t, "the default", parse(t, made).Warnings,
+		[]string{problem + "read the torrent again and name its code page (gbk, big5, shift-jis, euc-kr, windows-1251, ...)"})
 }
 
 func TestNamesAreDecodedTogetherAndTwinsWin(t *testing.T) {

@@ -19,6 +19,9 @@ type parser struct {
 	*Torrent
 	info   bencode.Value
 	forced Encoding
+
+	encodingAdvice    string
+	warnedUndecodable bool
 }
 
 func parse(data []byte, fileTime time.Time, options []Option) (*Torrent, error) {

@@ -30,12 +30,13 @@ type inputs struct {
 
 func readInputs(c *cli.Context) (in *inputs, err error) {
 	in = &inputs{read: clients.Options{NoResume: c.Bool(flagNoResume)}, allFiles: c.Bool(flagAllFiles)}
+	in.read.Load = []meta.Option{meta.WithEncodingAdvice("name the code page with --encoding (gbk, big5, shift-jis, euc-kr, windows-1251, ...)")}
 	if c.IsSet(flagEncoding) {
 		encoding, err := meta.ParseEncoding(c.String(flagEncoding))
 		if err != nil {
 			return nil, exitError{exitUsage, err}
 		}
-		in.read.Load = []meta.Option{meta.WithEncoding(encoding)}
+		in.read.Load = append(in.read.Load, meta.WithEncoding(encoding))
 	}
 	if c.Bool(flagClientData) && c.Bool(flagNoResume) {
 		return nil, usageError("--client-data needs the resume data that --no-resume ignores")
