@@ -7,12 +7,9 @@
 package verify
 
 import (
-	"cmp"
-	"context"
 	"encoding/json"
 	"fmt"
 	"log/slog"
-	"path/filepath"
 	"strings"
 	"sync/atomic"
 
@@ -21,7 +18,6 @@ import (
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/loader"
-	"github.com/torrentfs/torrentfs/verify/internal/stall"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
 
@@ -39,6 +35,11 @@ type Options struct {
 	Hints Hints
 	// UseSavePaths also takes the absolute Hints.SavePaths as they stand, before Dirs.
 	UseSavePaths bool
+	// SameFiles, unless nil, is a Data of the same [*meta.Torrent] whose view of the files on
+	// disk this one shares: the places, the hints, what has been found, and the engine. The
+	// fields above and Engine are then ignored. Each Data keeps its own verdicts, sources on
+	// the network and log, and either may be closed first.
+	SameFiles *Data
 	// Mirrors are asked for what no copy on disk can give, those that have been fast and
 	// right first. One that is silent for a few seconds makes way for the next.
 	Mirrors []Source
@@ -64,36 +65,31 @@ type Data struct {
 	options Options
 	engine  *Engine
 
-	copies  *copies.Copies
+	local   *localFiles
+	copies  *copies.Copies // of local
 	survey  *copies.Survey
 	states  *states.Table
 	log     *states.Log
 	chooser *choose.Chooser
 	loader  *loader.Loader
 
-	skipped                atomic.Pointer[[]int]
 	bytesRead, bytesHashed atomic.Int64
 }
 
 // Open returns the content of a torrent. It reads no data, and fails only if one of
-// options.Dirs does not exist: the files themselves may yet arrive.
+// options.Dirs does not exist, or options.SameFiles is of another torrent. The files
+// themselves may yet arrive.
 func Open(t *meta.Torrent, options Options) (*Data, error) {
-	engine := cmp.Or(options.Engine, defaultEngine())
-	dirs := make([]string, len(options.Dirs))
-	for i, dir := range options.Dirs {
-		var err error
-		if dirs[i], err = filepath.Abs(dir); err == nil && !options.AllowAbsent {
-			err = engine.places.Disk.Area(dirs[i]).Exists(context.Background(), dir)
-		}
-		if err != nil && !stall.Is(err) {
-			return nil, fmt.Errorf("can't use the data: %w", err)
-		}
+	local, err := localFilesFor(t, options)
+	if err != nil {
+		return nil, err
 	}
-	options.Dirs = dirs
-	d := &Data{torrent: t, options: options, engine: engine, log: &states.Log{Logger: options.Logger}}
+	options.SameFiles = nil // which would keep that Data in memory
+	engine := local.engine
+	d := &Data{torrent: t, options: options, engine: engine, local: local, copies: local.copies, log: &states.Log{Logger: options.Logger}}
 	network := options.network()
 	d.states = states.NewTable(t, network.First())
-	d.copies = copies.New(d.take(options.Hints), d.states.Found)
+	d.copies.Watch(d.states)
 	d.survey = copies.NewSurvey(d.copies)
 	d.chooser = choose.New(choose.Options{
 		Torrent: t, Copies: d.copies, States: d.states, Log: d.log, Network: network, Hashed: &d.bytesHashed,
@@ -114,6 +110,7 @@ func Open(t *meta.Torrent, options Options) (*Data, error) {
 // engine closes its descriptors by itself, within a second of their last use.
 func (d *Data) Close() error {
 	d.loader.Close()
+	d.copies.Unwatch(d.states)
 	d.engine.streams.Forget(d.loader)
 	return nil
 }

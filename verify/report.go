@@ -78,10 +78,10 @@ func (d *Data) Report() *Report {
 }
 
 // KnownReport is [Data.Report] from memory alone. A file that has not been looked for is Unchecked.
-func (d *Data) KnownReport() *Report { return d.report(d.unskipped()) }
+func (d *Data) KnownReport() *Report { return d.report(d.local.selectedFiles()) }
 
 func (d *Data) report(chosen []bool) *Report {
-	return &Report{d.states.Snapshot(), chosen, *d.skipped.Load()}
+	return &Report{d.states.Snapshot(), chosen, d.local.skippedFiles()}
 }
 
 // ReportFile is [Data.Report] for one file.

@@ -18,11 +18,11 @@ import (
 type Copies struct {
 	torrent *meta.Torrent
 	began   time.Time
-	changed func(meta.File, *Found)
 
-	mu      sync.Mutex // never held across I/O
-	places  *Places
-	entries []entry // by file; made on first use, so an untouched torrent costs nothing
+	mu       sync.Mutex // never held across I/O
+	places   *Places
+	watchers []Watcher
+	entries  []entry // by file; made on first use, so an untouched torrent costs nothing
 }
 
 type entry struct {
@@ -33,10 +33,37 @@ type entry struct {
 	needed int32
 }
 
-// New calls changed, in order and under a lock, whenever a file's copies are not what
-// they were.
-func New(places *Places, changed func(meta.File, *Found)) *Copies {
-	return &Copies{torrent: places.torrent, began: time.Now().Add(-time.Hour), changed: changed, places: places}
+// A Watcher is told of changes in order, under the lock of the Copies.
+type Watcher interface {
+	// Found is called whenever a file's copies are not what they were.
+	Found(meta.File, *Found)
+	// SetHasDirs says whether there is anywhere to look.
+	SetHasDirs(bool)
+}
+
+// New returns a view that has not looked for anything yet.
+func New(places *Places) *Copies {
+	return &Copies{torrent: places.torrent, began: time.Now().Add(-time.Hour), places: places}
+}
+
+// Watch tells w what has been found so far, and then of each change until Unwatch.
+func (c *Copies) Watch(w Watcher) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.watchers = append(c.watchers, w)
+	w.SetHasDirs(!c.places.IsEmpty())
+	for i, e := range c.entries {
+		if e.found != nil {
+			w.Found(c.torrent.File(i), e.found)
+		}
+	}
+}
+
+// Unwatch forgets w.
+func (c *Copies) Unwatch(w Watcher) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.watchers = slices.DeleteFunc(c.watchers, func(other Watcher) bool { return other == w })
 }
 
 // Places returns where it looks.
@@ -53,6 +80,9 @@ func (c *Copies) Move(places *Places) {
 	c.places = places
 	for i := range c.entries {
 		c.entries[i] = entry{found: c.entries[i].found}
+	}
+	for _, w := range c.watchers {
+		w.SetHasDirs(!places.IsEmpty())
 	}
 }
 
@@ -138,8 +168,11 @@ func (c *Copies) replace(places *Places, f meta.File, before, after entry) bool 
 		return false
 	}
 	after.needed = max(after.needed, now.needed)
-	if *now = after; after.found != before.found {
-		c.changed(f, after.found)
+	*now = after
+	if after.found != before.found {
+		for _, w := range c.watchers {
+			w.Found(f, after.found)
+		}
 	}
 	return true
 }

@@ -11,17 +11,25 @@ import (
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
 )
 
+// A counter is a Watcher that counts.
+type counter struct{ changes int }
+
+func (c *counter) Found(meta.File, *Found) { c.changes++ }
+func (c *counter) SetHasDirs(bool)         {}
+
 func TestLooksFurtherOnlyWhenAskedAndTellsOfEachChange(t *testing.T) {
 	made := fixture.Album(fixture.V1)
 	torrent := fixture.Parse(t, made)
-	dirs, changes := []string{t.TempDir(), made.Download(t), made.Download(t), made.Download(t)}, 0
-	c := New(NewShared(disk.New(false), check.NewEngine(1)).Places(torrent, Where{Dirs: dirs}, new(atomic.Int64)), func(meta.File, *Found) { changes++ })
+	dirs := []string{t.TempDir(), made.Download(t), made.Download(t), made.Download(t)}
+	c := New(NewShared(disk.New(false), check.NewEngine(1)).Places(torrent, Where{Dirs: dirs}, new(atomic.Int64)))
+	var watcher counter
+	c.Watch(&watcher)
 	look := disk.Now(t.Context())
 	expect := func(what string, find func(disk.Look, meta.File) (*Found, error), copies, wantChanges int) *Found {
 		t.Helper()
 		found, err := find(look, torrent.File(0))
 		fixture.Check(t, err)
-		fixture.Same(t, what, []int{len(found.Copies), changes}, []int{copies, wantChanges})
+		fixture.Same(t, what, []int{len(found.Copies), watcher.changes}, []int{copies, wantChanges})
 		return found
 	}
 	first := expect("at first", c.Find, 1, 1)

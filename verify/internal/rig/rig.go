@@ -31,8 +31,8 @@ func New(tb testing.TB, made *fixture.Torrent, network *choose.Network, dirs ...
 	tb.Helper()
 	t := fixture.Parse(tb, made)
 	d, engine, hashed, table := disk.New(false), check.NewEngine(2), new(atomic.Int64), states.NewTable(t, network.First())
-	table.SetHasDirs(len(dirs) > 0)
-	found := copies.New(copies.NewShared(d, engine).Places(t, copies.Where{Dirs: dirs}, hashed), table.Found)
+	found := copies.New(copies.NewShared(d, engine).Places(t, copies.Where{Dirs: dirs}, hashed))
+	found.Watch(table)
 	return Rig{choose.New(choose.Options{Torrent: t, Copies: found, States: table, Log: &states.Log{}, Network: network, Hashed: hashed}), d, engine}
 }
 
