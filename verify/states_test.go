@@ -90,7 +90,9 @@ func TestErrorsAreToldApartAndLoggedOnce(t *testing.T) {
 	fixture.Flip(t, root+"/a.bin", 0)
 	fixture.Check(t, os.Truncate(root+"/z/c.bin", 1))
 	var log bytes.Buffer
-	data := open(t, made, verify.Options{Logger: slog.New(slog.NewTextHandler(&log, nil))}, root)
+	var causes []error
+	options := verify.Options{Logger: logCauses(&log, &causes)}
+	data := open(t, made, options, root)
 	kinds := []error{verify.ErrCorrupt, verify.ErrUnverifiable, verify.ErrMissing}
 	for range 3 {
 		for i, path := range []string{"a.bin", "d/b.bin", "z/c.bin"} {
@@ -103,10 +105,26 @@ func TestErrorsAreToldApartAndLoggedOnce(t *testing.T) {
 		}
 	}
 	lines := strings.Split(strings.TrimSpace(log.String()), "\n")
-	if len(lines) != 3 || !strings.Contains(lines[1], "z/c.bin") || !strings.Contains(lines[1], "--allow-unverifiable") {
+	if len(lines) != 3 || !strings.Contains(lines[1], "z/c.bin") || strings.Contains(log.String(), "--") {
 		t.Errorf("log: %s", &log)
 	}
 	same(t, "errors in the status", len(statusOf(t, data).Errors), 3)
+
+	_, err := open(t, made, options).Open("a.bin")
+	fixture.FailsWith(t, err, "no copy of the data was given")
+	kinds = append(kinds, verify.ErrMissing)
+	same(t, "the causes are errors", slices.EqualFunc(causes, kinds, errors.Is), true)
+}
+
+// logCauses returns a logger that also collects each cause that is an error value.
+func logCauses(out *bytes.Buffer, causes *[]error) *slog.Logger {
+	collect := func(_ []string, attribute slog.Attr) slog.Attr {
+		if err, ok := attribute.Value.Any().(error); ok && attribute.Key == "cause" {
+			*causes = append(*causes, err)
+		}
+		return attribute
+	}
+	return slog.New(slog.NewTextHandler(out, &slog.HandlerOptions{ReplaceAttr: collect}))
 }
 
 func TestAllowUnverifiableNeverServesWhatIsKnownBad(t *testing.T) {

@@ -16,15 +16,13 @@ var (
 	ErrUnverifiable = errors.New("data can't be verified")
 )
 
-const allowHint = "--allow-unverifiable serves it unchecked"
-
 // The errors that have no details.
 var (
 	ErrMismatch     = fmt.Errorf("%w: the piece does not match its hash", ErrCorrupt)
 	ErrRootMismatch = fmt.Errorf("%w: the file does not match its pieces root, and without a piece layer there is no telling where", ErrCorrupt)
-	ErrNoHash       = fmt.Errorf("%w: the torrent has no piece layer for the file, and rebuilding it takes the whole file; %s", ErrUnverifiable, allowHint)
+	ErrNoHash       = fmt.Errorf("%w: the torrent has no piece layer for the file, and rebuilding it takes the whole file", ErrUnverifiable)
 	ErrNotFound     = fmt.Errorf("%w: the file is not on disk", ErrMissing)
-	ErrNoData       = fmt.Errorf("%w: no --data was given", ErrMissing)
+	ErrNoData       = fmt.Errorf("%w: no copy of the data was given", ErrMissing)
 )
 
 // A Refusal is why a reader can't have one piece of a file.
@@ -55,9 +53,9 @@ func (f *Fault) Refusal(file meta.File, piece int) *Refusal {
 	case own >= 0:
 		err = fmt.Errorf("%w: %w", ErrMissing, f.Lacks[own].Why)
 	case len(f.Lacks) > 0:
-		err = fmt.Errorf("%w without its neighbour %q, as %s; %s", ErrUnverifiable, f.Lacks[0].File.Path(), f.Lacks[0].Why.Error(), allowHint)
+		err = fmt.Errorf("%w without its neighbour %q, as %s", ErrUnverifiable, f.Lacks[0].File.Path(), f.Lacks[0].Why.Error())
 	case f.Blamed != nil && *f.Blamed != file:
-		err = fmt.Errorf("%w: its neighbour %q has the wrong size, and so is another file; %s", ErrUnverifiable, f.Blamed.Path(), allowHint)
+		err = fmt.Errorf("%w: its neighbour %q has the wrong size, and so is another file", ErrUnverifiable, f.Blamed.Path())
 	case f.Unfetched != nil:
 		err = fmt.Errorf("%w, and %s", ErrMismatch, f.Unfetched.Error())
 	}

@@ -56,7 +56,7 @@ func (l *Log) Refused(file meta.File, bad *Refusal) {
 	}
 	l.mu.Unlock()
 	if isNew && l.Logger != nil {
-		l.Logger.Error("read refused", "file", file.Path(), "piece", bad.Piece, "cause", bad.Err.Error())
+		l.Logger.Error("read refused", "file", file.Path(), "piece", bad.Piece, "cause", bad.Err)
 	}
 }
 
@@ -82,7 +82,7 @@ func (l *Log) Opened(file meta.File, err error, excess int64) {
 	switch {
 	case !isNew || l.Logger == nil:
 	case err != nil:
-		l.Logger.Error("open refused", "file", file.Path(), "cause", remark)
+		l.Logger.Error("open refused", "file", file.Path(), "cause", err)
 	default:
 		l.Logger.Warn(remark, "file", file.Path(), "bytes", excess)
 	}
