@@ -45,13 +45,22 @@ func NewSaver(dir string, logger *slog.Logger) (*Saver, error) {
 }
 
 // Attach changes the options for a torrent, so that the directory is its first copy and gets
-// what is fetched. Call finish once reading is over: it names the files that are whole.
+// what is fetched, as their own Fetched still does. Call finish once reading is over: it names the files that are whole.
 func (s *Saver) Attach(t *meta.Torrent, options *verify.Options) (finish func()) {
 	k := &keeper{
 		Saver: s, dir: directory{s.dir, t}, engine: options.Engine, skipped: options.Hints.Skipped,
 		targets: map[meta.File]*target{}, touched: map[meta.File]bool{}, news: make(chan struct{}, 1),
 	}
-	options.Dirs, options.Fetched = append([]string{s.dir}, options.Dirs...), k.keep
+	if len(options.Dirs) == 0 || options.Dirs[0] != s.dir {
+		options.Dirs = append([]string{s.dir}, options.Dirs...)
+	}
+	callers := options.Fetched
+	options.Fetched = func(e verify.Extent) {
+		k.keep(e)
+		if callers != nil {
+			callers(e)
+		}
+	}
 	ctx, stop := context.WithCancel(context.Background())
 	var sweeper sync.WaitGroup
 	sweeper.Go(func() { k.sweepWhenQuiet(ctx) })

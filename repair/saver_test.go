@@ -3,10 +3,12 @@ package repair_test
 import (
 	"bytes"
 	"errors"
+	"io/fs"
 	"log/slog"
 	"os"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/torrentfs/torrentfs/internal/fixture"
@@ -76,4 +78,21 @@ func TestAFailureToSaveIsLoggedOnceAndReadingGoesOn(t *testing.T) {
 	made, dir := fixture.Album(fixture.V1), t.TempDir()
 	fixture.Check(t, errors.Join(os.Mkdir(dir+"/album", 0o755), os.WriteFile(dir+"/album/z", nil, 0o644)))
 	same(t, "lines in the log", strings.Count(readSaving(t, made, dir), "\n"), 1)
+}
+
+func TestAttachKeepsTheCallersFetched(t *testing.T) {
+	made, dir := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(leaf, 0)), t.TempDir()
+	saver, err := repair.NewSaver(dir, nil)
+	fixture.Check(t, err)
+	torrent, options := fixture.Parse(t, made), (&mirror{made: made}).options().Sources
+	var told atomic.Int64
+	options.Fetched = func(e verify.Extent) { told.Add(e.Length) }
+	finish := saver.Attach(torrent, &options)
+	data, err := verify.Open(torrent, options)
+	fixture.Check(t, err)
+	_, err = fs.ReadFile(data, "one")
+	fixture.Check(t, err)
+	finish()
+	same(t, "bytes that the caller was told of", told.Load(), leaf)
+	holdsExactly(t, dir, made)
 }
