@@ -1,0 +1,73 @@
+package library
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+)
+
+var (
+	// ErrNoTorrents is a directory or database that holds none.
+	ErrNoTorrents = errors.New("it holds no *.torrent file, and no torrent of a client's")
+	// ErrNoMatch is a [Filter] whose Only matches no file of any torrent.
+	ErrNoMatch = errors.New("no file matches")
+)
+
+// A TorrentError is a torrent that can't be read or fetched, or is refused.
+type TorrentError struct {
+	// Path names the torrent or its collection, and holds no secret. It is empty if Err does that.
+	Path string
+	Err  error
+}
+
+func (e *TorrentError) Error() string {
+	if e.Path == "" {
+		return e.Err.Error()
+	}
+	return e.Path + ": " + e.Err.Error()
+}
+
+// Unwrap returns e.Err.
+func (e *TorrentError) Unwrap() error { return e.Err }
+
+// newTorrentError prefers the path that the system names, which may be a file inside a collection.
+func newTorrentError(path string, err error) *TorrentError {
+	if named, ok := errors.AsType[*fs.PathError](err); ok {
+		return &TorrentError{named.Path, named.Err}
+	}
+	return &TorrentError{path, err}
+}
+
+// A HashError is a torrent that has another hash than [Options.InfoHash].
+type HashError struct{ Got, Want string }
+
+func (e *HashError) Error() string { return fmt.Sprintf("its info hash is %s, not %s", e.Got, e.Want) }
+
+// An OptionError is an option whose value can't be used.
+type OptionError struct {
+	// Field is the option's name in its struct, such as "Data" or "Swarm.Port".
+	Field string
+	// Value is empty if it may hold a secret.
+	Value string
+	// Malformed is set if the value could not be right on any machine.
+	Malformed bool
+	Err       error
+}
+
+func (e *OptionError) Error() string {
+	if e.Value == "" {
+		return fmt.Sprintf("%s: %v", e.Field, e.Err)
+	}
+	return fmt.Sprintf("%s %q: %v", e.Field, e.Value, e.Err)
+}
+
+// Unwrap returns e.Err.
+func (e *OptionError) Unwrap() error { return e.Err }
+
+// withoutPath drops the system call and path from an error, for one that names the path itself.
+func withoutPath(err error) error {
+	if named, ok := errors.AsType[*fs.PathError](err); ok {
+		return named.Err
+	}
+	return err
+}

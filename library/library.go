@@ -1,0 +1,192 @@
+// Package library holds torrents together with their clients' records and their sources: copies
+// on disk, web servers and peers. It does for a Go program what the command line does, and one
+// torrent is a library of one.
+//
+// [Open] reads the torrents. [Torrent.Data] gives verified content as an [io/fs.FS],
+// [Library.Verify] and [Library.Repair] deal with all of them in one run, and package fs mounts
+// them. Nothing is written, and nobody is contacted, unless a source or an option asks for it.
+package library
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/torrentfs/torrentfs/clients"
+	"github.com/torrentfs/torrentfs/internal/location"
+	"github.com/torrentfs/torrentfs/remote"
+	"github.com/torrentfs/torrentfs/repair"
+	"github.com/torrentfs/torrentfs/verify"
+)
+
+// A Library is torrents with their records and sources. It is safe for concurrent use.
+type Library struct {
+	options    Options
+	logger     *slog.Logger // never nil, unlike that of the options
+	name       string
+	collection bool
+
+	dirs  []string // the absolute paths of Options.Save and Options.Data
+	urls  []string // the rest of Options.Data
+	web   *remote.Client
+	peers *peers        // nil unless any may be asked
+	saver *repair.Saver // nil without Options.Save
+
+	contents atomic.Pointer[contents]
+	follower *follower // nil unless a collection is followed
+	closed   atomic.Bool
+	close    func() error
+}
+
+// contents are what a library holds at one time. They are immutable.
+type contents struct {
+	torrents   []*Torrent
+	unreadable []*TorrentError
+}
+
+// Open reads the torrents at each source: a torrent's file, "-" for standard input, a directory
+// of torrents, a client's state as for [clients.Read], a URL or a magnet link. ctx bounds only
+// that reading.
+//
+// A torrent that can't be read is listed in [Library.Unreadable]. An option that can't be used
+// gives an [*OptionError].
+func Open(ctx context.Context, sources []string, options Options) (*Library, error) {
+	if len(sources) == 0 || options.Follow && len(sources) > 1 {
+		return nil, errors.New("a library needs a source, and can follow only one")
+	}
+	l, err := newLibrary(sources, options)
+	if err != nil {
+		return nil, err
+	}
+	if err := l.fill(ctx, sources); err != nil {
+		_ = l.Close() // the first error says more
+		return nil, err
+	}
+	return l, nil
+}
+
+// newLibrary checks the options, and takes the swarm's port.
+func newLibrary(sources []string, options Options) (*Library, error) {
+	l := &Library{options: options, logger: options.Logger, name: location.Public(sources[0])}
+	l.collection = len(sources) > 1 || isCollection(sources[0])
+	l.web = remote.NewClient(options.Web)
+	l.close = sync.OnceValue(l.closeOnce)
+	l.contents.Store(&contents{})
+	if l.logger == nil {
+		l.logger = slog.New(slog.DiscardHandler)
+	}
+	if options.Engine == nil {
+		l.options.Engine = verify.NewEngine(verify.EngineOptions{})
+	}
+	var err error
+	l.options.InfoHash, err = checkInfoHash(options.InfoHash)
+	if err != nil {
+		return nil, err
+	}
+	l.dirs, l.urls, err = splitData(options.Data)
+	if err != nil {
+		return nil, err
+	}
+	l.peers, err = newPeers(options, slices.ContainsFunc(sources, location.IsMagnet))
+	return l, err
+}
+
+// fill reads the torrents, and starts what goes on in the background.
+func (l *Library) fill(ctx context.Context, sources []string) error {
+	if l.options.Follow && l.collection {
+		return l.follow(sources[0])
+	}
+	found := &contents{}
+	for _, source := range sources {
+		l.add(ctx, found, source)
+	}
+	l.contents.Store(found)
+	if len(found.torrents) == 0 {
+		if l.options.Follow {
+			return found.unreadable[0]
+		}
+		return nil
+	}
+	if err := l.startSaving(); err != nil {
+		return err
+	}
+	if l.options.Follow {
+		// That finishes what an earlier run left unsaved, even if nobody reads.
+		_, err := found.torrents[0].Data()
+		return err
+	}
+	go l.startSeeding()
+	return nil
+}
+
+func (l *Library) startSaving() error {
+	if l.options.Save == "" {
+		return nil
+	}
+	dir, err := filepath.Abs(l.options.Save)
+	if err == nil {
+		l.saver, err = repair.NewSaver(dir, l.options.Logger)
+	}
+	if err != nil {
+		return &OptionError{Field: "Save", Value: l.options.Save, Err: withoutPath(err)}
+	}
+	l.dirs = slices.Insert(l.dirs, 0, dir)
+	return nil
+}
+
+// startSeeding opens the data of the torrents that no reader has asked for, since peers may.
+func (l *Library) startSeeding() {
+	if !l.options.Swarm.Seed {
+		return
+	}
+	for _, t := range l.Torrents() {
+		if l.closed.Load() {
+			return
+		}
+		if _, err := t.Data(); err != nil {
+			l.logger.Error("can't open the data", "torrent", t.Meta().Name, "cause", err)
+		}
+	}
+}
+
+func isCollection(source string) bool {
+	return source != location.StandardInput && clients.IsCollection(source)
+}
+
+// Torrents returns the torrents, in the order of their sources and then of their paths. The
+// slice must not be modified. In a library that is followed, a torrent is the same pointer for
+// as long as some file holds the very same torrent.
+func (l *Library) Torrents() []*Torrent { return l.contents.Load().torrents }
+
+// Unreadable returns why the other torrents are left out. The slice must not be modified.
+func (l *Library) Unreadable() []*TorrentError { return l.contents.Load().unreadable }
+
+// Collection reports whether the sources can hold any number of torrents, rather than being one.
+func (l *Library) Collection() bool { return l.collection }
+
+// Name returns the first source as other users may see it, without a URL's path or a link's content.
+func (l *Library) Name() string { return l.name }
+
+// Engine returns the engine that all the torrents share.
+func (l *Library) Engine() *verify.Engine { return l.options.Engine }
+
+// Close stops following, finishes saving, leaves the swarms and ends all reading.
+func (l *Library) Close() error { return l.close() }
+
+func (l *Library) closeOnce() error {
+	l.closed.Store(true)
+	if l.follower != nil {
+		l.follower.watcher.stop()
+	}
+	for _, t := range l.Torrents() {
+		_ = t.Close() // it never fails
+	}
+	if l.peers == nil {
+		return nil
+	}
+	return l.peers.swarm.Close()
+}

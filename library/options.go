@@ -1,0 +1,106 @@
+package library
+
+import (
+	"encoding/hex"
+	"errors"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/torrentfs/torrentfs/internal/location"
+	"github.com/torrentfs/torrentfs/internal/timely"
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/remote"
+	"github.com/torrentfs/torrentfs/swarm"
+	"github.com/torrentfs/torrentfs/verify"
+)
+
+// Options say how torrents are read and where their data is. With the zero value a library
+// has metadata alone, writes nothing, and contacts only what its own sources name.
+type Options struct {
+	// Load applies to each torrent.
+	Load []meta.Option
+	// InfoHash, unless empty, refuses each torrent that has another. It has 40 or 64 hex digits.
+	InfoHash string
+	// NoResume ignores what a client recorded, and AllFiles just that it deselected files.
+	NoResume, AllFiles bool
+	// Follow is for a library of one source that stays open, as under a mount. A directory or
+	// database is read again as it changes, a torrent that is there twice counts once, and what
+	// is odd in it is logged. A source that can't be read fails [Open].
+	Follow bool
+
+	// Data are copies of the content, best first: paths as in [verify.Options.Dirs], or URLs
+	// of web servers, which are asked for what no path gives.
+	Data []string
+	// ClientData also looks where each torrent's client saved it, before Data.
+	ClientData bool
+	// Search and AllowUnverifiable are as in [verify.Options].
+	Search, AllowUnverifiable bool
+	// Save, unless empty, is a download directory that keeps what readers fetch, and counts
+	// as the first copy. It is made if it is absent.
+	Save string
+
+	// Web is how web servers are spoken to.
+	Web remote.Options
+	// WebSeeds also asks the web servers that a torrent names.
+	WebSeeds bool
+	// Swarm says which peers may be asked, and whether to seed. Its Discover implies WebSeeds.
+	// Unless it has Peers, a magnet link finds its own.
+	Swarm swarm.Options
+	// MetadataProgress, unless nil, is called several times a second while peers are asked
+	// for a link's torrent, and at last with a Status that is not Active.
+	MetadataProgress func(*swarm.Magnet, swarm.Status)
+
+	// Engine bounds the memory and threads of all torrents together. If nil, the library makes one.
+	Engine *verify.Engine
+	// Logger, unless nil, is told of reads that fail, and of trouble in the background.
+	Logger *slog.Logger
+	// OpenData, unless nil, stands in for [verify.Open] in [Torrent.Data], and may change the
+	// options. Unless nil, release is called once, when the torrent leaves the library.
+	OpenData func(*meta.Torrent, verify.Options) (data *verify.Data, release func(), err error)
+}
+
+// checkInfoHash returns the digits in lower case.
+func checkInfoHash(digits string) (string, error) {
+	_, err := hex.DecodeString(digits)
+	hasLength := len(digits) == 0 || len(digits) == 40 || len(digits) == 64
+	if err != nil || !hasLength {
+		return "", &OptionError{Field: "InfoHash", Value: digits, Malformed: true, Err: errors.New("it is not 40 or 64 hex digits")}
+	}
+	return strings.ToLower(digits), nil
+}
+
+// splitData tells paths from URLs, and checks both. The paths come back absolute, since a
+// library may outlive the working directory.
+func splitData(copies []string) (dirs, urls []string, err error) {
+	for _, place := range copies {
+		if !location.IsURL(place) {
+			dirs = append(dirs, place)
+			continue
+		}
+		if err := remote.Validate(place); err != nil {
+			return nil, nil, &OptionError{Field: "Data", Malformed: true, Err: err}
+		}
+		urls = append(urls, place)
+	}
+	for i, dir := range dirs {
+		dirs[i], err = existingPath(dir)
+		if err != nil {
+			return nil, nil, &OptionError{Field: "Data", Value: dir, Err: withoutPath(err)}
+		}
+	}
+	return dirs, urls, nil
+}
+
+// existingPath gives a path that hangs the benefit of the doubt.
+func existingPath(path string) (string, error) {
+	err := timely.Call(func() error {
+		_, err := os.Stat(path)
+		return err
+	})
+	if err != nil {
+		return "", err
+	}
+	return filepath.Abs(path)
+}

@@ -1,0 +1,109 @@
+package library
+
+import (
+	"cmp"
+	"context"
+	"os"
+	"strings"
+
+	"github.com/torrentfs/torrentfs/clients"
+	"github.com/torrentfs/torrentfs/internal/location"
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/swarm"
+)
+
+// add reads one source, and adds at least one torrent or error to found.
+func (l *Library) add(ctx context.Context, found *contents, source string) {
+	entries, failure := l.read(ctx, source)
+	if failure != nil {
+		found.unreadable = append(found.unreadable, failure)
+	}
+	for _, entry := range entries {
+		if failure := l.refusal(entry); failure != nil {
+			found.unreadable = append(found.unreadable, failure)
+			continue
+		}
+		t := l.newTorrent(entry)
+		t.fromMagnet = location.IsMagnet(source)
+		found.torrents = append(found.torrents, t)
+	}
+}
+
+// read knows each kind of source.
+func (l *Library) read(ctx context.Context, source string) ([]*clients.Entry, *TorrentError) {
+	switch {
+	case location.IsMagnet(source):
+		return l.readMagnet(ctx, source)
+	case location.IsURL(source):
+		return l.readURL(ctx, source)
+	case source == location.StandardInput:
+		t, err := meta.Read(os.Stdin, l.options.Load...)
+		return []*clients.Entry{{Path: "standard input", Torrent: t, Err: err}}, nil
+	}
+	entries, err := clients.Read(source, l.clientOptions())
+	if err == nil && len(entries) == 0 {
+		err = ErrNoTorrents
+	}
+	if err != nil {
+		return nil, newTorrentError(source, err)
+	}
+	return entries, nil
+}
+
+func (l *Library) clientOptions() clients.Options {
+	return clients.Options{Load: l.options.Load, NoResume: l.options.NoResume}
+}
+
+func (l *Library) readURL(ctx context.Context, url string) ([]*clients.Entry, *TorrentError) {
+	t, err := l.web.Torrent(ctx, url, l.options.Load...)
+	if err != nil {
+		return nil, &TorrentError{Err: err}
+	}
+	if l.options.Follow {
+		t.Path = location.Public(url) // other users can read the mount table and the status
+	}
+	return []*clients.Entry{{Path: t.Path, Torrent: t}}, nil
+}
+
+func (l *Library) readMagnet(ctx context.Context, text string) ([]*clients.Entry, *TorrentError) {
+	link, err := swarm.ParseMagnet(text)
+	if err != nil {
+		return nil, &TorrentError{Err: err}
+	}
+	var progress func(swarm.Status)
+	if show := l.options.MetadataProgress; show != nil {
+		progress = func(status swarm.Status) { show(link, status) }
+		defer progress(swarm.Status{})
+	}
+	t, err := l.peers.swarm.Load(ctx, link, progress, l.options.Load...)
+	if err != nil {
+		return nil, &TorrentError{Path: withoutTrackers(link), Err: err}
+	}
+	t.Path, _, _ = strings.Cut(t.Magnet(), "&") // its trackers may hold a passkey
+	entry := &clients.Entry{Path: t.Path, Torrent: t}
+	entry.Hints.Skipped = link.Skipped(t)
+	return []*clients.Entry{entry}, nil
+}
+
+func withoutTrackers(link *swarm.Magnet) string {
+	if link.InfoHash != "" {
+		return "magnet:?xt=urn:btih:" + link.InfoHash
+	}
+	return "magnet:?xt=urn:btmh:1220" + link.InfoHashV2
+}
+
+// refusal returns why an entry can't be part of the library, or nil.
+func (l *Library) refusal(entry *clients.Entry) *TorrentError {
+	if entry.Err != nil {
+		return newTorrentError(entry.Path, entry.Err)
+	}
+	t, want := entry.Torrent, l.options.InfoHash
+	if want == "" || want == t.InfoHash || strings.HasPrefix(t.InfoHashV2, want) {
+		return nil
+	}
+	got := t.InfoHash
+	if len(want) > len(got) {
+		got = cmp.Or(t.InfoHashV2, got)
+	}
+	return &TorrentError{entry.Path, &HashError{Got: got, Want: want}}
+}
