@@ -18,10 +18,10 @@ import (
 
 type dict = fixture.Dict
 
-func encode(t *testing.T, value dict) []byte {
-	t.Helper()
+func encode(tb testing.TB, value dict) []byte {
+	tb.Helper()
 	data, err := bencode.Marshal(value)
-	fixture.Check(t, err)
+	fixture.Check(tb, err)
 	return data
 }
 

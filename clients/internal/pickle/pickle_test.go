@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/torrentfs/torrentfs/internal/fixture"
 )
 
 // objects is what Python 3.11 made of two objects that share their keys and a path.
@@ -47,5 +49,26 @@ func TestBadPicklesAreErrors(t *testing.T) {
 
 func FuzzDicts(f *testing.F) {
 	f.Add(objects)
-	f.Fuzz(func(_ *testing.T, data string) { _, _ = read(data) })
+	f.Add("\x80\x02(cm\nS\nq\x01o}(U\x02idU\x01ar\x02\x00\x00\x00U\x01nI7\nU\x04pathj\x02\x00\x00\x00ub.")
+	f.Fuzz(func(t *testing.T, data string) {
+		// Each item takes an instruction, so this also bounds the time that look-ups take.
+		items := 0
+		fixture.AllocatesAtMost(t, 1<<20+100*len(data), func() {
+			_ = Dicts([]byte(data), func(d Dict) { items += len(d.items) })
+		})
+		if items > len(data) {
+			t.Errorf("%d items in %d bytes", items, len(data))
+		}
+		whole, err := read(data)
+		half, _ := read(data[:len(data)/2])
+		if len(half) > len(whole) || !slices.Equal(half, whole[:len(half)]) {
+			t.Errorf("the first half gives %q, and the whole %q", half, whole)
+		}
+		if err != nil {
+			return
+		}
+		if longer, err := read(data + objects); err != nil || !slices.Equal(longer, whole) {
+			t.Errorf("bytes after the end turn %q into %q, %v", whole, longer, err)
+		}
+	})
 }

@@ -23,10 +23,10 @@ const (
 	dump = "select name || ' ' || hex(body) || ' ' || coalesce(late, '') from t;\n"
 )
 
-func program(t *testing.T, dir, script string) *exec.Cmd {
-	t.Helper()
+func program(tb testing.TB, dir, script string) *exec.Cmd {
+	tb.Helper()
 	if _, err := exec.LookPath("sqlite3"); err != nil {
-		fixture.Unavailable(t, "sqlite3 is not installed")
+		fixture.Unavailable(tb, "sqlite3 is not installed")
 	}
 	command := exec.Command("sqlite3", "-bail", "live.db")
 	command.Dir, command.Stdin, command.Stderr = dir, strings.NewReader(".output /dev/null\npragma synchronous = off;\n"+script), os.Stderr
