@@ -14,12 +14,13 @@ const maxValues = 1 << 22
 
 var errMalformed = errors.New("the pickle is malformed")
 
-// A value is the bytes of a string, as a range of the input, or isTrue, or else zero.
+// A value is a string, given as a range of the input. True is isTrue, which is no valid
+// range, and any other object is the zero value.
 type value struct{ start, end uint32 }
 
 var isTrue = value{1, 0}
 
-// A Dict is a run of a dictionary's items, which for up to 1000 items is all of them.
+// A Dict is a batch of a dictionary's items. Python writes up to 1000 in one batch.
 type Dict struct {
 	data  []byte
 	items []value
@@ -82,15 +83,17 @@ func Dicts(data []byte, visit func(Dict)) error {
 		case 'j': // LONG_BINGET
 			m.get(m.number(4))
 		default:
-			m.other(byte(op))
+			m.apply(m.effectOf(byte(op)))
 		}
 	}
 	return m.err
 }
 
-// effects are those of the instructions whose results don't matter: the size of the
-// argument, and how many values they take from the stack and leave on it.
-var effects = map[byte]struct{ argument, takes, leaves uint32 }{
+// An effect is what an instruction does, where its result doesn't matter: the size of its
+// argument, and how many values it takes from the stack and leaves on it.
+type effect struct{ argument, takes, leaves uint32 }
+
+var fixedEffects = map[byte]effect{
 	'N': {0, 0, 1}, 0x89: {0, 0, 1}, ')': {0, 0, 1}, ']': {0, 0, 1}, '}': {0, 0, 1}, // constants
 	'K': {1, 0, 1}, 'M': {2, 0, 1}, 'J': {4, 0, 1}, 'G': {8, 0, 1}, // numbers
 	0x85: {0, 1, 1}, 0x86: {0, 2, 1}, 0x87: {0, 3, 1}, // short tuples
@@ -98,31 +101,39 @@ var effects = map[byte]struct{ argument, takes, leaves uint32 }{
 	'a': {0, 1, 0}, 'b': {0, 1, 0}, 's': {0, 2, 0}, // APPEND, BUILD, SETITEM
 }
 
-func (m *machine) other(op byte) {
-	effect, known := effects[op]
-	switch {
-	case known:
-	case op == 0x8a: // LONG1
-		effect.argument, effect.leaves = m.number(1), 1
-	case op == 'I': // INT
+// effectOf consumes the part of an argument that tells its size.
+func (m *machine) effectOf(op byte) effect {
+	switch op {
+	case 0x8a: // LONG1
+		return effect{argument: m.number(1), leaves: 1}
+	case 'I': // INT
 		m.skipLine()
-		effect.leaves = 1
-	case op == 'c': // GLOBAL
+		return effect{leaves: 1}
+	case 'c': // GLOBAL
 		m.skipLine()
 		m.skipLine()
-		effect.leaves = 1
-	case m.err == nil:
+		return effect{leaves: 1}
+	}
+	e, known := fixedEffects[op]
+	if !known && m.err == nil {
 		m.err = fmt.Errorf("the pickle has the unknown instruction %#x", op)
 	}
-	if m.take(effect.argument); m.require(int(effect.takes) <= len(m.stack)) {
-		m.stack = m.stack[:len(m.stack)-int(effect.takes)]
+	return e
+}
+
+func (m *machine) apply(e effect) {
+	m.take(e.argument)
+	if !m.require(int(e.takes) <= len(m.stack)) {
+		return
 	}
-	if effect.leaves > 0 {
+	m.stack = m.stack[:len(m.stack)-int(e.takes)]
+	if e.leaves > 0 {
 		m.push(value{})
 	}
 }
 
-// A machine keeps its first error, and reads only zeros after it.
+// A machine follows a pickle's instructions. It keeps its first error, and reads only
+// zeros after that.
 type machine struct {
 	data        []byte
 	at          uint32
@@ -131,6 +142,7 @@ type machine struct {
 	err         error
 }
 
+// require fails the pickle unless a condition holds, and reports whether all is well so far.
 func (m *machine) require(condition bool) bool {
 	if !condition && m.err == nil {
 		m.err = errMalformed
@@ -149,7 +161,7 @@ func (m *machine) take(size uint32) value {
 	return value{m.at - size, m.at}
 }
 
-// number reads a little-endian one.
+// number reads a little-endian number of size bytes.
 func (m *machine) number(size uint32) (n uint32) {
 	v := m.take(size)
 	for i, b := range m.data[v.start:v.end] {
@@ -169,21 +181,31 @@ func (m *machine) push(v value) {
 	}
 }
 
-func (m *machine) popToMark() (popped []value) {
-	if last := len(m.marks) - 1; m.require(last >= 0 && m.marks[last] <= len(m.stack)) {
-		m.stack, popped, m.marks = m.stack[:m.marks[last]], m.stack[m.marks[last]:], m.marks[:last]
+func (m *machine) popToMark() []value {
+	if !m.require(len(m.marks) > 0) {
+		return nil
 	}
+	mark := m.marks[len(m.marks)-1]
+	if !m.require(mark <= len(m.stack)) {
+		return nil
+	}
+	popped := m.stack[mark:]
+	m.stack = m.stack[:mark]
+	m.marks = m.marks[:len(m.marks)-1]
 	return popped
 }
 
-// put takes keys in rising order, from 0 or 1, as Python gives them.
+// put memoizes the top of the stack. Python numbers its keys upward from 0 or 1, so a key
+// that jumps ahead is refused: it would make the memo far larger than the input.
 func (m *machine) put(key uint32) {
-	if m.require(len(m.stack) > 0 && key < maxValues && int(key) <= len(m.memo)+1) {
-		for len(m.memo) <= int(key) {
-			m.memo = append(m.memo, value{})
-		}
-		m.memo[key] = m.stack[len(m.stack)-1]
+	isInOrder := key < maxValues && int(key) <= len(m.memo)+1
+	if !m.require(isInOrder && len(m.stack) > 0) {
+		return
 	}
+	for len(m.memo) <= int(key) {
+		m.memo = append(m.memo, value{})
+	}
+	m.memo[key] = m.stack[len(m.stack)-1]
 }
 
 func (m *machine) get(key uint32) {

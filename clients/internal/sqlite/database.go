@@ -18,6 +18,8 @@ import (
 const (
 	magic      = "SQLite format 3\x00"
 	headerSize = 100
+	// minUsableSize is the least that SQLite leaves of a page after its reserved bytes.
+	minUsableSize = 480
 	// attempts is how often a read starts over because a writer got in its way.
 	attempts = 6
 )
@@ -39,7 +41,7 @@ func Is(path string) bool {
 	return err == nil && string(start) == magic
 }
 
-// openRegular looks before it opens, since opening a FIFO would block.
+// openRegular checks the file's type first, since opening a FIFO would block.
 func openRegular(path string) (*os.File, os.FileInfo, error) {
 	info, err := os.Stat(path)
 	if err != nil {
@@ -63,7 +65,8 @@ func Select[T any](path, table string, convert func(*Row) T) ([]T, error) {
 			return nil, err
 		}
 		var results []T
-		if err = db.start(); err == nil {
+		err = db.start()
+		if err == nil {
 			err = db.scanTable(table, func(row *Row) { results = append(results, convert(row)) })
 		}
 		disturbed := db.disturbed()
@@ -82,16 +85,17 @@ type database struct {
 	log      *log // nil if there is none
 	pageSize int
 	usable   int // of each page
-	pages    int64
-	// budget is how many more pages may be read. A sound file has no page in two places,
-	// so it ends a walk along pointers that loop.
-	budget int64
+	// pagesLeft is how many more pages may be read. A sound file needs each page only once,
+	// so this limit stops a walk along pointers that loop.
+	pagesLeft int64
 }
 
-func open(path string) (db *database, err error) {
-	db = &database{}
-	db.file, db.opened, err = openRegular(path)
-	return db, err
+func open(path string) (*database, error) {
+	file, info, err := openRegular(path)
+	if err != nil {
+		return nil, err
+	}
+	return &database{file: file, opened: info}, nil
 }
 
 func (db *database) close() {
@@ -101,25 +105,30 @@ func (db *database) close() {
 	}
 }
 
-func (db *database) start() (err error) {
+// start reads the file's header and indexes the log.
+func (db *database) start() error {
 	header := make([]byte, headerSize)
 	if _, err := db.file.ReadAt(header, 0); err != nil || string(header[:len(magic)]) != magic {
 		return errDamaged
 	}
-	if db.pageSize = int(binary.BigEndian.Uint16(header[16:])); db.pageSize == 1 {
+	db.pageSize = int(binary.BigEndian.Uint16(header[16:]))
+	if db.pageSize == 1 { // stands for a size that two bytes can't hold
 		db.pageSize = 1 << 16
 	}
-	if db.usable = db.pageSize - int(header[20]); db.usable < 480 || db.pageSize&(db.pageSize-1) != 0 {
+	db.usable = db.pageSize - int(header[20])
+	isPowerOfTwo := db.pageSize&(db.pageSize-1) == 0
+	if db.usable < minUsableSize || !isPowerOfTwo {
 		return errDamaged
 	}
 	if encoding := binary.BigEndian.Uint32(header[56:]); encoding > 1 {
 		return errors.New("the database's text is not UTF-8")
 	}
-	db.pages = db.opened.Size() / int64(db.pageSize)
-	if db.log, err = openLog(db.file.Name(), db.pageSize); db.log != nil {
-		db.pages += int64(len(db.log.frames))
+	db.pagesLeft = db.opened.Size() / int64(db.pageSize)
+	var err error
+	db.log, err = openLog(db.file.Name(), db.pageSize)
+	if db.log != nil {
+		db.pagesLeft += int64(len(db.log.frames))
 	}
-	db.budget = db.pages
 	return err
 }
 
@@ -127,18 +136,26 @@ func (db *database) start() (err error) {
 // that only lengthen the log do no harm.
 func (db *database) disturbed() bool {
 	now, err := db.file.Stat()
-	return err != nil || now.Size() != db.opened.Size() || !now.ModTime().Equal(db.opened.ModTime()) ||
-		db.log != nil && db.log.restarted()
+	if err != nil {
+		return true
+	}
+	if now.Size() != db.opened.Size() || !now.ModTime().Equal(db.opened.ModTime()) {
+		return true
+	}
+	return db.log != nil && db.log.restarted()
 }
 
-// page returns the usable part of a page. They count from 1.
+// page returns the usable part of a page. Pages are numbered from 1.
 func (db *database) page(number uint32) ([]byte, error) {
-	if db.budget--; db.budget < 0 || number == 0 {
+	if db.pagesLeft == 0 || number == 0 {
 		return nil, errDamaged
 	}
-	file, offset := db.file, int64(number-1)*int64(db.pageSize)
+	db.pagesLeft--
+	file := db.file
+	offset := int64(number-1) * int64(db.pageSize)
 	if db.log != nil && db.log.frames[number] != 0 {
-		file, offset = db.log.file, db.log.frames[number]
+		file = db.log.file
+		offset = db.log.frames[number]
 	}
 	page := make([]byte, db.usable)
 	_, err := file.ReadAt(page, offset)

@@ -32,12 +32,14 @@ func openLog(databasePath string, pageSize int) (*log, error) {
 	file, _, err := openRegular(databasePath + "-wal")
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
 	l := &log{file: file, frames: map[uint32]int64{}}
-	if err = l.index(pageSize); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		err = nil
+	err = l.index(pageSize)
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		err = nil // the log may end anywhere
 	}
 	if err != nil || len(l.frames) == 0 {
 		file.Close()
@@ -52,16 +54,19 @@ func (l *log) index(pageSize int) error {
 	if _, err := io.ReadFull(in, l.header[:]); err != nil {
 		return err
 	}
-	kind, salt := binary.BigEndian.Uint32(l.header[:]), l.header[16:24]
+	kind := binary.BigEndian.Uint32(l.header[:])
+	ownPageSize := int(binary.BigEndian.Uint32(l.header[8:]))
+	salt := l.header[16:24]
 	sum := checksum{order: binary.LittleEndian}
 	if kind&1 == 1 {
 		sum.order = binary.BigEndian
 	}
 	sum.add(l.header[:24])
-	if kind&^1 != logMagic || !sum.is(l.header[24:]) || int(binary.BigEndian.Uint32(l.header[8:])) != pageSize {
+	if kind&^1 != logMagic || !sum.is(l.header[24:]) || ownPageSize != pageSize {
 		return nil
 	}
-	frame, uncommitted := make([]byte, frameHeaderSize+pageSize), map[uint32]int64{}
+	frame := make([]byte, frameHeaderSize+pageSize)
+	uncommitted := map[uint32]int64{}
 	for offset := int64(logHeaderSize); ; offset += int64(len(frame)) {
 		if _, err := io.ReadFull(in, frame); err != nil {
 			return err

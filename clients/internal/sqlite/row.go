@@ -41,11 +41,15 @@ func (r *Row) Len(column string) int {
 }
 
 func (r *Row) find(column string, isBytes bool) field {
-	// A row that is older than a column ends before it.
-	if i, found := r.columns[column]; found && i < len(r.fields) && r.fields[i].isBytes == isBytes {
-		return r.fields[i]
+	i, found := r.columns[column]
+	// A row that was written before a column was added has no field for it.
+	if !found || i >= len(r.fields) {
+		return field{}
 	}
-	return field{}
+	if r.fields[i].isBytes != isBytes {
+		return field{}
+	}
+	return r.fields[i]
 }
 
 func (r *Row) field(column string, isBytes bool) []byte {
@@ -56,61 +60,86 @@ func (r *Row) field(column string, isBytes bool) []byte {
 	return r.payload[f.start:f.end]
 }
 
+// readUpTo reads overflow pages until the payload has end bytes, and reports whether it could.
 func (r *Row) readUpTo(end uint64) bool {
 	if missing := int(end) - len(r.payload); missing > 0 {
 		r.payload = slices.Grow(r.payload, missing+r.db.usable)
 	}
 	for r.err == nil && uint64(len(r.payload)) < end {
-		var page []byte
-		if page, r.err = r.db.page(r.next); r.err == nil {
-			r.next, r.payload = binary.BigEndian.Uint32(page), append(r.payload, page[4:]...)
+		page, err := r.db.page(r.next)
+		if err != nil {
+			r.err = err
+			break
 		}
+		r.next = binary.BigEndian.Uint32(page)
+		r.payload = append(r.payload, page[4:]...)
 	}
 	return r.err == nil
 }
 
-// readCell takes the start of the payload from a leaf's cell, and finds the fields.
-func (r *Row) readCell(cell []byte) {
+// readCell takes the start of the payload from a leaf's cell.
+func (r *Row) readCell(cell []byte) error {
 	r.size, cell = varint(cell)
 	_, cell = varint(cell) // the row's ID
-	usable, local := uint64(r.db.usable), r.size
-	if most, least := usable-35, (usable-12)*32/255-23; local > most {
-		if local = least + (r.size-least)%(usable-4); local > most {
-			local = least
-		}
-		if uint64(len(cell)) >= local+4 {
-			r.next = binary.BigEndian.Uint32(cell[local:])
-		}
+	usable := uint64(r.db.usable)
+	local := localSize(r.size, usable)
+	if local > uint64(len(cell)) {
+		return errDamaged
 	}
-	if local > uint64(len(cell)) || r.size > min(maxRowSize, local+uint64(r.db.budget)*usable) {
-		r.err = errDamaged
-		return
+	available := local + uint64(r.db.pagesLeft)*usable
+	if r.size > min(maxRowSize, available) {
+		return errDamaged
+	}
+	if local < r.size && uint64(len(cell)) >= local+4 {
+		r.next = binary.BigEndian.Uint32(cell[local:])
 	}
 	r.payload = slices.Clip(cell[:local])
-	r.readHeader()
+	return nil
 }
 
-func (r *Row) readHeader() {
-	at, rest := varint(r.payload)
-	first := uint64(len(r.payload) - len(rest))
-	if at < first || at > min(r.size, 9*maxColumns) || !r.readUpTo(at) {
-		r.err = errDamaged
-		return
+// localSize returns how much of a payload lies in its leaf. The rest is in overflow pages.
+func localSize(size, usable uint64) uint64 {
+	most := usable - 35
+	if size <= most {
+		return size
 	}
-	for types := r.payload[first:at]; len(types) > 0; {
-		var serial, size uint64
-		if serial, types = varint(types); serial >= firstBlobType {
-			size = (serial - firstBlobType) / 2
-		} else {
-			size = [firstBlobType]uint64{0, 1, 2, 3, 4, 6, 8, 8}[serial]
-		}
+	least := (usable-12)*32/255 - 23
+	if local := least + (size-least)%(usable-4); local <= most {
+		return local
+	}
+	return least
+}
+
+// readHeader finds the fields. The header holds its own size, and then each field's serial type.
+func (r *Row) readHeader() error {
+	headerEnd, rest := varint(r.payload)
+	typesStart := uint64(len(r.payload) - len(rest))
+	if headerEnd < typesStart || headerEnd > min(r.size, 9*maxColumns) {
+		return errDamaged
+	}
+	if !r.readUpTo(headerEnd) {
+		return errDamaged
+	}
+	types := r.payload[typesStart:headerEnd]
+	at := headerEnd
+	for len(types) > 0 {
+		var serial uint64
+		serial, types = varint(types)
+		size := fieldSize(serial)
 		if size > r.size-at {
-			r.err = errDamaged
-			return
+			return errDamaged
 		}
 		r.fields = append(r.fields, field{at, at + size, serial >= firstBlobType})
 		at += size
 	}
+	return nil
+}
+
+func fieldSize(serialType uint64) uint64 {
+	if serialType >= firstBlobType {
+		return (serialType - firstBlobType) / 2
+	}
+	return [firstBlobType]uint64{0, 1, 2, 3, 4, 6, 8, 8}[serialType]
 }
 
 // varint reads up to nine bytes, the most significant first.
@@ -119,7 +148,8 @@ func varint(data []byte) (value uint64, rest []byte) {
 		if i == 8 {
 			return value<<8 | uint64(b), data[i+1:]
 		}
-		if value = value<<7 | uint64(b&0x7f); b < 0x80 {
+		value = value<<7 | uint64(b&0x7f)
+		if b < 0x80 {
 			return value, data[i+1:]
 		}
 	}

@@ -51,14 +51,16 @@ func columnsOf(statement string) map[string]int {
 		case r == '`' || r == '"' || r == '\'':
 			quote = r
 		case r == '(':
-			if depth++; depth == 1 {
+			depth++
+			if depth == 1 {
 				start = i + 1
 			}
 		case depth == 1 && (r == ',' || r == ')'):
 			if words := strings.Fields(statement[start:i]); len(words) > 0 {
 				columns[strings.ToLower(strings.Trim(words[0], "`\"'[]"))] = count
 			}
-			start, count = i+1, count+1
+			start = i + 1
+			count++
 		case r == ')':
 			depth--
 		}
@@ -72,37 +74,68 @@ func (db *database) walk(number uint32, depth int, columns map[string]int, visit
 	if err != nil {
 		return err
 	}
+	if depth > maxDepth {
+		return errDamaged
+	}
 	header := page
 	if number == 1 {
 		header = page[headerSize:]
 	}
-	kind, cells, pointers := header[0], int(binary.BigEndian.Uint16(header[3:])), header[8:]
-	if kind == interiorPage {
-		pointers = header[12:]
+	cells, err := cellsOf(page, header)
+	if err != nil {
+		return err
 	}
-	if kind != interiorPage && kind != leafPage || 2*cells > len(pointers) || depth > maxDepth {
-		return errDamaged
+	if header[0] == leafPage {
+		return db.visitLeaf(cells, columns, visit)
 	}
-	for i := range cells {
-		at := int(binary.BigEndian.Uint16(pointers[2*i:]))
-		switch {
-		case at+4 > len(page):
-			err = errDamaged
-		case kind == interiorPage:
-			err = db.walk(binary.BigEndian.Uint32(page[at:]), depth+1, columns, visit)
-		default:
-			row := &Row{db: db, columns: columns}
-			if row.readCell(page[at:]); row.err == nil {
-				visit(row)
-			}
-			err = row.err
-		}
-		if err != nil {
+	// Each cell starts with the number of a child page, and the header has that of the last child.
+	for _, child := range append(cells, header[8:]) {
+		if err := db.walk(binary.BigEndian.Uint32(child), depth+1, columns, visit); err != nil {
 			return err
 		}
 	}
-	if kind == interiorPage {
-		return db.walk(binary.BigEndian.Uint32(header[8:]), depth+1, columns, visit)
+	return nil
+}
+
+// cellsOf returns the cells of a table's page, each from its start to the end of the page.
+func cellsOf(page, header []byte) ([][]byte, error) {
+	var pointers []byte
+	switch header[0] {
+	case leafPage:
+		pointers = header[8:]
+	case interiorPage:
+		pointers = header[12:]
+	default:
+		return nil, errDamaged
+	}
+	count := int(binary.BigEndian.Uint16(header[3:]))
+	if 2*count > len(pointers) {
+		return nil, errDamaged
+	}
+	cells := make([][]byte, count)
+	for i := range cells {
+		at := int(binary.BigEndian.Uint16(pointers[2*i:]))
+		if at+4 > len(page) {
+			return nil, errDamaged
+		}
+		cells[i] = page[at:]
+	}
+	return cells, nil
+}
+
+func (db *database) visitLeaf(cells [][]byte, columns map[string]int, visit func(*Row)) error {
+	for _, cell := range cells {
+		row := &Row{db: db, columns: columns}
+		if err := row.readCell(cell); err != nil {
+			return err
+		}
+		if err := row.readHeader(); err != nil {
+			return err
+		}
+		visit(row)
+		if row.err != nil {
+			return row.err
+		}
 	}
 	return nil
 }
