@@ -2,6 +2,7 @@ package sqlite_test
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -91,6 +92,21 @@ func TestAReadThatAWriterDisturbsStartsOver(t *testing.T) {
 	if !slices.Equal(names, []string{"row 9"}) {
 		t.Errorf("got %d rows, %v", len(names), err)
 	}
+}
+
+func TestRowsThatShareTheirBytesAreDamage(t *testing.T) {
+	const size = 4096
+	dir := t.TempDir()
+	fixture.Check(t, program(t, dir, "pragma page_size = 4096; create table t (body); insert into t values (zeroblob(2000));").Run())
+	data, err := os.ReadFile(dir + "/live.db")
+	fixture.Check(t, err)
+	leaf := data[size:]
+	binary.BigEndian.PutUint16(leaf[3:], 1000)
+	copy(leaf[8:], bytes.Repeat(leaf[8:10], 1000))
+	path := fixture.Put(t, dir+"/damaged.db", data)
+	checkBounds(t, path, len(data))
+	_, err = rows(path)
+	fixture.FailsWith(t, err, "damaged")
 }
 
 func TestDamageIsAnErrorAtWorst(t *testing.T) {

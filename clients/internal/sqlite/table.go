@@ -124,10 +124,16 @@ func cellsOf(page, header []byte) ([][]byte, error) {
 }
 
 func (db *database) visitLeaf(cells [][]byte, columns map[string]int, visit func(*Row)) error {
+	used := 0
 	for _, cell := range cells {
 		row := &Row{db: db, columns: columns}
 		if err := row.readCell(cell); err != nil {
 			return err
+		}
+		// Cells that overlap could make one page yield thousands of times its size.
+		used += len(row.payload)
+		if used > db.usable {
+			return errDamaged
 		}
 		if err := row.readHeader(); err != nil {
 			return err
