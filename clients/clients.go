@@ -39,8 +39,7 @@ type Entry struct {
 // IsCollection reports whether path holds any number of torrents, rather than being one:
 // whether it is a directory, or a database such as qBittorrent's torrents.db.
 func IsCollection(path string) bool {
-	info, err := os.Stat(path)
-	return err == nil && info.IsDir() || sqlite.Is(path)
+	return isDirectory(path) || sqlite.Is(path)
 }
 
 // Read returns the torrents at path, in the order of their paths. It may be a torrent's
@@ -64,5 +63,5 @@ func Read(path string, options Options) ([]*Entry, error) {
 		_, err := os.Lstat(path)
 		return err == nil
 	})
-	return []*Entry{files.entry(t, files.of(path))}, nil
+	return []*Entry{files.entry(t, files.find(path))}, nil
 }

@@ -125,7 +125,8 @@ func TestUnusableResumeDataCostsAWarning(t *testing.T) {
 		dir := filepath.Dir(album.Save(t))
 		spoil(dir + "/t.fastresume")
 		e := byName(t, dir, clients.Options{})["album"]
-		if fixture.Same(t, cause, e.Hints, verify.Hints{}); e.ResumeErr == nil || !strings.Contains(e.ResumeErr.Error(), cause) || filepath.Base(e.ResumeErr.Path) != "t.fastresume" {
+		fixture.Same(t, cause, e.Hints, verify.Hints{})
+		if e.ResumeErr == nil || !strings.Contains(e.ResumeErr.Error(), cause) || filepath.Base(e.ResumeErr.Path) != "t.fastresume" {
 			t.Errorf("%s: the warning is %v", cause, e.ResumeErr)
 		}
 	}

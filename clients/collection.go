@@ -13,7 +13,7 @@ import (
 	"github.com/torrentfs/torrentfs/meta"
 )
 
-// maxLoaders bounds the descriptors that a Read takes.
+// maxLoaders is how many torrents a Read loads at once, which bounds the descriptors it takes.
 const maxLoaders = 8
 
 // A Collection is a directory or database of torrents that is read again as it changes.
@@ -25,7 +25,7 @@ type Collection struct {
 
 	layout   layout
 	members  map[string]*member // by Entry.Path
-	database []stamp
+	database []stamp            // of the database and its log, at the last Read
 	entries  []*Entry
 	touched  map[string]bool // by base name, since the last Read
 }
@@ -33,7 +33,7 @@ type Collection struct {
 // A member is an entry, and what it was made from.
 type member struct {
 	entry  *Entry
-	own    *meta.Torrent // without what the resume data adds; nil if it is bad
+	bare   *meta.Torrent // without what the resume data adds; nil if it is bad
 	file   stamp
 	resume []stamp
 }
@@ -47,41 +47,58 @@ func NewCollection(path string, options Options) *Collection {
 // last call. An entry that is as it was is the same pointer. Where resume data is gone or
 // damaged, as it may be while the client saves it, the entry keeps what it had.
 func (c *Collection) Read() ([]*Entry, error) {
-	var members []*member
-	var database []stamp
-	layout, err := layoutOf(c.path)
-	if c.layout = layout; err != nil {
+	var err error
+	c.layout, err = layoutOf(c.path)
+	if err != nil {
 		return nil, err
 	}
-	if layout.database != "" {
-		database = stampsOfFiles([]string{layout.database, layout.database + "-wal"})
-		if len(c.touched) == 0 && slices.EqualFunc(database, c.database, stamp.same) {
-			return slices.Clone(c.entries), nil
-		}
-		if members, err = c.readDatabase(layout.database); err != nil {
+	if c.layout.database == "" {
+		c.update(c.readFiles(), nil)
+		return slices.Clone(c.entries), nil
+	}
+	stamps := stampsOfFiles([]string{c.layout.database, c.layout.database + "-wal"})
+	if len(c.touched) > 0 || !sameStamps(stamps, c.database) {
+		members, err := c.readDatabase(c.layout.database)
+		if err != nil {
 			return nil, err
 		}
-	} else {
-		members = c.readFiles()
+		c.update(members, stamps)
 	}
+	return slices.Clone(c.entries), nil
+}
+
+// update replaces what the collection knows with what has just been read.
+func (c *Collection) update(members []*member, database []stamp) {
 	before := c.members
-	c.members, c.entries, c.database = make(map[string]*member, len(members)), nil, database
+	c.members = make(map[string]*member, len(members))
+	c.entries = nil
+	c.database = database
 	for _, m := range members {
 		m.keepRecordOf(before[m.entry.Path])
-		if c.members[m.entry.Path] = m; !errors.Is(m.entry.Err, meta.ErrNoMetadata) {
+		c.members[m.entry.Path] = m
+		if !errors.Is(m.entry.Err, meta.ErrNoMetadata) {
 			c.entries = append(c.entries, m.entry)
 		}
 	}
 	clear(c.touched)
-	return slices.Clone(c.entries), nil
 }
 
+// keepRecordOf takes over what the resume data said of the same torrent before, if that
+// data is now gone or damaged.
 func (m *member) keepRecordOf(old *member) {
-	lost := m.entry.ResumeErr != nil || m.resume == nil || m.resume[0] == stamp{}
-	if old != nil && old != m && m.own != nil && old.own == m.own && old.resume != nil && old.resume[0] != (stamp{}) && lost {
-		m.entry.Torrent, m.entry.Hints = old.entry.Torrent, old.entry.Hints
+	if old == nil || old == m {
+		return
+	}
+	isSameTorrent := m.bare != nil && m.bare == old.bare
+	isUnusable := m.entry.ResumeErr != nil || !m.hasResumeData()
+	if isSameTorrent && isUnusable && old.hasResumeData() {
+		m.entry.Torrent = old.entry.Torrent
+		m.entry.Hints = old.entry.Hints
 	}
 }
+
+// hasResumeData reports whether the first of the client's files for the torrent exists.
+func (m *member) hasResumeData() bool { return m.resume != nil && m.resume[0] != stamp{} }
 
 // Dirs returns the directories in which a change can matter to the next Read. If symlinks
 // lead elsewhere too, complete is false.
@@ -92,21 +109,33 @@ func (c *Collection) Dirs() (dirs []string, complete bool) {
 // Touch says that a path in one of Dirs has changed, even if its size and time have not,
 // and reports whether that can matter.
 func (c *Collection) Touch(path string) bool {
-	name := filepath.Base(path)
-	matters := filename.IsTorrent(name) || slices.Contains(c.layout.dirs, filepath.Clean(path)) || slices.Contains(stateNames, name)
-	if database := c.layout.database; database != "" {
-		matters = matters || strings.TrimSuffix(name, "-wal") == filepath.Base(database)
-	} else if !c.options.NoResume {
-		matters = matters || name == delugeOptions || slices.Contains([]string{".fastresume", ".resume", rtorrentSettings, rtorrentProgress}, filepath.Ext(name))
+	if !c.matters(path) {
+		return false
 	}
-	if matters {
-		c.touched[name] = true
-	}
-	return matters
+	c.touched[filepath.Base(path)] = true
+	return true
 }
 
+func (c *Collection) matters(path string) bool {
+	name := filepath.Base(path)
+	switch {
+	case filename.IsTorrent(name), slices.Contains(stateNames, name):
+		return true
+	case slices.Contains(c.layout.dirs, filepath.Clean(path)):
+		return true
+	case c.layout.database != "":
+		return strings.TrimSuffix(name, "-wal") == filepath.Base(c.layout.database)
+	case c.options.NoResume:
+		return false
+	}
+	return name == delugeOptions || slices.Contains(resumeExtensions, filepath.Ext(name))
+}
+
+func (c *Collection) isTouched(path string) bool { return c.touched[filepath.Base(path)] }
+
 func (c *Collection) readFiles() []*member {
-	paths, files := c.layout.torrents, newResumeFiles(c.layout.holds)
+	paths := c.layout.torrents
+	files := newResumeFiles(c.layout.holds)
 	members := make([]*member, len(paths))
 	var loaders sync.WaitGroup
 	count := min(runtime.GOMAXPROCS(0), maxLoaders)
@@ -121,36 +150,49 @@ func (c *Collection) readFiles() []*member {
 	return members
 }
 
+// readFile reuses as much of the last Read as is still current.
 func (c *Collection) readFile(path string, files *resumeFiles) *member {
-	touched := func(path string) bool { return c.touched[filepath.Base(path)] }
-	known, m := c.members[path], &member{}
+	m := &member{}
 	var data resumeData
 	if !c.options.NoResume && len(c.layout.others) > 0 {
-		if data = files.of(path); data.paths != nil {
-			m.resume = stampsOfFiles(data.paths)
-		}
+		data = files.find(path)
+	}
+	if data.paths != nil {
+		m.resume = stampsOfFiles(data.paths)
 	}
 	var err error
 	m.file, err = stampOfFile(path)
-	unchanged := err == nil && known != nil && known.file.same(m.file) && !touched(path)
-	switch {
-	case err != nil:
-	case unchanged && known.own != nil:
-		if slices.EqualFunc(known.resume, m.resume, stamp.same) && !slices.ContainsFunc(data.paths, touched) {
+	if err != nil {
+		m.entry = &Entry{Path: path, Err: err}
+		return m
+	}
+	known := c.members[path]
+	if known != nil && known.file.same(m.file) && !c.isTouched(path) {
+		// Unlike a failure to read it, bad content is sure to stay bad until the file changes.
+		if errors.Is(known.entry.Err, meta.ErrInvalid) || errors.Is(known.entry.Err, meta.ErrLimit) {
 			return known
 		}
-		m.own = known.own
-	case unchanged && (errors.Is(known.entry.Err, meta.ErrInvalid) || errors.Is(known.entry.Err, meta.ErrLimit)):
-		return known // only bad content is sure to stay bad until the file changes
-	case !m.file.file.Mode().IsRegular(): // opening a FIFO would block
-		err = &fs.PathError{Op: "load", Path: path, Err: errNotRegular}
-	default:
-		m.own, err = meta.Load(path, c.options.Load...)
+		isSameResume := sameStamps(known.resume, m.resume) && !slices.ContainsFunc(data.paths, c.isTouched)
+		if known.bare != nil && isSameResume {
+			return known
+		}
+		m.bare = known.bare
+	}
+	if m.bare == nil {
+		m.bare, err = c.loadRegular(path, m.file.file)
 	}
 	if err != nil {
 		m.entry = &Entry{Path: path, Err: err}
-	} else {
-		m.entry = files.entry(m.own, data)
+		return m
 	}
+	m.entry = files.entry(m.bare, data)
 	return m
+}
+
+// loadRegular checks the file's type first, since opening a FIFO would block.
+func (c *Collection) loadRegular(path string, info fs.FileInfo) (*meta.Torrent, error) {
+	if !info.Mode().IsRegular() {
+		return nil, &fs.PathError{Op: "load", Path: path, Err: errNotRegular}
+	}
+	return meta.Load(path, c.options.Load...)
 }

@@ -15,10 +15,10 @@ var stateNames = []string{qBittorrentDatabase, "BT_backup", "state", "torrents",
 
 // A layout is where a collection's files are at one time.
 type layout struct {
-	database string          // or else:
+	database string          // if it is set, there are no torrents or others
 	torrents []string        // sorted
 	others   map[string]bool // the files that may be resume data, by their real paths
-	dirs     []string        // all that was looked into
+	dirs     []string        // every directory that was listed
 	linked   bool            // whether any of it was reached through a symlink
 }
 
@@ -30,12 +30,12 @@ func layoutOf(path string) (l layout, err error) {
 		l.useDatabase(path)
 		return l, nil
 	}
-	if err := l.list(path); err != nil || len(l.torrents) > 0 {
+	err = l.list(path)
+	if err != nil || len(l.torrents) > 0 {
 		return l, err
 	}
 	for _, name := range stateNames {
 		inner := filepath.Join(path, name)
-		isTransmission := transmissionDirs[name] != "" && isDirectory(filepath.Join(path, transmissionDirs[name]))
 		if name == qBittorrentDatabase && sqlite.Is(inner) {
 			l.useDatabase(inner)
 			break
@@ -47,17 +47,20 @@ func layoutOf(path string) (l layout, err error) {
 		if err := state.list(inner); err != nil {
 			return state, err
 		}
+		l.dirs = state.dirs
 		// A directory that merely has such a name is not a client's.
-		if l.dirs = state.dirs; isTransmission || slices.ContainsFunc(state.torrents, state.hasResumeData()) {
+		isTransmission := transmissionDirs[name] != "" && isDirectory(filepath.Join(path, transmissionDirs[name]))
+		if isTransmission || state.hasResumeData() {
 			return state, nil
 		}
 	}
 	return l, nil
 }
 
-func (l *layout) hasResumeData() func(torrent string) bool {
+// hasResumeData reports whether any of the torrents has some.
+func (l *layout) hasResumeData() bool {
 	files := newResumeFiles(l.holds)
-	return func(torrent string) bool { return files.of(torrent).paths != nil }
+	return slices.ContainsFunc(l.torrents, func(torrent string) bool { return files.find(torrent).paths != nil })
 }
 
 func isDirectory(path string) bool {
@@ -66,15 +69,18 @@ func isDirectory(path string) bool {
 }
 
 func (l *layout) useDatabase(path string) {
-	l.database, l.dirs = path, []string{filepath.Dir(path)}
+	l.database = path
+	l.dirs = []string{filepath.Dir(path)}
 	l.follow(path)
 }
 
-// follow returns the real path.
+// follow returns the real path, and notes whether a symlink leads to it.
 func (l *layout) follow(path string) string {
 	absolute, _ := filepath.Abs(path)
 	target, err := filepath.EvalSymlinks(absolute)
-	l.linked = l.linked || err != nil || target != absolute
+	if err != nil || target != absolute {
+		l.linked = true
+	}
 	return target
 }
 
@@ -97,7 +103,7 @@ func (l *layout) list(dir string) error {
 	if resume := transmissionResumeDir(realDir); resume != "" && isDirectory(resume) {
 		l.dirs = append(l.dirs, resume)
 		l.others[transmissionSettings(resume)] = true
-		entries, _ = os.ReadDir(resume) // the torrents can do without
+		entries, _ = os.ReadDir(resume) // the torrents are usable without resume data
 		for _, entry := range entries {
 			l.others[filepath.Join(resume, entry.Name())] = true
 		}

@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"math/bits"
+	"slices"
 	"strings"
 
 	"github.com/torrentfs/torrentfs/bencode"
@@ -27,13 +28,15 @@ func (r *record) readLibtorrent(resume bencode.Value) error {
 			r.skip(f)
 		}
 	}
-	room := maxURLs
+	trackersLeft := maxURLs
 	for tier := range resume.Get("trackers").Items() {
-		if trackers := urls(tier, room); trackers != nil {
-			r.supplement.Trackers, room = append(r.supplement.Trackers, trackers), room-len(trackers)
+		if trackers := urls(tier, trackersLeft); trackers != nil {
+			r.supplement.Trackers = append(r.supplement.Trackers, trackers)
+			trackersLeft -= len(trackers)
 		}
 	}
-	r.supplement.URLList, r.supplement.HTTPSeeds = urls(resume.Get("url-list"), maxURLs), urls(resume.Get("httpseeds"), maxURLs)
+	r.supplement.URLList = urls(resume.Get("url-list"), maxURLs)
+	r.supplement.HTTPSeeds = urls(resume.Get("httpseeds"), maxURLs)
 	trees := map[int]bencode.Value{}
 	for f, tree := range files.pair(resume.Get("trees")) {
 		if f.Size() > r.torrent.PieceLength {
@@ -52,11 +55,14 @@ func (r *record) isAbout(resume bencode.Value) bool {
 		if len(hash) > hashSize {
 			continue
 		}
-		if digits := hex.EncodeToString(hash); strings.Trim(digits, "0") != "" {
-			if named = true; digits == r.torrent.InfoHash || strings.HasPrefix(r.torrent.InfoHashV2, digits) {
-				return true
-			}
+		digits := hex.EncodeToString(hash)
+		if strings.Trim(digits, "0") == "" {
+			continue
 		}
+		if digits == r.torrent.InfoHash || strings.HasPrefix(r.torrent.InfoHashV2, digits) {
+			return true
+		}
+		named = true
 	}
 	return !named
 }
@@ -67,7 +73,8 @@ func libtorrentNumbering(t *meta.Torrent) numbering {
 	if t.Version == meta.V2 {
 		padding := 0
 		for f := range t.Files() {
-			if n.places[f.Index()] += padding; f.Size()%t.PieceLength != 0 {
+			n.places[f.Index()] += padding
+			if f.Size()%t.PieceLength != 0 {
 				padding++
 			}
 		}
@@ -79,16 +86,16 @@ func libtorrentNumbering(t *meta.Torrent) numbering {
 // tree, which is the pieces' level, or the leaves once it has them all. The result is
 // still to be checked against the root.
 func pieceLayer(tree bencode.Value, size, pieceLength int64) []byte {
-	pieces, leaves := int((size-1)/pieceLength+1), int((size-1)/meta.LeafSize+1)
+	pieces := int((size-1)/pieceLength + 1)
+	leaves := int((size-1)/meta.LeafSize + 1)
 	if layer := treeLevel(tree, pieces); layer != nil {
 		return layer
 	}
 	var layer []byte
 	perPiece := int(pieceLength / meta.LeafSize)
-	for rest := treeLevel(tree, leaves); len(rest) > 0; {
-		n := min(len(rest), perPiece*hashSize)
-		hash := meta.MerkleRoot(rest[:n], meta.LeafSize, perPiece)
-		layer, rest = append(layer, hash[:]...), rest[n:]
+	for pieceLeaves := range slices.Chunk(treeLevel(tree, leaves), perPiece*hashSize) {
+		hash := meta.MerkleRoot(pieceLeaves, meta.LeafSize, perPiece)
+		layer = append(layer, hash[:]...)
 	}
 	return layer
 }
@@ -96,7 +103,8 @@ func pieceLayer(tree bencode.Value, size, pieceLength int64) []byte {
 // treeLevel returns the level that has count nodes before its padding, if all are there.
 // Nodes are stored level by level from the root; a mask of digits says which of them are.
 func treeLevel(tree bencode.Value, count int) []byte {
-	hashes, mask := tree.Get("hashes").Bytes(), text(tree.Get("mask"))
+	hashes := tree.Get("hashes").Bytes()
+	mask := text(tree.Get("mask"))
 	if len(hashes) == count*hashSize {
 		return hashes
 	}

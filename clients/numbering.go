@@ -31,7 +31,10 @@ func (n numbering) pair(list bencode.Value) iter.Seq2[meta.File, bencode.Value] 
 			for index < len(n.places) && n.places[index] < place {
 				index++
 			}
-			if index == len(n.places) || n.places[index] == place && !yield(n.torrent.File(index), item) {
+			if index == len(n.places) {
+				return
+			}
+			if n.places[index] == place && !yield(n.torrent.File(index), item) {
 				return
 			}
 			place++

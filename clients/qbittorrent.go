@@ -16,7 +16,7 @@ import (
 
 // qBittorrent keeps BT_backup/ID.torrent and ID.fastresume, or else a database.
 var qBittorrent = client{
-	files: func(torrent string) []string { return []string{stem(torrent) + ".fastresume"} },
+	files: func(torrent string) []string { return []string{stem(torrent) + qBittorrentResume} },
 	read: func(r *record, _ *resumeFiles, path string) error {
 		resume, err := readResume(path)
 		if err != nil {
@@ -26,16 +26,20 @@ var qBittorrent = client{
 	},
 }
 
-const qBittorrentDatabase = "torrents.db"
+const (
+	qBittorrentResume   = ".fastresume"
+	qBittorrentDatabase = "torrents.db"
+)
 
-// readQBittorrent adds to where the data is now the places that it moves between.
+// readQBittorrent reads libtorrent's resume data, which says where the data is now. It adds
+// the directories for finished and unfinished downloads, between which qBittorrent moves it.
 func (r *record) readQBittorrent(resume bencode.Value, finished, unfinished []byte) error {
-	err := r.readLibtorrent(resume)
-	if err == nil {
-		r.addSavePath(string(finished))
-		r.addSavePath(string(unfinished))
+	if err := r.readLibtorrent(resume); err != nil {
+		return err
 	}
-	return err
+	r.addSavePath(string(finished))
+	r.addSavePath(string(unfinished))
+	return nil
 }
 
 var errNoRow = errors.New("the database has no torrent with that ID")
@@ -63,41 +67,8 @@ func readRow(database, id string, options Options) *Entry {
 	return &Entry{Path: path, Err: err}
 }
 
-// readDatabase leaves a known torrent's metadata unread, which is most of the file: a
-// row's ID is the hash of it.
 func (c *Collection) readDatabase(path string) ([]*member, error) {
-	members, err := sqlite.Select(path, "torrents", func(row *sqlite.Row) *member {
-		id := string(row.Bytes("torrent_id"))
-		name, size := path+"#"+id, row.Len("metadata")
-		if size == 0 || c.row != "" && !strings.EqualFold(id, c.row) {
-			return nil
-		}
-		known := c.members[name]
-		resume, trouble := parseResume(row.Bytes("libtorrent_resume_data"))
-		finished, unfinished := row.Bytes("target_save_path"), row.Bytes("download_path")
-		m := &member{file: stamp{size: int64(size)}, resume: []stamp{stampOfBytes(resume.Raw()), stampOfBytes(finished), stampOfBytes(unfinished)}}
-		if known != nil && known.file.same(m.file) && known.own != nil {
-			if m.own = known.own; slices.EqualFunc(known.resume, m.resume, stamp.same) {
-				return known
-			}
-		} else if t, err := meta.Parse(row.Bytes("metadata"), c.options.Load...); err != nil {
-			m.entry = &Entry{Path: name, Err: &fs.PathError{Op: "load", Path: name, Err: err}}
-			return m
-		} else {
-			if added, _ := resume.Get("added_time").Int64(); added > 0 && added < 1<<33 && t.CreationDate.IsZero() {
-				t.ModTime = time.Unix(added, 0) // the same at each mount, as a file's time would be
-			}
-			t.Path, m.own = name, t
-		}
-		r := record{torrent: m.own}
-		if c.options.NoResume {
-			trouble = nil
-		} else if trouble == nil {
-			trouble = r.readQBittorrent(resume, finished, unfinished)
-		}
-		m.entry = r.entry(name, trouble)
-		return m
-	})
+	members, err := sqlite.Select(path, "torrents", func(row *sqlite.Row) *member { return c.memberOfRow(path, row) })
 	if err != nil {
 		if _, named := errors.AsType[*fs.PathError](err); !named {
 			err = &fs.PathError{Op: "read", Path: path, Err: err}
@@ -107,4 +78,57 @@ func (c *Collection) readDatabase(path string) ([]*member, error) {
 	members = slices.DeleteFunc(members, func(m *member) bool { return m == nil })
 	slices.SortFunc(members, func(a, b *member) int { return cmp.Compare(a.entry.Path, b.entry.Path) })
 	return members, nil
+}
+
+// memberOfRow returns nil for a row that has no metadata yet, or was not asked for.
+func (c *Collection) memberOfRow(database string, row *sqlite.Row) *member {
+	id := string(row.Bytes("torrent_id"))
+	size := row.Len("metadata")
+	isWanted := c.row == "" || strings.EqualFold(id, c.row)
+	if size == 0 || !isWanted {
+		return nil
+	}
+	path := database + "#" + id
+	resume, resumeErr := parseResume(row.Bytes("libtorrent_resume_data"))
+	finished := row.Bytes("target_save_path")
+	unfinished := row.Bytes("download_path")
+	m := &member{
+		file:   stamp{size: int64(size)},
+		resume: []stamp{stampOfBytes(resume.Raw()), stampOfBytes(finished), stampOfBytes(unfinished)},
+	}
+	// The metadata is most of the database. The ID is its hash, so a known ID's is not read again.
+	known := c.members[path]
+	if known != nil && known.bare != nil && known.file.same(m.file) {
+		if sameStamps(known.resume, m.resume) {
+			return known
+		}
+		m.bare = known.bare
+	} else {
+		t, err := meta.Parse(row.Bytes("metadata"), c.options.Load...)
+		if err != nil {
+			m.entry = &Entry{Path: path, Err: &fs.PathError{Op: "load", Path: path, Err: err}}
+			return m
+		}
+		t.Path = path
+		useAddedTime(t, resume)
+		m.bare = t
+	}
+	r := record{torrent: m.bare}
+	if c.options.NoResume {
+		resumeErr = nil
+	} else if resumeErr == nil {
+		resumeErr = r.readQBittorrent(resume, finished, unfinished)
+	}
+	m.entry = r.entry(path, resumeErr)
+	return m
+}
+
+// useAddedTime dates a torrent that has no creation date by when it was added. A row has
+// no file's time, and the time of loading would differ at each mount.
+func useAddedTime(t *meta.Torrent, resume bencode.Value) {
+	added, _ := resume.Get("added_time").Int64()
+	isPlausible := added > 0 && added < 1<<33
+	if isPlausible && t.CreationDate.IsZero() {
+		t.ModTime = time.Unix(added, 0)
+	}
 }

@@ -26,11 +26,11 @@ type record struct {
 	supplement meta.Supplement
 }
 
-// entry ends the record. trouble is what went wrong with the resume data in source, if anything.
-func (r *record) entry(source string, trouble error) *Entry {
+// entry returns what was gathered. err, unless nil, is why the resume data at path could not be used.
+func (r *record) entry(path string, err error) *Entry {
 	e := &Entry{Path: r.torrent.Path, Torrent: r.torrent.With(r.supplement), Hints: r.hints}
-	if trouble != nil {
-		e.ResumeErr = &fs.PathError{Op: "read", Path: source, Err: trouble}
+	if err != nil {
+		e.ResumeErr = &fs.PathError{Op: "read", Path: path, Err: err}
 	}
 	return e
 }
@@ -46,12 +46,14 @@ func (r *record) addSavePath(path string) {
 }
 
 func (r *record) setRoot(name string) {
-	if usablePath(name) && filepath.IsLocal(name) && name != r.torrent.Name && name != "." && !strings.Contains(name, "/") {
+	isFileName := filepath.IsLocal(name) && name != "." && !strings.Contains(name, "/")
+	if usablePath(name) && isFileName && name != r.torrent.Name {
 		r.hints.Root = name
 	}
 }
 
-// setPath needs the save paths and the root.
+// setPath notes a file's path if it is not the usual one. The save paths and the root must
+// be set first, since they tell which separator is used and what the usual path is.
 func (r *record) setPath(f meta.File, path string) {
 	if slices.ContainsFunc(r.hints.SavePaths, isWindowsPath) {
 		path = strings.ReplaceAll(path, `\`, "/")
@@ -73,7 +75,8 @@ func (r *record) setPath(f meta.File, path string) {
 }
 
 func isWindowsPath(path string) bool {
-	return strings.HasPrefix(path, `\\`) || len(path) > 1 && path[1] == ':'
+	hasDrive := len(path) > 1 && path[1] == ':'
+	return hasDrive || strings.HasPrefix(path, `\\`)
 }
 
 // skip must be called in the order of the files.

@@ -14,7 +14,7 @@ import (
 	"github.com/torrentfs/torrentfs/meta"
 )
 
-// maxResumeSize is the limit that a torrent has too.
+// maxResumeSize is the same as the limit on a torrent's size.
 const maxResumeSize = 256 << 20
 
 // hashDigits is the length of the ID that clients give a torrent.
@@ -27,7 +27,7 @@ var (
 
 // A client is a program that keeps resume data in files.
 type client struct {
-	// files returns where a torrent's would be.
+	// files returns the paths at which the client would keep a torrent's resume data.
 	files func(torrent string) []string
 	// read adds one of those files to a record.
 	read func(r *record, files *resumeFiles, path string) error
@@ -35,21 +35,29 @@ type client struct {
 
 var knownClients = []client{qBittorrent, rtorrent, transmission, deluge}
 
+// resumeExtensions are those of the files in which the known clients keep resume data.
+var resumeExtensions = []string{qBittorrentResume, transmissionResume, rtorrentSettings, rtorrentProgress}
+
 // resumeFiles finds and reads resume data during one pass over some torrents. It is safe
 // for concurrent use.
 type resumeFiles struct {
 	exists  func(path string) bool
 	realDir func(dir string) (string, error)
-	// shared reads a dictionary of strings that serves many torrents.
-	shared func(path string) (map[string][]byte, error)
-	// delugePaths reads the save paths among Deluge's options.
-	delugePaths func(path string) (map[string][]string, error)
+	// Deluge has two files for all its torrents, and these read each only once.
+	delugeResume func(path string) (map[string][]byte, error)
+	delugePaths  func(path string) (map[string][]string, error)
 }
 
 func newResumeFiles(exists func(path string) bool) *resumeFiles {
-	return &resumeFiles{exists, remembered(realPath), remembered(readShared), remembered(readDelugePaths)}
+	return &resumeFiles{
+		exists:       exists,
+		realDir:      remembered(realPath),
+		delugeResume: remembered(readDelugeResume),
+		delugePaths:  remembered(readDelugePaths),
+	}
 }
 
+// remembered returns a function that calls compute at most once for each path.
 func remembered[T any](compute func(path string) (T, error)) func(string) (T, error) {
 	var mu sync.Mutex
 	results := map[string]func() (T, error){}
@@ -79,7 +87,8 @@ type resumeData struct {
 	paths  []string
 }
 
-func (files *resumeFiles) of(torrent string) resumeData {
+// find returns the files of the first client that has any for a torrent.
+func (files *resumeFiles) find(torrent string) resumeData {
 	dir, err := files.realDir(filepath.Dir(torrent))
 	if err != nil {
 		return resumeData{}
@@ -97,16 +106,17 @@ func (files *resumeFiles) of(torrent string) resumeData {
 func (files *resumeFiles) entry(t *meta.Torrent, data resumeData) *Entry {
 	r := record{torrent: t}
 	var damaged string
-	var trouble error
+	var firstErr error
 	for _, path := range data.paths {
-		if err := data.client.read(&r, files, path); err != nil && trouble == nil {
-			damaged, trouble = path, err
+		if err := data.client.read(&r, files, path); err != nil && firstErr == nil {
+			damaged = path
+			firstErr = err
 		}
 	}
-	if named, ok := errors.AsType[*fs.PathError](trouble); ok {
-		trouble = named.Err
+	if named, ok := errors.AsType[*fs.PathError](firstErr); ok {
+		firstErr = named.Err
 	}
-	return r.entry(damaged, trouble)
+	return r.entry(damaged, firstErr)
 }
 
 func readRegular(path string) ([]byte, error) {
@@ -125,7 +135,8 @@ func readRegular(path string) ([]byte, error) {
 	}
 	defer f.Close()
 	// Clients replace the file as they save, so the open one may be another by now.
-	if info, err = f.Stat(); err != nil {
+	info, err = f.Stat()
+	if err != nil {
 		return nil, err
 	}
 	data := make([]byte, min(info.Size(), maxResumeSize))
@@ -150,15 +161,4 @@ func parseResume(data []byte) (bencode.Value, error) {
 		return bencode.Value{}, errors.New("it is not a dictionary")
 	}
 	return resume, err
-}
-
-func readShared(path string) (map[string][]byte, error) {
-	all, err := readResume(path)
-	byHash := map[string][]byte{}
-	for hash, value := range all.Entries() {
-		if len(hash) == hashDigits && byHash[string(hash)] == nil {
-			byHash[string(hash)] = value.Bytes()
-		}
-	}
-	return byHash, err
 }

@@ -3,6 +3,7 @@ package clients
 import (
 	"hash/maphash"
 	"os"
+	"slices"
 )
 
 // A stamp tells whether a file, or a value in a database, is still what was read.
@@ -27,7 +28,7 @@ func stampOfFile(path string) (stamp, error) {
 func stampsOfFiles(paths []string) []stamp {
 	stamps := make([]stamp, len(paths))
 	for i, path := range paths {
-		stamps[i], _ = stampOfFile(path) // absence is a state like any other
+		stamps[i], _ = stampOfFile(path) // an absent file gets the zero stamp
 	}
 	return stamps
 }
@@ -36,6 +37,10 @@ func (s stamp) same(other stamp) bool {
 	if s.file == nil || other.file == nil {
 		return s == other
 	}
-	return os.SameFile(s.file, other.file) && s.size == other.size && s.file.Mode() == other.file.Mode() &&
-		s.file.ModTime().Equal(other.file.ModTime())
+	if !os.SameFile(s.file, other.file) || s.file.Mode() != other.file.Mode() {
+		return false
+	}
+	return s.size == other.size && s.file.ModTime().Equal(other.file.ModTime())
 }
+
+func sameStamps(a, b []stamp) bool { return slices.EqualFunc(a, b, stamp.same) }

@@ -17,55 +17,65 @@ import (
 var transmission = client{
 	files: func(torrent string) []string {
 		if dir := transmissionResumeDir(filepath.Dir(torrent)); dir != "" {
-			return []string{filepath.Join(dir, stem(filepath.Base(torrent))+".resume"), transmissionSettings(dir)}
+			return []string{filepath.Join(dir, stem(filepath.Base(torrent))+transmissionResume), transmissionSettings(dir)}
 		}
 		return nil
 	},
-	read: func(r *record, _ *resumeFiles, path string) error {
-		if filepath.Ext(path) != ".resume" {
-			r.readTransmissionDefaults(path)
-			return nil
-		}
-		resume, err := readResume(path)
-		if errors.Is(err, fs.ErrNotExist) {
-			return nil
-		} else if err != nil {
-			return err
-		}
-		// The incomplete directory is recorded only while the data is there.
-		for _, key := range []string{"incomplete-dir", "incomplete_dir", "destination"} {
-			r.addSavePath(text(resume.Get(key)))
-		}
-		r.setRoot(text(resume.Get("name")))
-		files := transmissionNumbering(r.torrent, resume.Get("dnd"))
-		for f, path := range files.pair(resume.Get("files")) {
-			r.setPath(f, text(path))
-		}
-		for f, unwanted := range files.pair(resume.Get("dnd")) {
-			if isSet(unwanted) {
-				r.skip(f)
-			}
-		}
+	read: (*record).readTransmissionFile,
+}
+
+const transmissionResume = ".resume"
+
+func (r *record) readTransmissionFile(_ *resumeFiles, path string) error {
+	if filepath.Ext(path) != transmissionResume {
+		r.readTransmissionDefaults(path)
 		return nil
-	},
+	}
+	resume, err := readResume(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	// The incomplete directory is recorded only while the data is there.
+	for _, key := range []string{"incomplete-dir", "incomplete_dir", "destination"} {
+		r.addSavePath(text(resume.Get(key)))
+	}
+	r.setRoot(text(resume.Get("name")))
+	files := transmissionNumbering(r.torrent, resume.Get("dnd"))
+	for f, path := range files.pair(resume.Get("files")) {
+		r.setPath(f, text(path))
+	}
+	for f, unwanted := range files.pair(resume.Get("dnd")) {
+		if isSet(unwanted) {
+			r.skip(f)
+		}
+	}
+	return nil
 }
 
 func transmissionSettings(resumeDir string) string {
 	return filepath.Join(filepath.Dir(resumeDir), "settings.json")
 }
 
-// readTransmissionDefaults stands in for resume data, of which a new torrent has none for
-// its first minutes.
+// readTransmissionDefaults takes the save paths from the settings, since a new torrent has
+// no resume data for its first minutes.
 func (r *record) readTransmissionDefaults(path string) {
 	if r.hints.SavePaths != nil {
 		return
 	}
+	data, err := readRegular(path)
+	if err != nil {
+		return
+	}
 	var settings map[string]json.RawMessage
-	if data, err := readRegular(path); err != nil || json.Unmarshal(data, &settings) != nil {
+	if err := json.Unmarshal(data, &settings); err != nil {
 		return
 	}
 	for _, key := range []string{"download-dir", "download_dir", "incomplete-dir", "incomplete_dir"} {
-		if dir := ""; json.Unmarshal(settings[key], &dir) == nil {
+		var dir string
+		if err := json.Unmarshal(settings[key], &dir); err == nil {
 			r.addSavePath(dir)
 		}
 	}
@@ -75,7 +85,8 @@ func (r *record) readTransmissionDefaults(path string) {
 // have capitals on macOS and Windows.
 var transmissionDirs = map[string]string{"torrents": "resume", "Torrents": "Resume"}
 
-// transmissionResumeDir needs a path without symlinks.
+// transmissionResumeDir returns "" unless the directory of torrents has Transmission's name
+// for it. Its path must have no symlinks.
 func transmissionResumeDir(torrents string) string {
 	if name := transmissionDirs[filepath.Base(torrents)]; name != "" {
 		return filepath.Join(filepath.Dir(torrents), name)
@@ -87,15 +98,17 @@ func transmissionResumeDir(torrents string) string {
 // the versions of 4.0 that leave out empty files.
 func transmissionNumbering(t *meta.Torrent, list bencode.Value) numbering {
 	all := asListed(t)
-	filled, empty := numbering{t, slices.Clone(all.places)}, 0
+	withoutEmpty := numbering{t, slices.Clone(all.places)}
+	empty := 0
 	for f := range t.Files() {
-		if filled.places[f.Index()] -= empty; f.Size() == 0 {
-			filled.places[f.Index()] = -1
+		withoutEmpty.places[f.Index()] -= empty
+		if f.Size() == 0 {
+			withoutEmpty.places[f.Index()] = -1
 			empty++
 		}
 	}
 	if empty > 0 && length(list) == length(t.Document().Get("info").Get("files"))-empty {
-		return filled
+		return withoutEmpty
 	}
 	return all
 }
