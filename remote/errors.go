@@ -52,13 +52,14 @@ func isBusy(err error) bool {
 	return errors.Is(err, statusError(http.StatusTooManyRequests)) || errors.Is(err, statusError(http.StatusServiceUnavailable))
 }
 
-// isUnreachable tells an error that came before there was a connection.
+// isUnreachable reports whether an error came before there was a connection.
 func isUnreachable(err error) bool {
 	failed, ok := errors.AsType[*net.OpError](err)
 	return ok && (failed.Op == "dial" || failed.Op == "proxyconnect")
 }
 
-// explain drops the URL from an error of net/http, and marks those that will stay.
+// explain drops the URL from an error of net/http, and marks it as final if trying
+// again would not help.
 func explain(err error) error {
 	if named, ok := errors.AsType[*url.Error](err); ok {
 		err = named.Err
@@ -68,7 +69,7 @@ func explain(err error) error {
 		return final("%w; SSL_CERT_FILE can name a certificate to trust", err)
 	case errors.Is(err, http.ErrSchemeMismatch) || errors.As(err, new(tls.RecordHeaderError)):
 		return finalError{err}
-	case strings.Contains(err.Error(), "Location header"): // which it quotes, secrets and all
+	case strings.Contains(err.Error(), "Location header"): // the error quotes the URL with its secrets
 		return final("the server redirects to a malformed URL")
 	}
 	return err

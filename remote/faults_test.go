@@ -63,7 +63,10 @@ func TestOddServersAreRead(t *testing.T) {
 			}
 			first, last := rangeOf(r)
 			last = min(last, first+4999)
-			return r.URL.RawQuery != strconv.Itoa(n) && answer(w, http.StatusForbidden, nil) || partial(w, first, last, last+1-first)
+			if r.URL.RawQuery != strconv.Itoa(n) {
+				return answer(w, http.StatusForbidden, nil)
+			}
+			return partial(w, first, last, last+1-first)
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -172,7 +175,8 @@ func TestRequestsToAHostAreBoundedAndAWaitingReaderGoesFirst(t *testing.T) {
 	fixture.Check(t, err)
 	fixture.Check(t, body.Close())
 	cancel()
-	if readers.Wait(); peak.Load() > 8 {
+	readers.Wait()
+	if peak.Load() > 8 {
 		t.Errorf("%d requests were open at once", peak.Load())
 	}
 }
@@ -196,7 +200,8 @@ func TestAServerWithoutRangesSendsAFileOnce(t *testing.T) {
 			}
 		})
 	}
-	if readers.Wait(); len(s.seen()) > 4 {
+	readers.Wait()
+	if len(s.seen()) > 4 {
 		t.Errorf("%d requests for %d ranges", len(s.seen()), steps)
 	}
 }

@@ -16,26 +16,27 @@ const (
 	urgentRequests = 2
 	// maxPause bounds what a Retry-After header can ask for.
 	maxPause = 10 * time.Minute
-	// restraintTime is how long a host that turned a request away gets one fewer at a time.
-	restraintTime = 15 * time.Second
-	// failuresOfHost is how many URLs must fail in a row before the host is blamed.
-	failuresOfHost = 3
-	wholeHost      = ""
+	// withholdTime is how long a host that turned a request away gets one fewer at a time.
+	withholdTime = 15 * time.Second
+	// maxFailuresInARow is how many URLs must fail in a row before the host is blamed.
+	maxFailuresInARow = 3
+	// wholeHost stands for every URL of a host.
+	wholeHost = ""
 )
 
 // A host is what is known of one server, and the bound on requests to it.
 type host struct {
 	slots, urgentSlots chan struct{}
-	// alive is whether it has answered since it was last given up on.
-	alive atomic.Bool
-	idle  idleStreams
+	// hasAnswered is whether it has answered since it was last given up on.
+	hasAnswered atomic.Bool
+	idle        idleStreams
 
-	mu       sync.Mutex
-	pause    outage            // the one that it asked for
-	outages  map[string]outage // by URL, or wholeHost
-	inARow   int
-	withheld int // slots that nobody may use
-	progress time.Time
+	mu             sync.Mutex
+	pause          outage            // what it asked for with Retry-After
+	outages        map[string]outage // by URL, or wholeHost
+	failuresInARow int
+	withheld       int // slots that nobody may use
+	progress       time.Time
 }
 
 // An outage is a time during which nothing is sent. Without it, each of a thousand queued
@@ -52,34 +53,46 @@ func newHost() *host {
 	}
 }
 
-// enter waits for its turn. The queue has no time limit, since those ahead have one.
-func (h *host) enter(ctx context.Context, r request, patience time.Duration) (leave func(), err error) {
-	var taken, urgentSlots chan struct{}
-	for awaited := r.awaited; taken == nil; {
-		select {
-		case h.slots <- struct{}{}:
-			taken = h.slots
-		case urgentSlots <- struct{}{}:
-			taken = urgentSlots
-		case <-awaited:
-			awaited, urgentSlots = nil, h.urgentSlots
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		}
+// enter waits until a request may be sent. leave frees its slot, and may be called twice.
+func (h *host) enter(ctx context.Context, r request, timeout time.Duration) (leave func(), err error) {
+	slots, err := h.takeSlot(ctx, r.awaited)
+	if err != nil {
+		return nil, err
 	}
-	leave = sync.OnceFunc(func() { <-taken })
-	wait, err := h.admit(r.url.String(), patience)
+	leave = sync.OnceFunc(func() { <-slots })
+	delay, err := h.delayFor(r.url.String(), timeout)
 	if err == nil {
-		err = sleep(ctx, wait)
+		err = sleep(ctx, delay)
 	}
 	if err != nil {
 		leave()
+		return nil, err
 	}
-	return leave, err
+	return leave, nil
 }
 
-// admit returns how long a request must be held back, or why it is not worth sending.
-func (h *host) admit(address string, patience time.Duration) (time.Duration, error) {
+// takeSlot waits for a slot, and returns the channel that it is in. Once awaited is closed,
+// an urgent slot will do too. The wait has no timeout, since the requests ahead have one.
+func (h *host) takeSlot(ctx context.Context, awaited <-chan struct{}) (chan struct{}, error) {
+	select {
+	case h.slots <- struct{}{}:
+		return h.slots, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	case <-awaited:
+	}
+	select {
+	case h.slots <- struct{}{}:
+		return h.slots, nil
+	case h.urgentSlots <- struct{}{}:
+		return h.urgentSlots, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// delayFor returns how long a request must be held back, or why it is not worth sending.
+func (h *host) delayFor(address string, timeout time.Duration) (time.Duration, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for _, key := range []string{wholeHost, address} {
@@ -88,7 +101,7 @@ func (h *host) admit(address string, patience time.Duration) (time.Duration, err
 		}
 	}
 	wait := time.Until(h.pause.until)
-	if wait > patience {
+	if wait > timeout {
 		return 0, finalError{fmt.Errorf("%w, and asks for a pause of %v; try later", h.pause.cause, wait.Round(time.Second))}
 	}
 	return wait, nil
@@ -102,18 +115,20 @@ func (h *host) pauseFor(wait time.Duration, cause error) {
 	}
 }
 
-// restrain takes a slot out of use for a while, if others are in use: many servers answer
+// withholdSlot takes a slot out of use for a while, if others are in use: many servers answer
 // "busy" to each connection beyond some number.
-func (h *host) restrain() {
+func (h *host) withholdSlot() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.withheld+1 >= cap(h.slots) || len(h.slots)+len(h.urgentSlots)-h.withheld < 2 {
+	open := len(h.slots) + len(h.urgentSlots) - h.withheld
+	usable := cap(h.slots) - h.withheld
+	if open < 2 || usable < 2 {
 		return
 	}
 	h.withheld++
 	go func() {
 		h.slots <- struct{}{}
-		time.Sleep(restraintTime)
+		time.Sleep(withholdTime)
 		<-h.slots
 		h.mu.Lock()
 		defer h.mu.Unlock()
@@ -132,20 +147,22 @@ func (h *host) giveUp(address string, cause error, wait time.Duration) {
 		}
 	}
 	if _, known := h.outages[address]; !known {
-		h.inARow++
+		h.failuresInARow++
 	}
 	h.outages[address] = outage{now.Add(wait), cause}
-	if address == wholeHost || h.inARow >= failuresOfHost && !isStatus(cause) {
+	keepsFailing := h.failuresInARow >= maxFailuresInARow && !isStatus(cause)
+	if address == wholeHost || keepsFailing {
 		h.outages[wholeHost] = h.outages[address]
-		h.alive.Store(false)
+		h.hasAnswered.Store(false)
 	}
 }
 
-// delivered notes a sign of health.
+// delivered notes that bytes have arrived.
 func (h *host) delivered() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.inARow, h.progress = 0, time.Now()
+	h.failuresInARow = 0
+	h.progress = time.Now()
 }
 
 func (h *host) lastDelivery() time.Time {
@@ -154,6 +171,7 @@ func (h *host) lastDelivery() time.Time {
 	return h.progress
 }
 
+// sleep returns early, with an error, if ctx ends.
 func sleep(ctx context.Context, wait time.Duration) error {
 	if wait > 0 {
 		select {

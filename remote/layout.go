@@ -10,7 +10,8 @@ import (
 	"github.com/torrentfs/torrentfs/meta"
 )
 
-// A layout is what a mirror's URL is to the content.
+// A layout says whether a mirror's URL is the directory that holds the content's root, or
+// that root itself.
 type layout bool
 
 const (
@@ -22,7 +23,8 @@ func namesFile(u *url.URL) bool { return u.Path != "" && !strings.HasSuffix(u.Pa
 
 func likelyLayout(t *meta.Torrent, u *url.URL) layout {
 	if t.SingleFile {
-		return layout(namesFile(u) && (path.Base(u.Path) == t.Name || path.Ext(u.Path) != "" || u.RawQuery != ""))
+		looksLikeFile := path.Base(u.Path) == t.Name || path.Ext(u.Path) != "" || u.RawQuery != ""
+		return layout(namesFile(u) && looksLikeFile)
 	}
 	return layout(path.Base(u.Path) == t.Name)
 }
@@ -47,7 +49,8 @@ func (m *Mirror) spell(file meta.File, l layout, n int) string {
 		if strings.ContainsAny(name, "/\\\x00") || name == "." || name == ".." { // which could lead out of the URL
 			name = spellings[0]
 		}
-		if names = append(names, escapeName(name)); top {
+		names = append(names, escapeName(name))
+		if top {
 			break
 		}
 	}
@@ -59,25 +62,27 @@ func (m *Mirror) spell(file meta.File, l layout, n int) string {
 func (m *Mirror) pathOf(file meta.File) string {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if path, found := m.odd[file]; found {
+	if path, found := m.exceptions[file]; found {
 		return path
 	}
 	return m.spell(file, m.layout, 0)
 }
 
-// candidates returns the places to try, likeliest first, and whether the first has been
-// chosen in spite of its size.
+// candidates returns the places to try, likeliest first. If settled, the file was found at
+// the first of them before, and is taken from there whatever its size.
 func (m *Mirror) candidates(file meta.File) (all []candidate, settled bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	odd, settled := m.odd[file]
+	known, settled := m.exceptions[file]
 	if settled {
-		all = append(all, candidate{odd, m.layout})
+		all = append(all, candidate{known, m.layout})
 	}
 	for _, l := range []layout{m.layout, !m.layout} {
 		for n := range 3 {
 			path := m.spell(file, l, n)
-			if (path != "" || namesFile(m.url)) && !slices.ContainsFunc(all, func(c candidate) bool { return c.path == path }) {
+			isDirectory := path == "" && !namesFile(m.url)
+			isListed := slices.ContainsFunc(all, func(c candidate) bool { return c.path == path })
+			if !isDirectory && !isListed {
 				all = append(all, candidate{path, l})
 			}
 		}
@@ -85,14 +90,16 @@ func (m *Mirror) candidates(file meta.File) (all []candidate, settled bool) {
 	return all, settled
 }
 
+// remember notes where a file was found, so that the next request goes straight there.
 func (m *Mirror) remember(file meta.File, c candidate, rightSize bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if rightSize {
 		m.layout = c.layout
 	}
-	if delete(m.odd, file); !rightSize || c.path != m.spell(file, m.layout, 0) {
-		m.odd[file] = c.path
+	delete(m.exceptions, file)
+	if !rightSize || c.path != m.spell(file, m.layout, 0) {
+		m.exceptions[file] = c.path
 	}
 }
 
@@ -101,45 +108,53 @@ func (m *Mirror) remember(file meta.File, c candidate, rightSize bool) {
 func (m *Mirror) find(r *reader) (*stream, error) {
 	candidates, settled := m.candidates(r.File)
 	var firstErr error
-	var misfits []candidate
+	var wrongSized []candidate
 	for i, c := range candidates {
 		s, err := m.try(r, c)
 		if err == nil {
 			rightSize := s.size == r.File.Size() || s.size == unknown
-			if rightSize || i == 0 && settled {
+			foundBefore := settled && i == 0
+			if rightSize || foundBefore {
 				m.remember(r.File, c, rightSize)
 				return s, nil
 			}
 			s.close()
-			misfits = append(misfits, c)
+			wrongSized = append(wrongSized, c)
 			continue
 		}
 		if firstErr == nil {
 			firstErr = err
 		}
-		if triesFor(err, true) > fewTries || !isStatus(err) && !errors.Is(err, errWebPage) {
-			break // the server is at fault, not the path
+		if !mayBeWrongPath(err) {
+			break
 		}
 	}
-	if len(misfits) == 0 {
+	if len(wrongSized) == 0 {
 		return nil, firstErr
 	}
-	m.remember(r.File, misfits[0], false)
-	return m.try(r, misfits[0])
+	m.remember(r.File, wrongSized[0], false)
+	return m.try(r, wrongSized[0])
 }
 
-// try asks for one candidate until it has an answer, or patience ends.
+// mayBeWrongPath reports whether another path might succeed where one failed with err. If
+// the server itself is at fault, none will.
+func mayBeWrongPath(err error) bool {
+	answered := isStatus(err) || errors.Is(err, errWebPage)
+	return answered && triesFor(err, true) <= fewTries
+}
+
+// try asks for one candidate until it has an answer, or the retries are used up.
 func (m *Mirror) try(r *reader, c candidate) (*stream, error) {
 	wanted := request{url: below(m.url, c.path), trusted: m.trusted, offset: r.position, end: r.end(), awaited: r.Awaited}
 	for {
 		s, err := m.client.openStream(r.ctx, wanted, r.File.Size())
 		if err == nil {
 			if wanted.end-wanted.offset < r.File.Size() { // any server may send all when asked for all
-				m.rangeless.Store(s.whole)
+				m.ignoresRanges.Store(s.whole)
 			}
 			return s, nil
 		}
-		if err = r.patience.await(r.ctx, m.client, wanted.url, err); err != nil {
+		if err := r.retries.wait(r.ctx, m.client, wanted.url, err); err != nil {
 			return nil, err
 		}
 	}

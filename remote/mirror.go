@@ -19,18 +19,18 @@ type Mirror struct {
 	client  *Client
 	torrent *meta.Torrent
 	url     *url.URL
-	shown   string // url, as far as it may be seen
-	trusted bool
+	shown   string // url without its secrets
+	trusted bool   // the user gave the URL, not a torrent
 
-	// scouted is closed once the first request has shown how the server behaves.
-	scouted   chan struct{}
-	scouting  atomic.Bool
-	rangeless atomic.Bool
-	queue     queue
+	// firstAnswered is closed once the first request has shown how the server behaves.
+	firstAnswered chan struct{}
+	firstSent     atomic.Bool
+	ignoresRanges atomic.Bool
+	queue         queue
 
-	mu     sync.Mutex
-	layout layout
-	odd    map[meta.File]string // the paths of files that are not where the layout has them, or have another size
+	mu         sync.Mutex
+	layout     layout
+	exceptions map[meta.File]string // the paths of files that are not where the layout has them, or have another size
 }
 
 var _ verify.Source = (*Mirror)(nil)
@@ -56,7 +56,8 @@ func (c *Client) WebSeeds(t *meta.Torrent) (seeds []*Mirror) {
 			continue
 		}
 		// httpseeds come last, and speak another protocol.
-		if len(seeds) == maxWebSeeds || listedIn("httpseeds", address) && !listedIn("url-list", address) {
+		isHTTPSeed := listedIn("httpseeds", address) && !listedIn("url-list", address)
+		if isHTTPSeed || len(seeds) == maxWebSeeds {
 			break
 		}
 		m := c.newMirror(t, u, holdsRoot)
@@ -74,7 +75,7 @@ func (c *Client) WebSeeds(t *meta.Torrent) (seeds []*Mirror) {
 func (c *Client) newMirror(t *meta.Torrent, u *url.URL, l layout) *Mirror {
 	return &Mirror{
 		client: c, torrent: t, url: u, shown: Redact(u.String()), layout: l,
-		scouted: make(chan struct{}), odd: map[meta.File]string{},
+		firstAnswered: make(chan struct{}), exceptions: map[meta.File]string{},
 	}
 }
 

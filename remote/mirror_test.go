@@ -73,7 +73,8 @@ func TestAShortFileGivesWhatItHas(t *testing.T) {
 	m := mirror(t, remote.Options{}, torrent, serve(t, dir, nil).URL)
 	for offset, want := range map[int64][]byte{500: made.Files[0].Data[500:600], 700: nil} {
 		got, err := read(t, m, torrent.File(0), offset, 200)
-		if fixture.FailsWith(t, err, "only 600 bytes"); !bytes.Equal(got, want) {
+		fixture.FailsWith(t, err, "only 600 bytes")
+		if !bytes.Equal(got, want) {
 			t.Errorf("from %d: got %d bytes, want %d", offset, len(got), len(want))
 		}
 	}
@@ -178,7 +179,8 @@ func TestATorrentByURL(t *testing.T) {
 	})
 	client := remote.NewClient(remote.Options{})
 	got, err := client.Torrent(t.Context(), s.URL+"/x?passkey=1")
-	if fixture.Check(t, err); got.InfoHash != want.InfoHash || got.Path != s.URL+"/x" {
+	fixture.Check(t, err)
+	if got.InfoHash != want.InfoHash || got.Path != s.URL+"/x" {
 		t.Errorf("got %s from %s", got.InfoHash, got.Path)
 	}
 	for path, want := range map[string]error{"/page": meta.ErrInvalid, "/absent": fs.ErrNotExist} {

@@ -18,20 +18,26 @@ var (
 )
 
 // readNetrc takes a file that can't be read for an empty one: the server's 401 says what is lacking.
-func readNetrc(path string) (logins []login) {
+func readNetrc(path string) []login {
 	text, _ := os.ReadFile(path)
-	tokens := netrcToken.FindAllString(netrcNoise.ReplaceAllString(string(text), ""), -1)
-	next := func() (token string) {
-		if len(tokens) > 0 {
-			token, tokens = tokens[0], tokens[1:]
+	return parseNetrc(string(text))
+}
+
+// parseNetrc skips what it does not understand.
+func parseNetrc(text string) (logins []login) {
+	tokens := netrcToken.FindAllString(netrcNoise.ReplaceAllString(text, ""), -1)
+	next := func() string {
+		if len(tokens) == 0 {
+			return ""
 		}
-		if len(token) >= 2 && token[0] == '"' && token[len(token)-1] == '"' {
-			return unescaper.Replace(token[1 : len(token)-1])
-		}
-		return token
+		token := tokens[0]
+		tokens = tokens[1:]
+		return unquote(token)
 	}
 	for len(tokens) > 0 {
-		switch keyword, last := next(), len(logins)-1; {
+		keyword := next()
+		last := len(logins) - 1
+		switch {
 		case keyword == "machine":
 			if name := next(); name != "" {
 				logins = append(logins, login{machine: name})
@@ -49,6 +55,15 @@ func readNetrc(path string) (logins []login) {
 	return logins
 }
 
+func unquote(token string) string {
+	inner, opens := strings.CutPrefix(token, `"`)
+	inner, closes := strings.CutSuffix(inner, `"`)
+	if opens && closes {
+		return unescaper.Replace(inner)
+	}
+	return token
+}
+
 // credentials returns those in the URL or else, if the user gave it, those of the netrc file.
 func (c *Client) credentials(u *url.URL, trusted bool) *url.Userinfo {
 	if _, hasPassword := u.User.Password(); hasPassword || !trusted {
@@ -56,7 +71,8 @@ func (c *Client) credentials(u *url.URL, trusted bool) *url.Userinfo {
 	}
 	for _, machine := range []string{u.Host, u.Hostname(), ""} {
 		for _, l := range c.logins() {
-			if strings.EqualFold(l.machine, machine) && (u.User == nil || u.User.Username() == l.user) {
+			userFits := u.User == nil || u.User.Username() == l.user
+			if userFits && strings.EqualFold(l.machine, machine) {
 				return url.UserPassword(l.user, l.password)
 			}
 		}

@@ -17,7 +17,7 @@ const probedFiles = 3
 
 // Probe says why the server of a URL can't be reached or refuses the user, if that is so. Unless
 // t is nil, it also says if the URL seems to hold none of t's content. It sends only HEAD
-// requests, and so fetches none.
+// requests, and so fetches no content.
 func (c *Client) Probe(ctx context.Context, address string, t *meta.Torrent) error {
 	u, err := parseURL(address)
 	if err != nil {
@@ -25,11 +25,15 @@ func (c *Client) Probe(ctx context.Context, address string, t *meta.Torrent) err
 	}
 	if t == nil || t.TotalSize == 0 {
 		err = c.head(ctx, u)
-	} else if err = c.newMirror(t, u, likelyLayout(t, u)).headSample(ctx); errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("%s seems to hold none of the content: %w", Redact(address), err)
+	} else {
+		err = c.newMirror(t, u, likelyLayout(t, u)).headSample(ctx)
+		if errors.Is(err, fs.ErrNotExist) {
+			return fmt.Errorf("%s seems to hold none of the content: %w", Redact(address), err)
+		}
 	}
 	// Many servers refuse HEAD, or the listing of a directory.
-	if err == nil || isStatus(err) && !errors.Is(err, statusError(http.StatusUnauthorized)) {
+	harmless := isStatus(err) && !errors.Is(err, statusError(http.StatusUnauthorized))
+	if err == nil || harmless {
 		return nil
 	}
 	return fmt.Errorf("%s: %w", Redact(address), err)
@@ -43,7 +47,8 @@ func (c *Client) head(ctx context.Context, u *url.URL) error {
 	return err
 }
 
-// headSample looks for files from all over the torrent, until one is not plainly absent.
+// headSample asks for a few files from all over the torrent. It stops at the first answer
+// other than "not found", and returns an [fs.ErrNotExist] if there is no such answer.
 func (m *Mirror) headSample(ctx context.Context) (absent error) {
 	next := 0
 	for f := range m.torrent.Files() {

@@ -9,8 +9,8 @@ import (
 	"github.com/torrentfs/torrentfs/verify"
 )
 
-// scoutTime is how long requests wait for a mirror's first answer before they go too.
-const scoutTime = 500 * time.Millisecond
+// firstAnswerWait is how long requests wait for a mirror's first answer before they go too.
+const firstAnswerWait = 500 * time.Millisecond
 
 // A reader delivers one range of a file, over as many requests as that takes.
 type reader struct {
@@ -19,7 +19,7 @@ type reader struct {
 	mirror   *Mirror
 	position int64
 	stream   *stream // nil between requests
-	patience patience
+	retries  retrier
 	err      error
 }
 
@@ -29,12 +29,12 @@ func (m *Mirror) Open(ctx context.Context, request verify.Request) (io.ReadClose
 	m.queue.join(r)
 	// A mirror's first request goes alone, so that the others need not each learn the
 	// layout, or each be sent a whole file.
-	if m.scouting.CompareAndSwap(false, true) {
-		defer close(m.scouted)
+	if m.firstSent.CompareAndSwap(false, true) {
+		defer close(m.firstAnswered)
 	} else {
 		select {
-		case <-m.scouted:
-		case <-time.After(scoutTime):
+		case <-m.firstAnswered:
+		case <-time.After(firstAnswerWait):
 		case <-ctx.Done():
 		}
 	}
@@ -46,12 +46,15 @@ func (m *Mirror) Open(ctx context.Context, request verify.Request) (io.ReadClose
 
 func (r *reader) end() int64 { return r.Offset + r.Length }
 
-func (r *reader) connect() (err error) {
-	if r.mirror.rangeless.Load() {
-		if r.stream = r.mirror.inherit(r.ctx, r); r.stream != nil {
+// connect gives the reader a stream that holds its next byte.
+func (r *reader) connect() error {
+	if r.mirror.ignoresRanges.Load() {
+		r.stream = r.mirror.takeOverStream(r)
+		if r.stream != nil {
 			return nil
 		}
 	}
+	var err error
 	r.stream, err = r.mirror.find(r)
 	return err
 }
@@ -70,7 +73,8 @@ func (r *reader) Read(p []byte) (int, error) {
 			s.discard()
 			r.stream = nil
 		default:
-			if n := r.readStream(p); n > 0 {
+			n := r.readStream(p)
+			if n > 0 {
 				return n, nil
 			}
 		}
@@ -84,13 +88,14 @@ func (r *reader) readStream(p []byte) int {
 	if err != nil {
 		r.stream.close()
 		r.stream = nil
-		if err = r.patience.await(r.ctx, r.mirror.client, r.mirror.address(r.File), err); err != nil {
+		if err := r.retries.wait(r.ctx, r.mirror.client, r.mirror.address(r.File), err); err != nil {
 			_ = r.fail(err) // Read returns it
 		}
 		return 0
 	}
-	r.patience = patience{}
-	if r.position += int64(n); r.position == r.end() {
+	r.retries = retrier{}
+	r.position += int64(n)
+	if r.position == r.end() {
 		r.err = io.EOF
 		r.release()
 	}
@@ -111,17 +116,22 @@ func (r *reader) Close() error {
 	return nil
 }
 
-// release lets go of the stream as soon as it is done with, since others may wait for it.
+// release gives up the stream and the place in the queue. It is called as soon as the
+// range has been read, since other readers may be waiting for both.
 func (r *reader) release() {
-	switch s := r.stream; {
-	case s == nil:
-	case s.position == s.end || s.position == s.size || s.position >= r.File.Size():
+	defer r.mirror.queue.leave(r)
+	s := r.stream
+	if s == nil {
+		return
+	}
+	r.stream = nil
+	finished := s.position == s.end || s.position == s.size || s.position >= r.File.Size()
+	switch {
+	case finished:
 		s.discard()
 	case s.whole:
-		r.mirror.client.hostOf(r.mirror.url).idle.put(s, place{r.mirror, r.File})
+		r.mirror.client.hostOf(r.mirror.url).idle.put(s, mirrorFile{r.mirror, r.File})
 	default:
 		s.close()
 	}
-	r.stream = nil
-	r.mirror.queue.leave(r)
 }

@@ -12,41 +12,45 @@ import (
 )
 
 const (
-	firstDelay, longestDelay = 100 * time.Millisecond, 5 * time.Second
+	firstDelay   = 100 * time.Millisecond
+	longestDelay = 5 * time.Second
 	// fewTries, about three seconds' worth, are for failures that seldom pass.
 	fewTries = 6
-	// How long a server that was given up on is left alone: briefly if finding out
-	// again is quick.
-	shortOutage, longOutage = time.Second, 5 * time.Second
+	// After we give up on a server, it gets no requests for shortOutage if it failed at
+	// once, and for longOutage if each try may cost a whole timeout.
+	shortOutage = time.Second
+	longOutage  = 5 * time.Second
 )
 
-// patience paces the tries at one URL since it last made progress. The zero value is ready.
-type patience struct {
+// A retrier paces the tries at one URL since it last made progress. The zero value is ready.
+type retrier struct {
 	since  time.Time
 	tries  int
 	delays backoff.ExponentialBackOff
 }
 
-// await returns nil when it is time to try again after a failure, or else the error to end with.
-func (p *patience) await(ctx context.Context, c *Client, u *url.URL, failure error) error {
+// wait returns nil when it is time to try again after a failure, or else the error to end with.
+func (r *retrier) wait(ctx context.Context, c *Client, u *url.URL, failure error) error {
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
 	h := c.hostOf(u)
-	allowed := triesFor(failure, h.alive.Load())
+	allowed := triesFor(failure, h.hasAnswered.Load())
 	if allowed == 0 {
 		return failure
 	}
-	if p.tries++; p.tries == 1 {
-		p.since = time.Now()
-		p.delays = backoff.ExponentialBackOff{InitialInterval: firstDelay, RandomizationFactor: 0.3, Multiplier: 2, MaxInterval: longestDelay}
+	r.tries++
+	if r.tries == 1 {
+		r.since = time.Now()
+		r.delays = backoff.ExponentialBackOff{InitialInterval: firstDelay, RandomizationFactor: 0.3, Multiplier: 2, MaxInterval: longestDelay}
 	}
 	// A server that is busy with our other requests has not stopped delivering.
-	if last := h.lastDelivery(); isBusy(failure) && last.After(p.since) {
-		p.since = last
+	if last := h.lastDelivery(); isBusy(failure) && last.After(r.since) {
+		r.since = last
 	}
-	if left := c.options.Timeout - time.Since(p.since); p.tries < allowed && left > 0 {
-		return sleep(ctx, min(left, p.delays.NextBackOff()))
+	left := c.options.Timeout - time.Since(r.since)
+	if r.tries < allowed && left > 0 {
+		return sleep(ctx, min(left, r.delays.NextBackOff()))
 	}
 	switch {
 	case isUnreachable(failure):
@@ -60,9 +64,9 @@ func (p *patience) await(ctx context.Context, c *Client, u *url.URL, failure err
 }
 
 // triesFor returns how many tries a failure is worth within the timeout, or 0 if it is
-// the server's answer rather than a fault. A server that has been seen alive may be
-// restarting; one that never was is more likely a dead mirror or a typing error.
-func triesFor(failure error, alive bool) int {
+// the server's answer rather than a fault. A server that has answered before may be
+// restarting; one that never has is more likely a dead mirror or a typing error.
+func triesFor(failure error, hasAnswered bool) int {
 	status, hasStatus := errors.AsType[statusError](failure)
 	switch {
 	case errors.As(failure, new(finalError)):
@@ -75,7 +79,7 @@ func triesFor(failure error, alive bool) int {
 		return math.MaxInt
 	case hasStatus:
 		return 0
-	case alive:
+	case hasAnswered:
 		return math.MaxInt
 	case isUnreachable(failure):
 		return 2

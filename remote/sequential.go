@@ -1,7 +1,6 @@
 package remote
 
 import (
-	"context"
 	"slices"
 	"sync"
 	"time"
@@ -13,16 +12,17 @@ import (
 // about once, its readers take turns in the order of their offsets, and hand on the stream.
 
 const (
-	// maxIdleStreams a host may have, each of which holds a slot.
+	// maxIdleStreams bounds the idle streams of a host, since each holds a slot.
 	maxIdleStreams = 3
 	// idleLifetime is how long a stream waits for its next reader.
 	idleLifetime = 30 * time.Second
-	// straggleTime is how long a reader waits, before it skips bytes, for one who wants them.
-	straggleTime = 30 * time.Millisecond
+	// skipDelay is how long a reader waits before it skips bytes of a stream, in case
+	// another reader is about to ask for them.
+	skipDelay = 30 * time.Millisecond
 )
 
-// A place is one file of one mirror.
-type place struct {
+// A mirrorFile is one file of one mirror.
+type mirrorFile struct {
 	mirror *Mirror
 	file   meta.File
 }
@@ -35,18 +35,20 @@ type idleStreams struct {
 
 type idleStream struct {
 	*stream
-	place place
+	file mirrorFile
 }
 
-func (idle *idleStreams) put(s *stream, p place) {
+// put keeps a stream for the next reader of its file, unless its context has ended.
+func (idle *idleStreams) put(s *stream, file mirrorFile) {
 	if !s.unbind() {
 		s.close()
 		return
 	}
-	entry := &idleStream{s, p}
+	entry := &idleStream{s, file}
 	idle.mu.Lock()
 	defer idle.mu.Unlock()
-	if idle.streams = append(idle.streams, entry); len(idle.streams) > maxIdleStreams {
+	idle.streams = append(idle.streams, entry)
+	if len(idle.streams) > maxIdleStreams {
 		idle.streams[0].close()
 		idle.streams = slices.Delete(idle.streams, 0, 1)
 	}
@@ -61,13 +63,14 @@ func (idle *idleStreams) put(s *stream, p place) {
 }
 
 // take returns the stream that is nearest before offset and not before earliest, or nil.
-func (idle *idleStreams) take(p place, earliest, offset int64) *stream {
+func (idle *idleStreams) take(file mirrorFile, earliest, offset int64) *stream {
 	idle.mu.Lock()
 	defer idle.mu.Unlock()
 	best := -1
 	for i, s := range idle.streams {
-		if s.place == p && earliest <= s.position && s.position <= offset {
-			best, earliest = i, s.position
+		if s.file == file && earliest <= s.position && s.position <= offset {
+			best = i
+			earliest = s.position
 		}
 	}
 	if best < 0 {
@@ -101,7 +104,8 @@ func (q *queue) leave(r *reader) {
 	}
 }
 
-// ahead returns nil if no reader of the file ends before r starts, or else a signal to look again.
+// ahead returns nil if it is r's turn: no other reader of the file ends before r starts.
+// Otherwise it returns a channel that is closed when some reader leaves.
 func (q *queue) ahead(r *reader) <-chan struct{} {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -114,30 +118,38 @@ func (q *queue) ahead(r *reader) <-chan struct{} {
 	return q.left
 }
 
-// inherit waits for r's turn, and returns the stream to go on with, or nil if a new one is needed.
-func (m *Mirror) inherit(ctx context.Context, r *reader) (s *stream) {
-	idle, here := &m.client.hostOf(m.url).idle, place{m, r.File}
-	for waited := r.position == 0; ctx.Err() == nil; {
-		// The queue comes first: a reader puts its stream down before it leaves.
-		left := m.queue.ahead(r)
-		if s = idle.take(here, r.position, r.position); s != nil {
-			break
-		}
-		if left != nil {
-			select {
-			case <-left:
-			case <-ctx.Done():
-			}
-			continue
-		}
-		if waited {
-			s = idle.take(here, 0, r.position)
-			break
-		}
-		waited = sleep(ctx, straggleTime) == nil
-	}
+// takeOverStream waits for r's turn, and returns the stream to go on with, or nil if a new
+// one is needed.
+func (m *Mirror) takeOverStream(r *reader) *stream {
+	s := m.awaitIdleStream(r)
 	if s != nil {
-		s.bind(ctx)
+		s.bind(r.ctx)
 	}
 	return s
+}
+
+func (m *Mirror) awaitIdleStream(r *reader) *stream {
+	idle := &m.client.hostOf(m.url).idle
+	file := mirrorFile{m, r.File}
+	maySkip := r.position == 0
+	for r.ctx.Err() == nil {
+		// The queue is asked first, because a reader puts its stream down before it leaves.
+		left := m.queue.ahead(r)
+		if s := idle.take(file, r.position, r.position); s != nil {
+			return s
+		}
+		switch {
+		case left != nil:
+			select {
+			case <-left:
+			case <-r.ctx.Done():
+			}
+		case maySkip:
+			return idle.take(file, 0, r.position)
+		default:
+			_ = sleep(r.ctx, skipDelay) // the loop ends with the context
+			maySkip = true
+		}
+	}
+	return nil
 }

@@ -12,6 +12,7 @@ import (
 	"strings"
 )
 
+// unknown is the size of a file for which the server gave none.
 const unknown = -1
 
 // A stream is a transfer of part of a file, which knows its place in it.
@@ -30,8 +31,9 @@ func (c *Client) openStream(ctx context.Context, r request, size int64) (*stream
 		return nil, err
 	}
 	s := &stream{transfer: t, body: t, size: unknown}
-	if err = s.place(r.offset); err == nil && s.size != size {
-		err = s.doubt()
+	err = s.parseRange(r.offset)
+	if err == nil && s.size != size {
+		err = s.checkIsFile()
 	}
 	if err != nil {
 		t.close()
@@ -40,8 +42,8 @@ func (c *Client) openStream(ctx context.Context, r request, size int64) (*stream
 	return s, nil
 }
 
-// place finds out which bytes the answer holds. They may start before offset.
-func (s *stream) place(offset int64) error {
+// parseRange finds out which bytes the answer holds. They may start before offset.
+func (s *stream) parseRange(offset int64) error {
 	header := s.Header.Get("Content-Range")
 	span, size, _ := strings.Cut(header, "/")
 	if _, err := fmt.Sscanf(size, "%d", &s.size); err != nil || s.size < 0 {
@@ -53,21 +55,28 @@ func (s *stream) place(offset int64) error {
 		if s.size == unknown || s.size > offset {
 			return statusError(s.StatusCode)
 		}
-		s.position, s.end, s.body = s.size, s.size, http.NoBody
+		s.position = s.size
+		s.end = s.size
+		s.body = http.NoBody
 	case s.StatusCode == http.StatusOK && header == "":
-		s.whole, s.size, s.end = true, s.ContentLength, math.MaxInt64
+		s.whole = true
+		s.size = s.ContentLength
+		s.end = math.MaxInt64
 	default:
 		var last int64
 		_, err := fmt.Sscanf(strings.Replace(strings.ToLower(span), "=", " ", 1), "bytes %d-%d", &s.position, &last)
-		if s.end = last + 1; err != nil || s.position < 0 || s.position > offset || s.end <= offset {
+		s.end = last + 1
+		holdsOffset := 0 <= s.position && s.position <= offset && offset < s.end
+		if err != nil || !holdsOffset {
 			return final("the server sent the range %.60q when asked for byte %d", header, offset)
 		}
 	}
 	return nil
 }
 
-// doubt looks at an answer that lacks the right size, for signs that it is not the file at all.
-func (s *stream) doubt() error {
+// checkIsFile fails if an answer that lacks the right size shows signs of not being the
+// file at all.
+func (s *stream) checkIsFile() error {
 	if s.position == s.end {
 		return nil
 	}
@@ -83,7 +92,7 @@ func (s *stream) doubt() error {
 	if !s.whole || strings.Contains(strings.ToLower(s.Request.URL.Path), ".htm") {
 		return nil
 	}
-	// Scripts label anything as HTML.
+	// Download scripts often label any file as HTML, so the first bytes decide.
 	buffered := bufio.NewReader(s.body)
 	s.body = buffered
 	if head, _ := buffered.Peek(64); bytes.HasPrefix(bytes.TrimSpace(head), []byte("<")) {
@@ -103,16 +112,19 @@ func (s *stream) readAt(p []byte, offset int64) (int, error) {
 	}
 	for err == nil {
 		var n int
-		if n, err = s.body.Read(p[:min(int64(len(p)), s.end-offset)]); n > 0 {
+		n, err = s.body.Read(p[:min(int64(len(p)), s.end-offset)])
+		if n > 0 {
 			s.position += int64(n)
 			return n, nil
 		}
 	}
-	switch {
-	case !errors.Is(err, io.EOF):
+	if !errors.Is(err, io.EOF) {
 		return 0, err
-	case s.whole && s.size == unknown && (s.ProtoMajor > 1 || len(s.TransferEncoding) > 0):
-		return 0, tooShort(s.position) // these mark their end, so it was not cut
+	}
+	// HTTP/2 and chunked encoding mark the end of a body, so a clean end is not a cut.
+	marksEnd := s.ProtoMajor > 1 || len(s.TransferEncoding) > 0
+	if s.whole && s.size == unknown && marksEnd {
+		return 0, tooShort(s.position)
 	}
 	return 0, errCut
 }

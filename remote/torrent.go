@@ -16,14 +16,14 @@ func (c *Client) Torrent(ctx context.Context, address string, options ...meta.Op
 	if err != nil {
 		return nil, err
 	}
-	var p patience
+	var retries retrier
 	for {
 		t, err := c.readTorrent(ctx, u, options)
 		if err == nil {
 			t.Path = Redact(address)
 			return t, nil
 		}
-		if err = p.await(ctx, c, u, err); err != nil {
+		if err := retries.wait(ctx, c, u, err); err != nil {
 			return nil, fmt.Errorf("%s: %w", Redact(address), err)
 		}
 	}

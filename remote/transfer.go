@@ -15,7 +15,8 @@ import (
 const (
 	maxRedirects = 10
 	// An unwanted body is read, to keep its connection, only if that is this cheap.
-	maxDrained, drainTime = 16 << 10, 100 * time.Millisecond
+	maxDrained = 16 << 10
+	drainTime  = 100 * time.Millisecond
 )
 
 var redirects = []int{
@@ -31,23 +32,32 @@ type request struct {
 	awaited     <-chan struct{}
 }
 
+func (r request) isAnsweredBy(status int) bool {
+	if status == http.StatusPartialContent || status == http.StatusRequestedRangeNotSatisfiable {
+		return r.end > 0
+	}
+	return status == http.StatusOK
+}
+
 // A transfer is an answer whose body is being read. It holds one of its host's slots,
 // and ends if the server is silent for too long.
 type transfer struct {
 	*http.Response
-	host     *host
-	leave    func()
-	ctx      context.Context // its own, since it may be handed from one reader to the next
-	cancel   context.CancelCauseFunc
-	unbind   func() bool
-	timeout  time.Duration
-	watchdog *time.Timer
+	host         *host
+	leave        func()
+	ctx          context.Context // its own, since it may be handed from one reader to the next
+	cancel       context.CancelCauseFunc
+	unbind       func() bool
+	timeout      time.Duration
+	silenceTimer *time.Timer
 }
 
-// send returns an answer of status 200, 206 or 416. Redirects are followed here, and never
-// remembered: each host's bound applies, no secret travels along, and none can expire.
+// send returns an answer of status 200, 206 or 416. It follows redirects itself, so that
+// each host's bound on requests applies and no password goes to another host. It never
+// remembers a redirect, since those can expire.
 func (c *Client) send(ctx context.Context, r request) (*transfer, error) {
-	named, credentials := r.url, c.credentials(r.url, r.trusted)
+	named := r.url
+	credentials := c.credentials(named, r.trusted)
 	for hop := 0; hop <= maxRedirects; hop++ {
 		user := r.url.User
 		if sharesCredentials(named, r.url) && (hop == 0 || user == nil) {
@@ -58,15 +68,16 @@ func (c *Client) send(ctx context.Context, r request) (*transfer, error) {
 			return nil, err
 		}
 		status := t.StatusCode
-		if status == http.StatusOK || r.end > 0 && (status == http.StatusPartialContent || status == http.StatusRequestedRangeNotSatisfiable) {
+		if r.isAnsweredBy(status) {
 			return t, nil
 		}
 		if isBusy(statusError(status)) {
-			t.host.restrain()
+			t.host.withholdSlot()
 			t.host.pauseFor(retryAfter(t.Header), statusError(status))
 		}
 		t.discard()
-		if r.url, err = t.Location(); err != nil || !slices.Contains(redirects, status) {
+		r.url, err = t.Location()
+		if err != nil || !slices.Contains(redirects, status) {
 			return nil, statusError(status)
 		}
 		if !IsURL(r.url.String()) {
@@ -83,10 +94,10 @@ func (c *Client) exchange(ctx context.Context, r request, user *url.Userinfo) (*
 	if err != nil {
 		return nil, err
 	}
-	// The watchdog may fire after a failed return, so what it captures must not be a named result.
+	// The timer may fire after a failed return, so what it captures must not be a named result.
 	t := &transfer{host: host, leave: leave, timeout: c.options.Timeout}
 	t.ctx, t.cancel = context.WithCancelCause(context.WithoutCancel(ctx))
-	t.watchdog = time.AfterFunc(t.timeout, func() { t.cancel(silenceError(t.timeout)) })
+	t.silenceTimer = time.AfterFunc(t.timeout, func() { t.cancel(silenceError(t.timeout)) })
 	t.bind(ctx)
 
 	target := *r.url
@@ -107,14 +118,14 @@ func (c *Client) exchange(ctx context.Context, r request, user *url.Userinfo) (*
 		sender.Jar = nil
 	}
 	response, err := sender.Do(message.WithContext(t.ctx))
-	t.watchdog.Stop()
+	t.silenceTimer.Stop()
 	if err != nil {
 		err = t.explain(err)
 		t.close()
 		return nil, err
 	}
 	t.Response = response
-	t.host.alive.Store(true)
+	t.host.hasAnswered.Store(true)
 	return t, nil
 }
 
@@ -127,9 +138,9 @@ func (t *transfer) bind(ctx context.Context) {
 }
 
 func (t *transfer) Read(p []byte) (int, error) {
-	t.watchdog.Reset(t.timeout)
+	t.silenceTimer.Reset(t.timeout)
 	n, err := t.Body.Read(p)
-	t.watchdog.Stop()
+	t.silenceTimer.Stop()
 	if n > 0 {
 		t.host.delivered()
 	}
@@ -151,14 +162,14 @@ func (t *transfer) explain(err error) error {
 
 // discard closes a transfer, and keeps the connection if little is left to read.
 func (t *transfer) discard() {
-	t.watchdog.Reset(drainTime)
+	t.silenceTimer.Reset(drainTime)
 	_, _ = io.CopyN(io.Discard, t.Body, maxDrained)
 	t.close()
 }
 
 func (t *transfer) close() {
 	t.unbind()
-	t.watchdog.Stop()
+	t.silenceTimer.Stop()
 	if t.Response != nil {
 		_ = t.Body.Close() // it was only read
 	}
