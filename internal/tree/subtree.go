@@ -1,0 +1,80 @@
+package tree
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify"
+)
+
+// A Subtree is the nodes of one torrent.
+type Subtree struct {
+	tree    *Tree
+	torrent Torrent
+	meta    *meta.Torrent
+	name    string
+	number  uint32
+	left    atomic.Bool
+
+	statuses snapshots
+
+	measureMetadata sync.Once
+	metadataSize    int64
+}
+
+func (t *Tree) newSubtree(number uint32, name string, torrent Torrent) *Subtree {
+	return &Subtree{tree: t, torrent: torrent, meta: torrent.Meta(), name: name, number: number}
+}
+
+// Name is what the root of a collection calls the torrent.
+func (s *Subtree) Name() string { return s.name }
+
+// Number is the [ID.SubtreeNumber] of its nodes.
+func (s *Subtree) Number() uint32 { return s.number }
+
+// Meta returns the torrent's metadata.
+func (s *Subtree) Meta() *meta.Torrent { return s.meta }
+
+// HasLeft reports whether the root no longer shows the subtree.
+func (s *Subtree) HasLeft() bool { return s.left.Load() }
+
+// Close closes the data of a subtree that has left. It may wait for a disk.
+func (s *Subtree) Close() error { return s.torrent.Close() }
+
+// Node makes a node of this subtree again from its ID. [CanRemake] must be true of that node.
+func (s *Subtree) Node(id ID) Node {
+	switch id.kind() {
+	case kindTop:
+		return s.topNode(id.index())
+	case kindEntry:
+		return s.contentNode(s.meta.Entry(id.index()))
+	default:
+		return s.pieceHash(id.kind(), id.index())
+	}
+}
+
+func (s *Subtree) at(kind nodeKind, index int) place {
+	return place{s, newID(s.number, kind, index)}
+}
+
+// collectionEntry returns what stands for the torrent in the root of a collection.
+func (s *Subtree) collectionEntry() Node {
+	switch {
+	case !s.tree.options.FilesOnly:
+		return s.topDirectory()
+	case s.meta.SingleFile:
+		return s.contentNode(s.meta.File(0).Entry())
+	default:
+		return s.filesDirectory()
+	}
+}
+
+// data opens the torrent's data on first use. When ctx ends, it gives up on a disk that hangs.
+func (s *Subtree) data(ctx context.Context) (*verify.Data, error) {
+	if data := s.torrent.OpenedData(); data != nil {
+		return data, nil
+	}
+	return await(ctx, s.tree.options.Logger, s.torrent.Data)
+}
