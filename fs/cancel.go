@@ -2,7 +2,6 @@ package fs
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -33,27 +32,4 @@ func failure(ctx context.Context) fuse.Status {
 		return fuse.EINTR
 	}
 	return fuse.EIO
-}
-
-// await runs work that looks at a disk and takes no context. If the request ends first,
-// the work goes on alone.
-func await[T any](ctx context.Context, s *fileSystem, work func() (T, error)) (T, error) {
-	var value, none T
-	done := make(chan error, 1)
-	go func() {
-		err := errors.New("panic in a request")
-		defer func() {
-			if cause := recover(); cause != nil {
-				s.recovered(cause)
-			}
-			done <- err
-		}()
-		value, err = work()
-	}()
-	select {
-	case err := <-done:
-		return value, err
-	case <-ctx.Done():
-		return none, ctx.Err()
-	}
 }

@@ -2,18 +2,22 @@ package fs
 
 import (
 	"path/filepath"
-	"slices"
 	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/torrentfs/torrentfs/fs/internal/kernel"
+	"github.com/torrentfs/torrentfs/internal/tree"
 )
 
-// unverifiedLifetime is how long unchecked bytes may stay mapped. It is long enough
-// for the fault that asked for them to complete.
-const unverifiedLifetime = 100 * time.Millisecond
+const (
+	// uncheckedLifetime is how long unchecked bytes may stay mapped. It is long enough
+	// for the fault that asked for them to complete.
+	uncheckedLifetime = 100 * time.Millisecond
+	// dropNameDelay is long enough for the kernel's entry for a torrent's name to expire.
+	dropNameDelay = collectionLifetime * 5 / 4
+)
 
 // kernelCache changes what the kernel has cached, in ways that can't keep a killed
 // server from exiting. Package kernel says why the usual notifications can.
@@ -21,34 +25,44 @@ type kernelCache struct {
 	conn  *kernel.Conn
 	point string
 
-	dropping sync.Mutex
+	// droppingName drops names one at a time. Each takes a thread, and a whole collection may go.
+	droppingName sync.Mutex
 
 	mu    sync.Mutex
-	opens map[nodeID]int // of content files
-	// tainted are the files with unchecked bytes in the cache; true while a drop is planned.
-	tainted map[nodeID]bool
+	opens map[tree.ID]int       // the number of handles on each open content file
+	pages map[tree.ID]pageState // only for files that are not allChecked
 }
 
+// A pageState says whether the kernel may hold unchecked bytes of a file, and what drops them.
+type pageState int
+
+const (
+	allChecked pageState = iota
+	dropOnTimer
+	dropOnOpen
+)
+
 func newKernelCache(conn *kernel.Conn, point string) *kernelCache {
-	return &kernelCache{conn: conn, point: point, opens: map[nodeID]int{}, tainted: map[nodeID]bool{}}
+	return &kernelCache{conn: conn, point: point, opens: map[tree.ID]int{}, pages: map[tree.ID]pageState{}}
 }
 
 // opened counts a handle, and reports whether the file's cached pages may be kept.
-func (c *kernelCache) opened(id nodeID) (keep bool) {
+func (c *kernelCache) opened(id tree.ID) (mayKeepPages bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.opens[id]++
-	planned, tainted := c.tainted[id]
-	if tainted && !planned {
-		delete(c.tainted, id)
+	state := c.pages[id]
+	if state == dropOnOpen {
+		delete(c.pages, id)
 	}
-	return !tainted
+	return state == allChecked
 }
 
-func (c *kernelCache) closed(id nodeID) {
+func (c *kernelCache) closed(id tree.ID) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.opens[id]--; c.opens[id] == 0 {
+	c.opens[id]--
+	if c.opens[id] == 0 {
 		delete(c.opens, id)
 	}
 }
@@ -56,7 +70,7 @@ func (c *kernelCache) closed(id nodeID) {
 // store caches a file that is being opened, if it has no other handle. Then no read is
 // pending, since the kernel releases a handle only after its last read, and the lock
 // keeps another open from being answered.
-func (c *kernelCache) store(id nodeID, content []byte) {
+func (c *kernelCache) store(id tree.ID, content []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.opens[id] == 1 {
@@ -64,39 +78,44 @@ func (c *kernelCache) store(id nodeID, content []byte) {
 	}
 }
 
-// admitUnchecked plans to drop a file's pages soon, and reports whether it will be able
-// to. The kernel drops them when the file is opened without FOPEN_KEEP_CACHE, so the
-// server opens it, which takes a path from the mount's root.
-func (c *kernelCache) admitUnchecked(id nodeID, findPath func() string) bool {
+// planDrop plans to drop a file's pages soon, and reports whether it will be able to. Only
+// then may unchecked bytes go into them. The kernel drops the pages when the file is opened
+// without FOPEN_KEEP_CACHE, so the server opens it, which takes a path from the mount's root.
+func (c *kernelCache) planDrop(f tree.ContentFile) bool {
+	id := f.ID()
 	c.mu.Lock()
-	planned := c.tainted[id]
+	state := c.pages[id]
 	c.mu.Unlock()
-	if planned {
+	if state == dropOnTimer {
 		return true
 	}
-	path, reachable := filepath.Join(c.point, findPath()), false
-	if c.conn.Aside(func() { reachable = c.leadsTo(path, id) }); !reachable {
+	path := filepath.Join(c.point, f.Path())
+	reachable := false
+	c.conn.OnOwnThread(func() { reachable = leadsTo(path, id) })
+	if !reachable {
 		return false
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if !c.tainted[id] {
-		c.tainted[id] = true
-		time.AfterFunc(unverifiedLifetime, func() { c.drop(id, path) })
+	if c.pages[id] != dropOnTimer {
+		c.pages[id] = dropOnTimer
+		time.AfterFunc(uncheckedLifetime, func() { c.dropPages(id, path) })
 	}
 	return true
 }
 
-func (c *kernelCache) drop(id nodeID, path string) {
+func (c *kernelCache) dropPages(id tree.ID, path string) {
 	c.mu.Lock()
-	c.tainted[id] = false
+	c.pages[id] = dropOnOpen
 	inUse := c.opens[id] > 0
 	c.mu.Unlock()
 	if !inUse {
-		return // the next open drops them, and we don't stand in the way of unmounting
+		// Nobody can see the pages before the next open, and an open of ours could make
+		// unmounting fail.
+		return
 	}
-	c.conn.Aside(func() {
-		if !c.leadsTo(path, id) {
+	c.conn.OnOwnThread(func() {
+		if !leadsTo(path, id) {
 			return
 		}
 		if fd, err := unix.Open(path, unix.O_RDONLY|unix.O_CLOEXEC, 0); err == nil {
@@ -105,45 +124,22 @@ func (c *kernelCache) drop(id nodeID, path string) {
 	})
 }
 
-// leadsTo is false once the mount is detached or covered, or the torrent has left it.
-func (c *kernelCache) leadsTo(path string, id nodeID) bool {
+// leadsTo reports whether a node can be opened by a path. It can't once the mount is detached
+// or covered, or the torrent has left it.
+func leadsTo(path string, id tree.ID) bool {
 	var status unix.Stat_t
-	return unix.Lstat(path, &status) == nil && status.Ino == uint64(id) && unix.Access(path, unix.R_OK) == nil
+	if err := unix.Lstat(path, &status); err != nil {
+		return false
+	}
+	return status.Ino == uint64(id) && unix.Access(path, unix.R_OK) == nil
 }
 
-// dropName has the kernel forget a name of a library's root that no longer means what
-// it did, and so the nodes below it. Looking it up does that, once its time is over.
-func (s *fileSystem) dropName(name string) {
-	c := s.cache
-	time.AfterFunc(lifetimeOf(s.root)*5/4, func() {
-		c.dropping.Lock() // a thread each would be many, if a whole library goes
-		defer c.dropping.Unlock()
-		c.conn.Aside(func() { _ = unix.Lstat(filepath.Join(c.point, name), &unix.Stat_t{}) })
+// dropName has the kernel forget a name of a collection's root that no longer means what it
+// did, and so the nodes below it. Looking the name up does that, once its entry has expired.
+func (c *kernelCache) dropName(name string) {
+	time.AfterFunc(dropNameDelay, func() {
+		c.droppingName.Lock()
+		defer c.droppingName.Unlock()
+		c.conn.OnOwnThread(func() { _ = unix.Lstat(filepath.Join(c.point, name), &unix.Stat_t{}) })
 	})
-}
-
-// pathOf returns a content file's path from the mount's root, or "" if it has none.
-func (s *fileSystem) pathOf(f contentFile) string {
-	var ids []nodeID // from the file upward
-	names := map[nodeID]string{}
-	for e := f.file.Entry(); ; e = e.Parent() {
-		id := f.tree.at(kindEntry, e.ID()).id
-		if ids, names[id] = append(ids, id), e.Name(); e.ID() == 0 {
-			names[id] = "files"
-			break
-		}
-	}
-	ids = append(ids, f.tree.topID())
-	// Only the root may show an entry under another name than its own.
-	for c := range s.root.list(0) {
-		_, id := c.node.place()
-		if i := slices.Index(ids, id); i >= 0 {
-			path := c.name
-			for _, below := range slices.Backward(ids[:i]) {
-				path += "/" + names[below]
-			}
-			return path
-		}
-	}
-	return ""
 }

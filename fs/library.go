@@ -1,22 +1,19 @@
 package fs
 
 import (
+	"cmp"
+	"context"
+	"errors"
 	"fmt"
-	"iter"
+	"log/slog"
 	"os"
-	"sort"
-	"sync/atomic"
-	"time"
-
-	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/torrentfs/torrentfs/clients"
+	"github.com/torrentfs/torrentfs/internal/location"
+	"github.com/torrentfs/torrentfs/library"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
-
-// libraryLifetime is how long the kernel may remember which torrent a name means.
-const libraryLifetime = 500 * time.Millisecond
 
 // A Library is a directory of torrents, with how to read them and their data.
 type Library struct {
@@ -40,122 +37,116 @@ type Library struct {
 
 // MountLibrary shows each torrent of a directory under its name, and follows the
 // directory as torrents come and go, and as their client renames and moves their files.
-// Bad ones are logged and skipped.
+// Bad ones are logged and skipped. [MountTorrents] does the same for any library.
 func MountLibrary(mountpoint string, source Library, options Options) (*Server, error) {
-	for i := 0; !source.Data.AllowAbsent && i < len(source.Data.Dirs); i++ {
-		if _, err := os.Stat(source.Data.Dirs[i]); err != nil {
-			return nil, fmt.Errorf("can't use the data: %w", err)
-		}
+	if err := source.checkDataDirs(); err != nil {
+		return nil, err
 	}
-	source.Data.AllowAbsent = true // one that goes later must not stop torrents from opening
-	if source.Data.Engine == nil {
-		source.Data.Engine = verify.NewEngine(verify.EngineOptions{})
-	}
-	l := &library{system: newFileSystem(options), source: source}
-	l.status = &libraryStatus{library: l}
-	l.shelf.Store(&shelf{})
-	l.system.setRoot(l)
-	l.system.usage = l.usage
-	collection := clients.NewCollection(source.Dir, clients.Options{Load: source.Load, NoResume: source.NoResume})
-	entries, err := collection.Read()
+	lib, err := source.open(options.Logger)
 	if err != nil {
 		return nil, err
 	}
-	if l.show(entries); len(entries) == 0 {
-		l.system.logger.Warn("no torrent is there yet", "directory", source.Dir,
-			"looked_for", "*.torrent, *.torrent.added, and the state of qBittorrent, Deluge, Transmission or rtorrent")
+	mounted, unmounted := context.WithCancel(context.Background())
+	closeLibrary := func() {
+		unmounted()
+		_ = lib.Close() // It saves nothing, so nothing is lost.
 	}
-	l.watcher = newWatcher(collection, l.system.logger)
-	server, err := serve(mountpoint, source.Dir, l.system, source.Data.Engine, l.end)
+	server, err := mountTorrents(mountpoint, lib, options, closeLibrary)
 	if err != nil {
-		l.watcher.stop()
+		closeLibrary()
 		return nil, err
 	}
-	go func() {
-		l.openEagerly()
-		l.watcher.follow(func(entries []*clients.Entry) {
-			for _, name := range l.show(entries) {
-				l.system.dropName(name)
-			}
-			l.openEagerly()
-		})
-	}()
+	if source.Eager {
+		go openEagerly(mounted, lib, options.logger())
+	}
 	return server, nil
 }
 
-// library is the root of a mount of many torrents.
-type library struct {
-	system  *fileSystem
-	source  Library
-	watcher *watcher
-	status  *libraryStatus
-	shelf   atomic.Pointer[shelf]
-	ended   atomic.Bool
-
-	// These belong to show.
-	lastSlot uint32
-	logged   map[remark]bool
+// open follows l.Dir. If that can't be listed, the error is the one that package clients gives.
+func (l Library) open(logger *slog.Logger) (*library.Library, error) {
+	// Package library would take anything but a collection for a single torrent.
+	if !clients.IsCollection(l.Dir) {
+		if err := l.listingError(); err != nil {
+			return nil, err
+		}
+	}
+	dir := l.Dir
+	if dir == location.StandardInput {
+		dir = "./" + dir
+	}
+	lib, err := library.Open(context.Background(), []string{dir}, library.Options{
+		Follow:   true,
+		Load:     l.Load,
+		NoResume: l.NoResume,
+		AllFiles: l.AllFiles,
+		Engine:   l.Data.Engine,
+		Logger:   logger,
+		OpenData: l.openData,
+	})
+	if err != nil {
+		return nil, cmp.Or(l.listingError(), err)
+	}
+	return lib, nil
 }
 
-var (
-	_ directory = (*library)(nil)
-	_ volatile  = (*library)(nil)
-)
+func (l Library) listingError() error {
+	_, err := clients.NewCollection(l.Dir, clients.Options{Load: l.Load, NoResume: l.NoResume}).Read()
+	return err
+}
 
-func (*library) place() (*tree, nodeID)  { return nil, fuse.FUSE_ROOT_ID }
-func (*library) parent() nodeID          { return fuse.FUSE_ROOT_ID }
-func (*library) mode() uint32            { return directoryMode }
-func (*library) size() int64             { return 0 }
-func (*library) lifetime() time.Duration { return libraryLifetime }
-func (l *library) modTime() time.Time    { return l.shelf.Load().changed }
-
-func (l *library) lookup(name string) node {
-	l.watcher.nudge()
-	if name == libraryStatusName {
-		return l.status
+func (l Library) checkDataDirs() error {
+	if l.Data.AllowAbsent {
+		return nil
 	}
-	if b := l.shelf.Load().byName[name]; b != nil {
-		return b.tree.root(true)
+	for _, dir := range l.Data.Dirs {
+		if _, err := os.Stat(dir); err != nil {
+			return fmt.Errorf("can't use the data: %w", err)
+		}
 	}
 	return nil
 }
 
-func (l *library) list(from int) iter.Seq[child] {
-	l.watcher.nudge()
-	books := l.shelf.Load().books
-	return func(yield func(child) bool) {
-		for _, b := range books[sort.Search(len(books), func(i int) bool { return int(books[i].tree.slot) >= from }):] {
-			if !yield(child{int(b.tree.slot), b.name, b.tree.root(true), true}) {
+// openData opens a torrent with l.Data, and with the hints and the engine that the library gives.
+func (l Library) openData(t *meta.Torrent, given verify.Options) (data *verify.Data, release func(), err error) {
+	options := l.Data
+	options.Hints = given.Hints
+	options.Engine = given.Engine
+	options.AllowAbsent = true // A directory that goes later must not stop torrents from opening.
+	if options.Logger != nil {
+		options.Logger = options.Logger.With("torrent", t.Name)
+	}
+	if l.Open != nil {
+		return l.Open(t, options)
+	}
+	data, err = verify.Open(t, options)
+	return data, nil, err
+}
+
+// openEagerly opens the data of each torrent as it appears, until ctx ends.
+func openEagerly(ctx context.Context, lib *library.Library, logger *slog.Logger) {
+	changed := make(chan struct{}, 1)
+	stop := lib.OnChange(func() {
+		select {
+		case changed <- struct{}{}:
+		default:
+		}
+	})
+	defer stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-changed:
+		}
+		for _, t := range lib.Torrents() {
+			_, err := t.Data()
+			if ctx.Err() != nil {
 				return
 			}
-		}
-	}
-}
-
-func (l *library) usage() (bytes int64, files int) {
-	for _, b := range l.shelf.Load().books {
-		bytes, files = bytes+b.tree.torrent.TotalSize, files+b.tree.torrent.NumFiles()
-	}
-	return bytes, files
-}
-
-func (l *library) openEagerly() {
-	if !l.source.Eager {
-		return
-	}
-	for _, b := range l.shelf.Load().books {
-		if b.tree.ready.Load() == nil && !l.ended.Load() {
-			if _, err := b.tree.content(); err != nil {
-				l.system.logger.Error("can't open the data", "torrent", b.name, "cause", err)
+			// A torrent is closed if it has left the library meanwhile.
+			if err != nil && !errors.Is(err, os.ErrClosed) {
+				logger.Error("can't open the data", "torrent", t.Meta().Name, "cause", err)
 			}
 		}
-	}
-}
-
-func (l *library) end() {
-	l.ended.Store(true)
-	l.watcher.stop()
-	for _, b := range l.shelf.Load().books {
-		b.leave()
 	}
 }

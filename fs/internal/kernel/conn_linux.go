@@ -26,7 +26,7 @@ type Conn struct {
 	workers, idle atomic.Int32
 	spare         sync.Pool // of *worker
 	waits         waits
-	asides        sync.Map // a set of thread IDs
+	ownThreads    sync.Map // a set of thread IDs
 
 	ending sync.Once
 	done   chan struct{}
@@ -69,7 +69,7 @@ func (c *Conn) Start() (err error) {
 		first.dispatch(request)
 	}
 	c.hire()
-	c.Aside(func() {
+	c.OnOwnThread(func() {
 		refusePolling(c.point)
 		err = unix.Stat(c.point, &unix.Stat_t{})
 	})
@@ -89,8 +89,8 @@ func refusePolling(point string) {
 // Done is closed when the connection has ended. Handlers may still be on their way out.
 func (c *Conn) Done() <-chan struct{} { return c.done }
 
-// Hurry makes every request that waits for some seconds fail, from now on.
-func (c *Conn) Hurry() { c.waits.setMood(hurried) }
+// BeginShutdown makes every request that waits for some seconds fail, from now on.
+func (c *Conn) BeginShutdown() { c.waits.setMood(hurried) }
 
 // Store puts a file's first bytes in the kernel's cache, if the kernel will have them.
 // Only a handler may call it, and no read of that file may be pending or able to start:

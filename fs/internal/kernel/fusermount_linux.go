@@ -39,7 +39,7 @@ func checkUserMayMount(point string, allowOther bool) error {
 
 func (o Options) helperOptions() string {
 	escape := strings.NewReplacer(`\`, `\\`, `,`, `\,`).Replace
-	list := "ro,nosuid,nodev,fsname=" + escape(o.Source) + ",subtype=" + escape(o.Subtype) + "," + o.driverOptions()
+	list := "ro,nosuid,nodev,fsname=" + escape(o.Name) + ",subtype=" + escape(o.Subtype) + "," + o.driverOptions()
 	if o.NoExec {
 		list += ",noexec"
 	}

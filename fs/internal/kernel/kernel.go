@@ -14,7 +14,7 @@
 // /dev/fuse has exited. A thread can't exit while it waits for the mount: for an answer,
 // or for a page or directory that is locked until some answer comes. Most notifications
 // can wait so. The server must therefore neither notify nor touch its own mount, except
-// by [Conn.Store] and [Conn.Aside].
+// by [Conn.Store] and [Conn.OnOwnThread].
 package kernel
 
 import (
@@ -28,7 +28,7 @@ const ReservedName = ".go-fuse-epoll-hack"
 
 // Options shape a mount, which is always ro, nosuid and nodev.
 type Options struct {
-	Source, Subtype string // as the mount table shows them
+	Name, Subtype string // as the mount table shows them
 	// AllowOther lets all users in, as far as the modes allow.
 	AllowOther          bool
 	NoExec, NoSymFollow bool

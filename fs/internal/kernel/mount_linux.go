@@ -35,7 +35,7 @@ func attachDirectly(point string, o Options) (fd int, err error) {
 		return 0, err
 	}
 	data := fmt.Sprintf("fd=%d,rootmode=%o,user_id=%d,group_id=%d,%s", fd, unix.S_IFDIR, os.Geteuid(), os.Getegid(), o.driverOptions())
-	if err := unix.Mount(o.Source, point, "fuse."+o.Subtype, o.flags(), data); err != nil {
+	if err := unix.Mount(o.Name, point, "fuse."+o.Subtype, o.flags(), data); err != nil {
 		_ = unix.Close(fd)
 		return 0, err
 	}

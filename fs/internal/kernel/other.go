@@ -22,7 +22,7 @@ func Mount(system fuse.RawFileSystem, point string, o Options) (*Conn, error) {
 		return nil, errors.New("nosymfollow and auto_unmount work only on Linux")
 	}
 	options := o.protocol()
-	options.FsName, options.Name, options.AllowOther, options.Options = o.Source, o.Subtype, o.AllowOther, []string{"ro"}
+	options.FsName, options.Name, options.AllowOther, options.Options = o.Name, o.Subtype, o.AllowOther, []string{"ro"}
 	if o.AllowOther {
 		options.Options = append(options.Options, "default_permissions")
 	}
@@ -48,17 +48,17 @@ func (c *Conn) Start() error {
 // Done is closed when the connection has ended.
 func (c *Conn) Done() <-chan struct{} { return c.done }
 
-// Hurry does nothing here.
-func (*Conn) Hurry() {}
+// BeginShutdown does nothing here.
+func (*Conn) BeginShutdown() {}
 
 // Store does nothing here, so the kernel asks for the bytes as usual.
 func (*Conn) Store(uint64, []byte) {}
 
-// Aside runs work.
-func (*Conn) Aside(work func()) { work() }
+// OnOwnThread runs work.
+func (*Conn) OnOwnThread(work func()) { work() }
 
-// IsAside can't tell here.
-func (*Conn) IsAside(uint32) bool { return false }
+// IsOwnThread can't tell here.
+func (*Conn) IsOwnThread(uint32) bool { return false }
 
 // FillsCache can't tell here.
 func FillsCache(*fuse.ReadIn) bool { return false }

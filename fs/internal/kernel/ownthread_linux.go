@@ -7,10 +7,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Aside runs system calls that touch the mount itself, on a thread that does not hold
+// OnOwnThread runs system calls that touch the mount itself, on a thread that does not hold
 // /dev/fuse. If the process is killed meanwhile, the connection still ends, which lets
 // that thread go. A descriptor that work opens is good only within it.
-func (c *Conn) Aside(work func()) {
+func (c *Conn) OnOwnThread(work func()) {
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
@@ -19,7 +19,7 @@ func (c *Conn) Aside(work func()) {
 		if thread == os.Getpid() {
 			// The main thread never ends. While we hold it, the next try gets another.
 			defer runtime.UnlockOSThread()
-			c.Aside(work)
+			c.OnOwnThread(work)
 			return
 		}
 		// A sandbox may refuse. The work is then still done, and only a kill during it can hang.
@@ -31,15 +31,15 @@ func (c *Conn) Aside(work func()) {
 				_ = unix.Close(c.fd)
 			}
 		}
-		c.asides.Store(uint32(thread), nil)
-		defer c.asides.Delete(uint32(thread))
+		c.ownThreads.Store(uint32(thread), nil)
+		defer c.ownThreads.Delete(uint32(thread))
 		work()
 	}()
 	<-done
 }
 
-// IsAside reports whether the caller of a request is within [Conn.Aside].
-func (c *Conn) IsAside(pid uint32) bool {
-	_, found := c.asides.Load(pid)
+// IsOwnThread reports whether the caller of a request is within [Conn.OnOwnThread].
+func (c *Conn) IsOwnThread(pid uint32) bool {
+	_, found := c.ownThreads.Load(pid)
 	return found
 }
