@@ -83,7 +83,7 @@ func CheckAll(ctx context.Context, jobs []Job) iter.Seq2[*Report, error] {
 
 func (job Job) sweep() *sweep.Job {
 	d, options := job.Data, job.Options
-	s := &sweep.Job{Chooser: d.chooser, Chosen: d.local.selectedFiles(), Pieces: options.Pieces, FromDisk: options.FromDisk, Progress: options.Progress}
+	s := &sweep.Job{Chooser: d.chooser, Life: d.loader.Life, Chosen: d.local.selectedFiles(), Pieces: options.Pieces, FromDisk: options.FromDisk, Progress: options.Progress}
 	if options.Only != nil {
 		s.Chosen = make([]bool, d.torrent.NumFiles())
 		for f := range d.torrent.Files() {

@@ -106,8 +106,9 @@ func Open(t *meta.Torrent, options Options) (*Data, error) {
 	return d, nil
 }
 
-// Close makes further reads fail, and lets the engine forget the torrent. The
-// engine closes its descriptors by itself, within a second of their last use.
+// Close makes reads and checks fail with [io/fs.ErrClosed], those in flight too, and lets the
+// engine forget the torrent. The engine closes its descriptors by itself, within a second
+// of their last use.
 func (d *Data) Close() error {
 	d.loader.Close()
 	d.copies.Unwatch(d.states)
@@ -115,7 +116,7 @@ func (d *Data) Close() error {
 	return nil
 }
 
-func (d *Data) isClosed() bool { return d.loader.Life.Err() != nil }
+func (d *Data) isClosed() bool { return d.loader.Life.Ended() }
 
 // Engine returns the engine that d uses.
 func (d *Data) Engine() *Engine { return d.engine }
@@ -123,7 +124,7 @@ func (d *Data) Engine() *Engine { return d.engine }
 // Warnings looks for the files by name. For each of Dirs that seems to hold none of
 // them, it says which paths were tried.
 func (d *Data) Warnings() (warnings []string) {
-	for _, miss := range d.copies.Places().Misses(disk.Now(d.loader.Life)) {
+	for _, miss := range d.copies.Places().Misses(disk.Now(d.loader.Life.Context())) {
 		tried := make([]string, len(miss.Tried))
 		for i, path := range miss.Tried {
 			tried[i] = fmt.Sprintf("%q", path)

@@ -1,8 +1,10 @@
 package verify
 
 import (
+	"testing"
 	"time"
 
+	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
 )
 
@@ -12,6 +14,21 @@ func (e *Engine) Disk() *disk.Disk { return e.places.Disk }
 // Hurry shortens how long one call may take, and how long a check waits for a copy that hangs.
 func (e *Engine) Hurry(patience, giveUp time.Duration) {
 	e.places.Disk.Patience, e.sweeper.GiveUp = patience, giveUp
+}
+
+// FillCache takes all but one block of the cache for the rest of a test. It returns a
+// function that reports whether anybody waits for memory.
+func (e *Engine) FillCache(t *testing.T) (hasWaiters func() bool) {
+	t.Helper()
+	all := e.loaders.Blocks.All
+	reserved, err := all.Reserve(t.Context(), all.Size()-1)
+	fixture.Check(t, err)
+	t.Cleanup(reserved.Release)
+	return func() bool {
+		last, ok := all.TryReserve(1) // which never overtakes a waiter
+		last.Release()
+		return !ok
+	}
 }
 
 // Intercept has every read of the engine ask a hook first, which may block or fail it.

@@ -16,7 +16,6 @@ import (
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/readahead"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
-	"github.com/torrentfs/torrentfs/verify/internal/stall"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
 
@@ -60,7 +59,7 @@ func (d *Data) OpenFileContext(ctx context.Context, file meta.File) (*File, erro
 	case file.Size() == 0:
 		return f, nil
 	}
-	if err := stall.Retry(ctx, 0, f.find); err != nil {
+	if err := d.retry(ctx, f.find); err != nil {
 		return nil, f.pathError("open", err)
 	}
 	f.reader.Opened, f.changed = d.states.Opened(file)
@@ -81,8 +80,6 @@ func (f *File) find(ctx context.Context) error {
 	best, there := found.Best()
 	switch {
 	case there || d.chooser.Network != nil || slices.ContainsFunc(found.Copies, func(c source.Copy) bool { return c.IsFile() && copies.Excess(c, f.file) == 0 }):
-	case d.isClosed():
-		return fs.ErrClosed
 	case found.Stalled != nil:
 		return found.Stalled
 	case d.copies.Places().IsEmpty():

@@ -31,7 +31,7 @@ func (r *Report) WriteJSON(w io.Writer) error {
 // troubled files, and with the process's ID, counts of bytes and the latest errors.
 func (d *Data) WriteStatus(w io.Writer) error {
 	select {
-	case <-d.survey.Start(d.loader.Life):
+	case <-d.survey.Start(d.loader.Life.Context()):
 	case <-time.After(statusPatience):
 	}
 	out := bufio.NewWriter(w)

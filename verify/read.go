@@ -156,12 +156,17 @@ func (f *File) copyRange(ctx context.Context, p []byte, offset int64) (n int, ve
 	return n, verified, nil
 }
 
+// retry repeats work for as long as it stalls, until ctx ends or d is closed.
+func (d *Data) retry(ctx context.Context, work func(context.Context) error) error {
+	return d.loader.Life.Run(ctx, func(ctx context.Context) error { return stall.Retry(ctx, 0, work) })
+}
+
 func (f *File) mayServeUnchecked(err error) bool {
 	return f.data.options.AllowUnverifiable && errors.Is(err, ErrUnverifiable)
 }
 
 func (f *File) readUnchecked(ctx context.Context, piece int, p []byte, offset int64) error {
-	return stall.Retry(ctx, 0, func(ctx context.Context) error {
+	return f.data.retry(ctx, func(ctx context.Context) error {
 		return f.data.chooser.ReadUnchecked(&check.Worker{Engine: f.data.loader.Engine, Context: ctx}, f.file, piece, p, offset)
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"iter"
 
 	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
@@ -73,7 +74,7 @@ type Report struct {
 // Report returns what reading has shown so far, after looking again at which files
 // are on disk. It hashes nothing, except to search for files.
 func (d *Data) Report() *Report {
-	<-d.survey.Start(d.loader.Life)
+	<-d.survey.Start(d.loader.Life.Context())
 	return d.KnownReport()
 }
 
@@ -85,21 +86,34 @@ func (d *Data) report(chosen []bool) *Report {
 }
 
 // ReportFile is [Data.Report] for one file.
-func (d *Data) ReportFile(f meta.File) FileReport { return d.ReportFileContext(d.loader.Life, f) }
+func (d *Data) ReportFile(f meta.File) FileReport {
+	return d.ReportFileContext(d.loader.Life.Context(), f)
+}
 
 // ReportFileContext is [Data.ReportFile], but when ctx ends it says what is known by then.
 func (d *Data) ReportFileContext(ctx context.Context, f meta.File) FileReport {
-	look := disk.Now(ctx)
-	for _, other := range append(d.states.Awaited(f), f) {
-		_, _ = d.copies.Find(look, other)
-	}
+	d.lookFor(ctx, d.copies.Find, append(d.states.Awaited(f), f)...)
 	return reportOf(f, d.states.Describe(f))
 }
 
 // ReportFileByName is [Data.ReportFileContext], but starts no search.
 func (d *Data) ReportFileByName(ctx context.Context, f meta.File) FileReport {
-	_, _ = d.copies.FindByName(disk.Now(ctx), f)
+	d.lookFor(ctx, d.copies.FindByName, f)
 	return reportOf(f, d.states.Describe(f))
+}
+
+// lookFor brings what is known of some files up to date, until ctx ends or d is closed.
+func (d *Data) lookFor(ctx context.Context, find func(disk.Look, meta.File) (*copies.Found, error), files ...meta.File) {
+	// After an error, the report says what is known by then.
+	_ = d.loader.Life.Run(ctx, func(ctx context.Context) error {
+		look := disk.Now(ctx)
+		for _, f := range files {
+			if _, err := find(look, f); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }
 
 func reportOf(f meta.File, d states.Description) FileReport {

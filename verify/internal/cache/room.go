@@ -31,6 +31,10 @@ func (r *Room) Size() int { return r.size }
 
 // Reserve waits for room. A caller that already has some must not wait for more.
 func (r *Room) Reserve(ctx context.Context, blocks int) (Reservation, error) {
+	// This spares a call of ctx.Done, which may be costly.
+	if reserved, ok := r.TryReserve(blocks); ok {
+		return reserved, nil
+	}
 	if err := r.free.Acquire(ctx, int64(blocks)); err != nil {
 		return Reservation{}, err
 	}

@@ -113,7 +113,7 @@ func (b *batch) finish(l *load, epoch uint64) {
 		b.pace.Store(int32(l.Plan.Pace()))
 		b.save(l)
 		b.Blocks.Publish(key, l.KeepFrom, l.blocks, epoch)
-		if !l.Recheck && l.Piece.Length > check.BlockSize && b.Life.Err() == nil {
+		if !l.Recheck && l.Piece.Length > check.BlockSize && !b.Life.Ended() {
 			b.Proofs.Put(&cache.Proof{Piece: key, Plan: l.Plan, Marks: l.Marks, Epoch: epoch})
 		}
 	}

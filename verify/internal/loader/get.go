@@ -2,7 +2,6 @@ package loader
 
 import (
 	"context"
-	"io/fs"
 	"slices"
 
 	"github.com/torrentfs/torrentfs/meta"
@@ -29,17 +28,51 @@ type Want struct {
 // Get returns the start of a range, verified. It waits for as long as the only copies hang.
 // It fails with a [*states.Refusal], when ctx ends, or when the loader is closed.
 func (l *Loader) Get(ctx context.Context, want Want) (lease *Lease, err error) {
-	err = stall.Retry(ctx, 0, func(ctx context.Context) error {
-		lease, err = l.get(ctx, want)
-		return err
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	if lease := l.fromCache(want); lease != nil {
+		return lease, nil
+	}
+	err = l.Life.Run(ctx, func(ctx context.Context) error {
+		return stall.Retry(ctx, 0, func(ctx context.Context) error {
+			lease, err = l.get(ctx, want)
+			return err
+		})
 	})
 	return lease, err
 }
 
-func (l *Loader) get(ctx context.Context, want Want) (*Lease, error) {
-	if l.Life.Err() != nil {
-		return nil, fs.ErrClosed
+// fromCache returns a lease if that takes no loading and no waiting, or else nil. It
+// allocates nothing.
+func (l *Loader) fromCache(want Want) *Lease {
+	s := l.newLease(want.File.Offset()+want.Offset, want.Length)
+	var ok bool
+	s.reserved, ok = l.Blocks.All.TryReserve(s.size)
+	if !ok || !s.pinAll(want.Opened) {
+		s.Release(false)
+		return nil
 	}
+	s.cut()
+	return s
+}
+
+// pinAll reports whether all of the lease's blocks were cached.
+func (s *Lease) pinAll(opened uint64) bool {
+	for i := range s.needs {
+		n := &s.needs[i]
+		minEpoch, _ := s.loader.Chooser.States.Standing(n.piece.Index, opened)
+		first, end := n.blockRange()
+		var ok bool
+		n.blocks, ok = s.loader.Blocks.Pin(n.blocks, s.loader.key(n.piece.Index), first, end, minEpoch)
+		if !ok {
+			return false
+		}
+	}
+	return true
+}
+
+func (l *Loader) get(ctx context.Context, want Want) (*Lease, error) {
 	offset := want.File.Offset() + want.Offset
 	if t := l.Chooser.Torrent; t.Version == meta.V2 {
 		if piece := int(offset / t.PieceLength); !check.HasHash(l.Chooser.Piece(piece)) {

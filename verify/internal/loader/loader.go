@@ -12,6 +12,7 @@ import (
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
 	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/choose"
+	"github.com/torrentfs/torrentfs/verify/internal/lifetime"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
@@ -29,9 +30,8 @@ type Loader struct {
 	*Shared
 	Chooser *choose.Chooser
 	// Life ends when the loader is closed.
-	Life context.Context
+	Life *lifetime.Lifetime
 
-	end     context.CancelFunc
 	id      uint64
 	fetched func(choose.Extent) // may be nil
 	logger  *slog.Logger        // likewise
@@ -44,13 +44,13 @@ type Loader struct {
 // New returns a loader that passes what it has from the network to fetched, unless that is nil.
 func (s *Shared) New(chooser *choose.Chooser, fetched func(choose.Extent), logger *slog.Logger) *Loader {
 	l := &Loader{Shared: s, Chooser: chooser, id: s.lastID.Add(1), fetched: fetched, logger: logger, flights: map[int]*flight{}}
-	l.Life, l.end = context.WithCancel(context.Background())
+	l.Life = lifetime.New()
 	return l
 }
 
-// Close ends what is being read ahead, and lets the caches forget the torrent.
+// Close ends all loads and waits, and lets the caches forget the torrent.
 func (l *Loader) Close() {
-	l.end()
+	l.Life.End()
 	l.Proofs.Forget(l.id)
 }
 

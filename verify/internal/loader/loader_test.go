@@ -3,6 +3,7 @@ package loader
 import (
 	"bytes"
 	"context"
+	"math"
 	"sync/atomic"
 	"testing"
 
@@ -69,4 +70,20 @@ func TestNoWayOutKeepsMemory(t *testing.T) {
 	fixture.Same(t, "one within it", l.Ahead(t.Context(), Guess{First: 28, End: 32, Blocks: 32}), true)
 	fixture.Soon(t, "it is loaded", func() bool { return l.Holds(31, 0, 8, 0) && isIdle(l) })
 	l.Blocks.Take(blocks) // which would panic if one were still pinned
+}
+
+func TestACachedReadAllocatesNothing(t *testing.T) {
+	l := newLoader(rig.New(t, made, nil, made.Download(t)))
+	ctx, want := t.Context(), Want{Span: meta.Span{File: l.Chooser.Torrent.File(0), Offset: 5, Length: 100}}
+	fixture.Check(t, get(ctx, t, l, want.Offset, want.Length))
+	// The race detector makes pools lose items, so the best of several runs counts.
+	least := math.Inf(1)
+	for range 20 {
+		least = min(least, testing.AllocsPerRun(1, func() {
+			lease, err := l.Get(ctx, want)
+			fixture.Check(t, err)
+			lease.Release(false)
+		}))
+	}
+	fixture.Same(t, "allocations", least, 0)
 }

@@ -74,7 +74,7 @@ func (t *Streams) Extend(s *Stream) {
 			b.blocks += size
 		}
 		if s.ctx == nil {
-			s.ctx, s.cancel = context.WithCancel(l.Life)
+			s.ctx, s.cancel = context.WithCancel(l.Life.Context())
 		}
 		turn := s.turn.Next()
 		if !l.Ahead(s.ctx, loader.Guess{First: b.first, End: b.end, Blocks: b.blocks, Opened: s.reader.Opened, Stream: s.id, Turn: turn}) {

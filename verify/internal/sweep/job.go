@@ -2,6 +2,7 @@ package sweep
 
 import (
 	"context"
+	"io/fs"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -10,12 +11,15 @@ import (
 	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/choose"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/lifetime"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
 // A Job is the check of one torrent.
 type Job struct {
 	Chooser *choose.Chooser
+	// Life ends the job with fs.ErrClosed.
+	Life *lifetime.Lifetime
 	// Chosen is by file. Just the pieces that they touch are read, or all if it is nil.
 	Chosen []bool
 	// The others are as in the exported CheckOptions.
@@ -45,6 +49,8 @@ func (j *Job) prepare(ctx context.Context, began time.Time, progressing *sync.Mu
 	// rather than having them withdrawn at each write.
 	j.look = disk.Look{Since: began, Exact: true}
 	j.look.Context, j.fail = context.WithCancelCause(ctx)
+	stop := context.AfterFunc(j.Life.Context(), func() { j.fail(fs.ErrClosed) })
+	context.AfterFunc(j.look.Context, func() { stop() })
 	t := j.Chooser.Torrent
 	j.needed, j.finished, j.progressing = make([]bool, t.NumPieces()), make(chan struct{}), progressing
 	for i, chosen := range j.Chosen {
@@ -102,7 +108,7 @@ func (j *Job) dealtWith(engine *check.Engine, pieces int) {
 				j.finishFile(w, f)
 			}
 		}
-		j.err = context.Cause(j.look)
+		j.err = context.Cause(j.look.Context)
 	}()
 }
 

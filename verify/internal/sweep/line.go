@@ -73,17 +73,38 @@ func (l *line) run() {
 		}
 		turn = turn.Next()
 		b := l.newBatch(tasks, pace, turn)
-		b.reserve(l.ctx, l.Blocks.All) // here, so that batches get memory in the order of their turns
+		ctx, cancel := l.contextFor(tasks)
+		b.reserve(ctx, l.Blocks.All) // here, so that batches get memory in the order of their turns
 		if run == firstRun {
 			b.work()
+			cancel()
 			continue
 		}
 		running++
 		go func() {
 			b.work()
+			cancel()
 			finished <- struct{}{}
 		}()
 	}
+}
+
+// contextFor returns a context that ends once the jobs of all the tasks have.
+func (l *line) contextFor(tasks []task) (context.Context, context.CancelFunc) {
+	if job := tasks[0].job; job == tasks[len(tasks)-1].job {
+		return job.look.Context, func() {}
+	}
+	ctx, cancel := context.WithCancel(l.ctx)
+	go func() {
+		defer cancel()
+		for i := range tasks {
+			select {
+			case <-tasks[i].job.look.Done():
+			case <-ctx.Done():
+			}
+		}
+	}()
+	return ctx, cancel
 }
 
 // room returns how many blocks one batch may have.

@@ -26,7 +26,7 @@ func (b *batch) rebuild(t task) {
 			j.advance(bytes)
 		}
 	}
-	b.worker.Turn.Wait(b.ctx)
+	b.worker.Turn.Wait(j.look.Context)
 	turn := b.worker.Turn
 	if b.worker.Turn = nil; b.pace.FillsLanes() {
 		turn.Pass()
@@ -47,7 +47,7 @@ func (b *batch) rebuild(t task) {
 	}
 	for _, i := range needed {
 		one := b.newBatch([]task{{j.Chooser.Attempt(j.Chooser.Piece(i)), j, i + 1}}, source.Slow, nil)
-		one.reserve(b.ctx, b.Blocks.All)
+		one.reserve(j.look.Context, b.Blocks.All)
 		one.work()
 	}
 }

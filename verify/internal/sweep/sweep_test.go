@@ -7,6 +7,7 @@ import (
 
 	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
+	"github.com/torrentfs/torrentfs/verify/internal/lifetime"
 	"github.com/torrentfs/torrentfs/verify/internal/rig"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
@@ -30,7 +31,7 @@ func TestASlowDiskIsReadInOrderWhateverThePieces(t *testing.T) {
 				next = offset + length
 				return nil
 			}
-			job := &Job{Chooser: r.Chooser}
+			job := &Job{Chooser: r.Chooser, Life: lifetime.New()}
 			(&Sweeper{Engine: r.Engine, Blocks: cache.NewBlocks(8192)}).Start(t.Context(), []*Job{job})
 			fixture.Check(t, job.Wait())
 			// A trial of two reads at once may swap a few.
@@ -47,7 +48,7 @@ func TestLanesFillAcrossSmallTorrents(t *testing.T) {
 	for pace, want := range map[source.Pace]int{source.Cached: 16, source.Slow: 8} {
 		l := &line{Sweeper: &Sweeper{Engine: r.Engine, Blocks: cache.NewBlocks(8192)}, jobs: make(chan *Job, 10)}
 		for range cap(l.jobs) {
-			job := &Job{Chooser: r.Chooser}
+			job := &Job{Chooser: r.Chooser, Life: lifetime.New()}
 			job.prepare(t.Context(), time.Now(), new(sync.Mutex))
 			l.jobs <- job
 		}
