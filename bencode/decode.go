@@ -54,7 +54,7 @@ func (v Value) store(to reflect.Value) error {
 	if custom, ok := to.Addr().Interface().(Unmarshaler); ok {
 		return custom.UnmarshalBencode(v.Raw())
 	}
-	switch kind := v.Kind(); {
+	switch {
 	case to.Type() == valueType:
 		to.Set(reflect.ValueOf(v))
 		return nil
@@ -62,21 +62,35 @@ func (v Value) store(to reflect.Value) error {
 		return v.store(allocate(to))
 	case to.Kind() == reflect.Interface && to.NumMethod() == 0:
 		return v.storeUntyped(to)
-	case kind == Integer && v.storeInteger(to), kind == String && v.storeString(to):
-		return nil
-	case kind == List && !holdsBytes(to.Type()) && (to.Kind() == reflect.Slice || to.Kind() == reflect.Array):
-		return v.storeList(to)
-	case kind == Dict && to.Kind() == reflect.Map && to.Type().Key().Kind() == reflect.String:
-		return v.storeMap(to)
-	case kind == Dict && to.Kind() == reflect.Struct && to.Type() != bigIntType:
-		return v.storeStruct(to)
+	}
+	switch v.Kind() {
+	case Integer:
+		if v.storeInteger(to) {
+			return nil
+		}
+	case String:
+		if v.storeString(to) {
+			return nil
+		}
+	case List:
+		if isSequence(to.Type()) && !holdsBytes(to.Type()) {
+			return v.storeList(to)
+		}
+	default:
+		if isStringMap(to.Type()) {
+			return v.storeMap(to)
+		}
+		if to.Kind() == reflect.Struct && to.Type() != bigIntType {
+			return v.storeStruct(to)
+		}
 	}
 	return &TypeError{v.start, v.Kind(), to.Type()}
 }
 
 func (v Value) storeUntyped(to reflect.Value) error {
 	t := reflect.TypeFor[*big.Int]()
-	switch _, small := v.Int64(); {
+	_, small := v.Int64()
+	switch {
 	case small:
 		t = reflect.TypeFor[int64]()
 	case v.Kind() == String:
@@ -94,16 +108,18 @@ func (v Value) storeUntyped(to reflect.Value) error {
 
 func (v Value) storeInteger(to reflect.Value) (fits bool) {
 	n, small := v.Int64()
+	isZero := small && n == 0
+	isOne := small && n == 1
 	switch {
 	case to.Type() == bigIntType:
 		to.Addr().Interface().(*big.Int).Set(v.BigInt())
 	case to.CanInt() && small && !to.OverflowInt(n):
 		to.SetInt(n)
-	case to.Kind() == reflect.Bool && small && (n == 0 || n == 1):
-		to.SetBool(n == 1)
+	case to.Kind() == reflect.Bool && (isZero || isOne):
+		to.SetBool(isOne)
 	case to.CanUint():
 		u, err := strconv.ParseUint(string(v.digits()), 10, to.Type().Bits())
-		if err != nil && (!small || n != 0) { // lenient "-0" is zero
+		if err != nil && !isZero { // ParseUint refuses "-0", which lenient parsing lets through
 			return false
 		}
 		to.SetUint(u)

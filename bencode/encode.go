@@ -75,13 +75,20 @@ func (e *encoder) value(v reflect.Value, depth int) error {
 	case isAbsent(v):
 		return errNil
 	case v.Type() == bigIntType:
-		e.out = append(addressOf(v).Interface().(*big.Int).Append(append(e.out, 'i'), 10), 'e')
+		n := addressOf(v).Interface().(*big.Int)
+		e.out = append(e.out, 'i')
+		e.out = n.Append(e.out, 10)
+		e.out = append(e.out, 'e')
 	case reflect.PointerTo(v.Type()).Implements(marshalerType):
 		return e.marshaler(addressOf(v).Interface().(Marshaler))
 	case v.CanInt():
-		e.out = append(strconv.AppendInt(append(e.out, 'i'), v.Int(), 10), 'e')
+		e.out = append(e.out, 'i')
+		e.out = strconv.AppendInt(e.out, v.Int(), 10)
+		e.out = append(e.out, 'e')
 	case v.CanUint():
-		e.out = append(strconv.AppendUint(append(e.out, 'i'), v.Uint(), 10), 'e')
+		e.out = append(e.out, 'i')
+		e.out = strconv.AppendUint(e.out, v.Uint(), 10)
+		e.out = append(e.out, 'e')
 	case v.Kind() == reflect.Bool && v.Bool():
 		e.out = append(e.out, "i1e"...)
 	case v.Kind() == reflect.Bool:
@@ -100,20 +107,14 @@ func (e *encoder) value(v reflect.Value, depth int) error {
 
 func (e *encoder) container(v reflect.Value, depth int) error {
 	var err error
-	switch kind := v.Kind(); {
-	case kind == reflect.Slice || kind == reflect.Array:
+	switch {
+	case isSequence(v.Type()):
 		e.out = append(e.out, 'l')
-		for i := 0; i < v.Len() && err == nil; i++ {
-			err = e.value(v.Index(i), depth)
-		}
-	case kind == reflect.Map && v.Type().Key().Kind() == reflect.String:
+		err = e.items(v, depth)
+	case isStringMap(v.Type()):
 		e.out = append(e.out, 'd')
-		keys := v.MapKeys()
-		slices.SortFunc(keys, func(a, b reflect.Value) int { return strings.Compare(a.String(), b.String()) })
-		for i := 0; i < len(keys) && err == nil; i++ {
-			err = e.entry(keys[i].String(), v.MapIndex(keys[i]), depth)
-		}
-	case kind == reflect.Struct:
+		err = e.mapEntries(v, depth)
+	case v.Kind() == reflect.Struct:
 		e.out = append(e.out, 'd')
 		err = e.fields(v, depth)
 	default:
@@ -123,10 +124,33 @@ func (e *encoder) container(v reflect.Value, depth int) error {
 	return err
 }
 
+func (e *encoder) items(v reflect.Value, depth int) error {
+	for i := range v.Len() {
+		if err := e.value(v.Index(i), depth); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (e *encoder) mapEntries(v reflect.Value, depth int) error {
+	keys := v.MapKeys()
+	slices.SortFunc(keys, func(a, b reflect.Value) int { return strings.Compare(a.String(), b.String()) })
+	for _, key := range keys {
+		if err := e.entry(key.String(), v.MapIndex(key), depth); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (e *encoder) fields(v reflect.Value, depth int) error {
 	for _, f := range fieldsOf(v.Type()) {
-		value, nilEmbedded := v.FieldByIndexErr(f.index)
-		if nilEmbedded != nil || f.omitEmpty && isEmpty(value) {
+		value, err := v.FieldByIndexErr(f.index)
+		if err != nil {
+			continue // the field is in an embedded struct whose pointer is nil
+		}
+		if f.omitEmpty && isEmpty(value) {
 			continue
 		}
 		if err := e.entry(f.key, value, depth); err != nil {
@@ -161,7 +185,9 @@ func (e *encoder) marshaler(m Marshaler) error {
 }
 
 func appendString[S string | []byte](out []byte, s S) []byte {
-	return append(append(strconv.AppendInt(out, int64(len(s)), 10), ':'), s...)
+	out = strconv.AppendInt(out, int64(len(s)), 10)
+	out = append(out, ':')
+	return append(out, s...)
 }
 
 // addressOf returns a pointer to v, or to a copy where v has no address.
@@ -174,17 +200,28 @@ func addressOf(v reflect.Value) reflect.Value {
 	return p
 }
 
-func holdsBytes(t reflect.Type) bool {
-	return (t.Kind() == reflect.Slice || t.Kind() == reflect.Array) && t.Elem().Kind() == reflect.Uint8
+func isSequence(t reflect.Type) bool { return t.Kind() == reflect.Slice || t.Kind() == reflect.Array }
+
+func holdsBytes(t reflect.Type) bool { return isSequence(t) && t.Elem().Kind() == reflect.Uint8 }
+
+func isStringMap(t reflect.Type) bool {
+	return t.Kind() == reflect.Map && t.Key().Kind() == reflect.String
 }
 
 func isAbsent(v reflect.Value) bool {
 	if v.Kind() == reflect.Interface {
 		v = v.Elem()
 	}
-	return !v.IsValid() || (v.Kind() == reflect.Pointer || v.Type() == rawType || v.Type() == valueType) && v.IsZero()
+	if !v.IsValid() {
+		return true
+	}
+	canBeAbsent := v.Kind() == reflect.Pointer || v.Type() == rawType || v.Type() == valueType
+	return canBeAbsent && v.IsZero()
 }
 
 func isEmpty(v reflect.Value) bool {
-	return v.IsZero() || (v.Kind() == reflect.Slice || v.Kind() == reflect.Map) && v.Len() == 0
+	if v.Kind() == reflect.Slice || v.Kind() == reflect.Map {
+		return v.Len() == 0
+	}
+	return v.IsZero()
 }

@@ -46,6 +46,9 @@ func collectFields(t reflect.Type, prefix []int, outer []reflect.Type) []field {
 	for i := range t.NumField() {
 		f := t.Field(i)
 		tag := f.Tag.Get("bencode")
+		if tag == "-" {
+			continue
+		}
 		key, options, _ := strings.Cut(tag, ",")
 		index := append(slices.Clone(prefix), i)
 		inner := f.Type
@@ -53,7 +56,6 @@ func collectFields(t reflect.Type, prefix []int, outer []reflect.Type) []field {
 			inner = inner.Elem()
 		}
 		switch {
-		case tag == "-":
 		case f.Anonymous && key == "" && inner.Kind() == reflect.Struct:
 			fields = append(fields, collectFields(inner, index, append(outer, t))...)
 		case f.IsExported():

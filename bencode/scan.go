@@ -67,7 +67,8 @@ func (s *scanner) container(isDict bool, depth int) (cost int, err error) {
 	var key []byte
 	for !s.take('e') {
 		if isDict {
-			if key, err = s.key(key); err != nil {
+			key, err = s.key(key)
+			if err != nil {
 				return 0, err
 			}
 		}
@@ -94,8 +95,11 @@ func (s *scanner) key(previous []byte) ([]byte, error) {
 		return nil, s.unexpected("a string as the key")
 	}
 	key, err := s.string()
-	if err != nil || !s.strict || previous == nil {
-		return key, err
+	if err != nil {
+		return nil, err
+	}
+	if !s.strict || previous == nil {
+		return key, nil
 	}
 	switch bytes.Compare(previous, key) {
 	case 0:
@@ -107,15 +111,17 @@ func (s *scanner) key(previous []byte) ([]byte, error) {
 }
 
 func (s *scanner) string() ([]byte, error) {
-	start, length := s.at, int64(0)
+	start := s.at
+	var length int64
 	for ; s.at < len(s.data) && isDigit(s.data[s.at]); s.at++ {
 		// Saturating just past the input's size rules out overflow.
 		length = min(length*10+int64(s.data[s.at]-'0'), int64(len(s.data))+1)
 	}
 	digits := s.at - start
-	switch {
-	case !s.take(':'):
+	if !s.take(':') {
 		return nil, s.unexpected("':' after a length")
+	}
+	switch {
 	case length > int64(len(s.data)-s.at):
 		return nil, &SyntaxError{start, "string longer than the rest of the input", ErrTruncated}
 	case s.strict && digits > 1 && s.data[start] == '0':
@@ -134,11 +140,13 @@ func (s *scanner) integer() error {
 		s.at++
 	}
 	digits := s.at - first
-	switch {
-	case digits == 0:
+	if digits == 0 {
 		return s.unexpected("a digit")
-	case !s.take('e'):
+	}
+	if !s.take('e') {
 		return s.unexpected("'e' after an integer")
+	}
+	switch {
 	case !s.strict || s.data[first] != '0':
 		return nil
 	case digits > 1:
@@ -149,6 +157,7 @@ func (s *scanner) integer() error {
 	return nil
 }
 
+// take steps over the next byte if it is c, and reports whether it was.
 func (s *scanner) take(c byte) bool {
 	found := s.at < len(s.data) && s.data[s.at] == c
 	if found {
@@ -168,7 +177,8 @@ func isDigit(c byte) bool { return c-'0' <= 9 }
 
 // skip returns the end of the value that starts at the given offset.
 func (d *document) skip(at int) int {
-	for depth := 0; ; {
+	depth := 0
+	for {
 		switch d.data[at] {
 		case 'i':
 			for d.data[at] != 'e' {
