@@ -14,12 +14,12 @@ import (
 type builder struct {
 	*parser
 	*tree
-	arena   strings.Builder
-	stack   []int32 // the directory reached by each prefix of the last path
-	clashes []node  // files that must wait for a new name
+	arena   strings.Builder // holds all names, end to end
+	stack   []int32         // the directory reached by each prefix of the last path
+	clashes []node          // files that must wait for a new name
 }
 
-func (p *parser) buildTables(found findings) error {
+func (p *parser) buildTables(found totals) error {
 	b := builder{parser: p, tree: &p.tree, stack: []int32{0}}
 	p.files = makeLarge[fileRecord](0, found.files)
 	b.nodes = makeLarge[node](0, 1+found.files+found.directories)
@@ -40,15 +40,18 @@ func (b *builder) add(f *listing) {
 		return
 	}
 	// The file's name is the last component that is not dropped.
-	last, name := len(f.path), ""
+	last := len(f.path)
+	name := ""
 	for last > 0 && name == "" {
 		last--
 		name = b.usableName(f.path[last])
 	}
-	isDirectory := f.size == 0 && !f.isLink() && name != "" && b.isBlank(f.path[len(f.path)-1])
+	isEmptyFile := f.size == 0 && !f.isLink()
+	isDirectory := isEmptyFile && name != "" && b.isBlank(f.path[len(f.path)-1])
 	if isDirectory {
 		last++
 	}
+	// The directories that the previous file had too need no new look-up.
 	b.stack = b.stack[:min(f.shared, last, len(b.stack)-1)+1]
 	for _, c := range f.path[len(b.stack)-1 : last] {
 		b.stack = append(b.stack, b.directory(b.stack[len(b.stack)-1], c))
@@ -66,7 +69,7 @@ func (b *builder) isBlank(c component) bool {
 	return text == ""
 }
 
-// directory finds or makes a directory. It takes the name from a file that has it.
+// directory finds or makes a directory. If a file has its name, the file is renamed.
 func (b *builder) directory(parent int32, c component) int32 {
 	name := b.usableName(c)
 	if name == "" {
@@ -78,7 +81,8 @@ func (b *builder) directory(parent int32, c component) int32 {
 	}
 	if n := &b.nodes[id]; n.file != noFile {
 		b.clashes = append(b.clashes, *n)
-		n.file, n.spelling = noFile, c
+		n.file = noFile
+		n.spelling = c
 	}
 	return id
 }
@@ -111,15 +115,18 @@ func (b *builder) insert(n node) int32 {
 	if n.file != noFile {
 		b.files[n.file].node = id
 	}
-	from := id
 	if 2*len(b.nodes) > len(b.slots) {
-		b.slots, from = makeLarge[int32](2*len(b.slots), 2*len(b.slots)), 1
+		b.slots = makeLarge[int32](2*len(b.slots), 2*len(b.slots))
+		for earlier := int32(1); earlier < id; earlier++ {
+			b.index(earlier)
+		}
 	}
-	for i := from; i <= id; i++ {
-		*b.slot(b.nodes[i].parent, b.name(i)) = i
-	}
+	b.index(id)
 	return id
 }
+
+// index lets a node be found by its parent and name.
+func (b *builder) index(id int32) { *b.slot(b.nodes[id].parent, b.name(id)) = id }
 
 // renameClashes runs once every other name is placed, so that a new name never
 // takes one that the torrent gives to something else.
@@ -148,7 +155,9 @@ func (b *builder) groupChildren() {
 	next := int32(0)
 	for i := range b.nodes {
 		n := &b.nodes[i]
-		n.firstChild, n.childCount, next = next, 0, next+n.childCount
+		n.firstChild = next
+		next += n.childCount
+		n.childCount = 0 // counted again as the children are placed
 	}
 	b.children = make([]int32, next)
 	for id := int32(1); id <= next; id++ {

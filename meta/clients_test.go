@@ -27,7 +27,7 @@ func TestLinksCountFromTheRootOrElseFromTheirDirectory(t *testing.T) {
 	}
 	torrent := parse(t, made)
 	for i, link := range links {
-		same(t, link[0], torrent.File(4+i).LinkTarget(), link[2])
+		fixture.Same(t, link[0], torrent.File(4+i).LinkTarget(), link[2])
 	}
 }
 
@@ -35,10 +35,10 @@ func TestMagnetIgnoresAnnounceBesideAnAnnounceList(t *testing.T) {
 	made := fixture.Album(fixture.V1)
 	made.Top["announce"] = "old"
 	_, trackers, _ := strings.Cut(parse(t, made).Magnet(), "&dn=album")
-	same(t, "alone", trackers, "&tr=old")
+	fixture.Same(t, "alone", trackers, "&tr=old")
 	made.Top["announce-list"] = [][]string{{"one"}, {"two"}}
 	_, trackers, _ = strings.Cut(parse(t, made).Magnet(), "&dn=album")
-	same(t, "with a list", trackers, "&tr=one&tr=two")
+	fixture.Same(t, "with a list", trackers, "&tr=one&tr=two")
 }
 
 func TestWindowsCodePageNumbers(t *testing.T) {
@@ -61,15 +61,15 @@ func TestSurrogatePairsAreJoined(t *testing.T) {
 	made := fixture.WithPaths([]string{"Zoë " + high + low}, []string{"é"})
 	made.Top["encoding"] = "UTF-8"
 	torrent := parse(t, made)
-	same(t, "paths", paths(torrent), []string{"Zoë 🎵", "é"})
-	same(t, "warnings", torrent.Warnings, nil)
-	same(t, "halves that make no pair", paths(parse(t, fixture.WithPaths([]string{low + high}))), []string{"%ED%BE%B5%ED%A0%BC"})
+	fixture.Same(t, "paths", paths(torrent), []string{"Zoë 🎵", "é"})
+	fixture.Same(t, "warnings", torrent.Warnings, nil)
+	fixture.Same(t, "halves that make no pair", paths(parse(t, fixture.WithPaths([]string{low + high}))), []string{"%ED%BE%B5%ED%A0%BC"})
 }
 
 func TestANameThatPassesForUTF8IsAlsoSpelledInItsCodePage(t *testing.T) {
 	made := fixture.WithPaths([]string{"\xc2\xbc"})
 	made.Top["encoding"] = "GBK"
-	same(t, "spellings", parse(t, made).File(0).Entry().Spellings(), []string{"¼", "录"})
+	fixture.Same(t, "spellings", parse(t, made).File(0).Entry().Spellings(), []string{"¼", "录"})
 }
 
 func TestBareInfoDictionary(t *testing.T) {
@@ -79,8 +79,8 @@ func TestBareInfoDictionary(t *testing.T) {
 		bare, err := meta.Parse(info)
 		fixture.Check(t, err)
 		checkInvariants(t, bare)
-		same(t, "hash and paths", append(paths(bare), bare.InfoHash), append(paths(whole), whole.InfoHash))
-		same(t, "bytes", bare.Bytes(), info)
+		fixture.Same(t, "hash and paths", append(paths(bare), bare.InfoHash), append(paths(whole), whole.InfoHash))
+		fixture.Same(t, "bytes", bare.Bytes(), info)
 	}
 }
 
@@ -103,23 +103,23 @@ func TestListKnowsTorrentsByName(t *testing.T) {
 	}
 	listed, err := meta.List(dir)
 	fixture.Check(t, err)
-	same(t, "listed", listed, []string{dir + "/a.torrent", dir + "/b.TORRENT.added"})
+	fixture.Same(t, "listed", listed, []string{dir + "/a.torrent", dir + "/b.TORRENT.added"})
 }
 
 func TestSupplementAddsTrackersAndWebSeeds(t *testing.T) {
 	made := fixture.Album(fixture.V1)
-	same(t, "the first tracker", parse(t, made).With(meta.Supplement{Trackers: [][]string{{""}, {"a"}}}).Announce, "a")
+	fixture.Same(t, "the first tracker", parse(t, made).With(meta.Supplement{Trackers: [][]string{{""}, {"a"}}}).Announce, "a")
 	made.Top["announce"], made.Top["httpseeds"] = "a", []string{"h"}
 	own := parse(t, made)
 	if own.With(meta.Supplement{Trackers: [][]string{{"a"}}, HTTPSeeds: []string{"h"}}) != own {
 		t.Error("nothing is new, yet the torrent is another")
 	}
 	more := own.With(meta.Supplement{Trackers: [][]string{{"a", "b\n\xff"}}, URLList: []string{"w"}})
-	same(t, "trackers", more.AnnounceList, [][]string{{"a"}, {"b%0A%FF"}})
-	same(t, "web seeds", more.WebSeeds, []string{"w", "h"})
-	same(t, "the magnet link's end", strings.HasSuffix(more.Magnet(), "&ws=w"), true)
-	same(t, "bytes", more.Bytes(), made.Bytes())
-	same(t, "the original", slices.Concat(own.WebSeeds, slices.Concat(own.AnnounceList...)), []string{"h"})
+	fixture.Same(t, "trackers", more.AnnounceList, [][]string{{"a"}, {"b%0A%FF"}})
+	fixture.Same(t, "web seeds", more.WebSeeds, []string{"w", "h"})
+	fixture.Same(t, "the magnet link's end", strings.HasSuffix(more.Magnet(), "&ws=w"), true)
+	fixture.Same(t, "bytes", more.Bytes(), made.Bytes())
+	fixture.Same(t, "the original", slices.Concat(own.WebSeeds, slices.Concat(own.AnnounceList...)), []string{"h"})
 }
 
 func TestSupplementedLayersCountOnlyIfTheyLeadToTheRoot(t *testing.T) {
@@ -140,15 +140,15 @@ func TestSupplementedLayersCountOnlyIfTheyLeadToTheRoot(t *testing.T) {
 	}})
 	for f := range some.Files() {
 		first, _ := f.Pieces()
-		same(t, f.Path(), f.Size() > fixture.Leaf && some.Piece(first).SHA256 != nil, f.Path() == "z/c.bin")
+		fixture.Same(t, f.Path(), f.Size() > fixture.Leaf && some.Piece(first).SHA256 != nil, f.Path() == "z/c.bin")
 	}
-	same(t, "the warning counts what is left", len(some.Warnings) == 1 && strings.Contains(some.Warnings[0], "for 2 of"), true)
+	fixture.Same(t, "the warning counts what is left", len(some.Warnings) == 1 && strings.Contains(some.Warnings[0], "for 2 of"), true)
 	all := some.With(meta.Supplement{PieceLayer: right})
 	for i := range whole.NumPieces() {
-		same(t, "piece", all.Piece(i), whole.Piece(i))
+		fixture.Same(t, "piece", all.Piece(i), whole.Piece(i))
 	}
-	same(t, "warnings", len(all.Warnings), 0)
-	same(t, "the original", bare.Piece(0).SHA256, nil)
+	fixture.Same(t, "warnings", len(all.Warnings), 0)
+	fixture.Same(t, "the original", bare.Piece(0).SHA256, nil)
 }
 
 func TestNoNetworkingCodeIsLinked(t *testing.T) {
@@ -163,9 +163,9 @@ func TestPositionsCountPadding(t *testing.T) {
 	for format, want := range map[fixture.Format][]int{fixture.V1: {0, 1, 2, 3, 4}, fixture.V2: {0, 1, 2, 3, 4}, fixture.Hybrid: {0, 2, 4, 5, 7}} {
 		var got []int
 		for position, f := range parse(t, fixture.Album(format)).Positions() {
-			same(t, "index", f.Index(), len(got))
+			fixture.Same(t, "index", f.Index(), len(got))
 			got = append(got, position)
 		}
-		same(t, string(format), got, want)
+		fixture.Same(t, string(format), got, want)
 	}
 }

@@ -24,9 +24,12 @@ func (c standardCodec) decode(raw []byte) (string, error) {
 type upperHalf string
 
 func (h upperHalf) decode(raw []byte) (string, error) {
-	characters, text := []rune(h), make([]rune, len(raw))
+	characters := []rune(h)
+	text := make([]rune, len(raw))
 	for i, b := range raw {
-		if text[i] = rune(b); b >= utf8.RuneSelf {
+		if b < utf8.RuneSelf {
+			text[i] = rune(b)
+		} else {
 			text[i] = characters[b-utf8.RuneSelf]
 		}
 	}
@@ -58,9 +61,15 @@ var dosCodePages = map[string]upperHalf{
 // joinSurrogates turns CESU-8 into UTF-8. µTorrent writes a character beyond U+FFFF, such
 // as an emoji, as its two UTF-16 halves of three bytes each.
 func joinSurrogates(raw []byte) []byte {
-	const lead, halfSize = 0xed, 3
+	const (
+		lead     = 0xed
+		halfSize = 3
+	)
 	half := func(b []byte) rune {
-		if len(b) < halfSize || b[0] != lead || utf8.RuneStart(b[1]) || utf8.RuneStart(b[2]) {
+		if len(b) < halfSize || b[0] != lead {
+			return 0
+		}
+		if utf8.RuneStart(b[1]) || utf8.RuneStart(b[2]) {
 			return 0
 		}
 		return 0xd000 | rune(b[1]&0x3f)<<6 | rune(b[2]&0x3f)
@@ -70,10 +79,13 @@ func joinSurrogates(raw []byte) []byte {
 	}
 	var out []byte
 	for len(raw) > 0 {
-		if r := utf16.DecodeRune(half(raw), half(raw[min(halfSize, len(raw)):])); r != utf8.RuneError {
-			out, raw = utf8.AppendRune(out, r), raw[2*halfSize:]
+		second := raw[min(halfSize, len(raw)):]
+		if r := utf16.DecodeRune(half(raw), half(second)); r != utf8.RuneError {
+			out = utf8.AppendRune(out, r)
+			raw = raw[2*halfSize:]
 		} else {
-			out, raw = append(out, raw[0]), raw[1:]
+			out = append(out, raw[0])
+			raw = raw[1:]
 		}
 	}
 	return out

@@ -40,7 +40,7 @@ func TestPublicCorpus(t *testing.T) {
 					}
 				}
 			}
-			same(t, "torrent", got, want)
+			fixture.Same(t, "torrent", got, want)
 		})
 	}
 }

@@ -14,10 +14,20 @@ func trimPrologue(data []byte) []byte {
 }
 
 func startsDictionary(data []byte) bool {
-	return len(data) > 0 && data[0] == 'd' && (len(data) == 1 || data[1] == 'e' || data[1]-'0' <= 9)
+	if len(data) == 0 || data[0] != 'd' {
+		return false
+	}
+	if len(data) == 1 {
+		return true
+	}
+	startsKey := data[1] >= '0' && data[1] <= '9'
+	return startsKey || data[1] == 'e'
 }
 
-// notATorrent names input that is not a bencoded dictionary, from its start.
+func hasKey(dict bencode.Value, key string) bool { return dict.Get(key).Kind() != bencode.Invalid }
+
+// notATorrent returns the error for input that is not a bencoded dictionary. It guesses
+// from the first bytes what the input is.
 func notATorrent(data []byte) error {
 	head := bytes.ToLower(trimPrologue(data[:min(len(data), 512)]))
 	wide := bytes.HasPrefix(data, []byte("\xff\xfe")) || bytes.HasPrefix(data, []byte("\xfe\xff"))
@@ -56,9 +66,9 @@ func syntaxError(err error) error {
 	return invalid("the file is damaged (%w); download it again", err)
 }
 
-// noInfo names a dictionary that has no usable info key.
+// noInfo returns the error for a dictionary that has no usable info key.
 func noInfo(document bencode.Value) error {
-	has := func(key string) bool { return document.Get(key).Kind() != bencode.Invalid }
+	has := func(key string) bool { return hasKey(document, key) }
 	switch {
 	case has("failure reason"):
 		return invalid("it is a tracker's error message: %.200q", document.Get("failure reason").Bytes())

@@ -33,7 +33,9 @@ var aliases = map[string]string{
 // "windows-1251", "cp949" or "936". Case and punctuation don't matter.
 func ParseEncoding(label string) (Encoding, error) {
 	folded := strings.Map(func(r rune) rune {
-		if r >= 'a' && r <= 'z' || r >= '0' && r <= '9' {
+		isLetter := r >= 'a' && r <= 'z'
+		isDigit := r >= '0' && r <= '9'
+		if isLetter || isDigit {
 			return r
 		}
 		return -1
@@ -105,7 +107,7 @@ func (d *textDecoder) name(raw []byte) (text string, decoded bool) {
 	if d.namesUTF8 {
 		return string(raw), true
 	}
-	if text, decoded = d.inCodePage(raw); decoded {
+	if text, ok := d.inCodePage(raw); ok {
 		return text, true
 	}
 	raw = joinSurrogates(raw)

@@ -13,9 +13,10 @@ import (
 	"github.com/torrentfs/torrentfs/bencode"
 )
 
-// readOptionalFields reads what no check depends on, so nothing here is an error.
+// readOptionalFields reads the fields that verifying doesn't need, so a bad one is never an error.
 func (p *parser) readOptionalFields() {
-	top, info := p.document, p.info
+	top := p.document
+	info := p.info
 	p.Comment = p.textOf(top, "comment")
 	p.CreatedBy = p.textOf(top, "created by")
 	p.Encoding = p.textOf(top, "encoding")
@@ -74,25 +75,36 @@ func (p *parser) readCreationDate() {
 		endOfYear9999     = 253_402_300_799 // the last that RFC 3339 can write
 	)
 	value := p.document.Get("creation date")
+	if value.Kind() == bencode.Invalid {
+		return
+	}
 	seconds, ok := integerOf(value)
-	for _, layout := range []string{time.RFC3339, time.DateTime, time.DateOnly, time.RFC1123Z} {
-		if ok || len(value.Bytes()) > 64 {
-			break
-		}
-		date, err := time.Parse(layout, string(value.Bytes()))
-		seconds, ok = date.Unix(), err == nil
+	if !ok {
+		seconds, ok = parseDate(value.Bytes())
 	}
 	if seconds > millisecondsAbove {
 		seconds /= 1000
 	}
 	switch {
-	case value.Kind() == bencode.Invalid:
 	case !ok || seconds > endOfYear9999:
 		p.warnIgnored("creation date")
 	case seconds > 0:
 		p.CreationDate = time.Unix(seconds, 0).UTC()
 		p.ModTime = p.CreationDate
 	}
+}
+
+// parseDate returns the Unix time of a date that is written as text.
+func parseDate(text []byte) (seconds int64, ok bool) {
+	if len(text) > 64 {
+		return 0, false
+	}
+	for _, layout := range []string{time.RFC3339, time.DateTime, time.DateOnly, time.RFC1123Z} {
+		if date, err := time.Parse(layout, string(text)); err == nil {
+			return date.Unix(), true
+		}
+	}
+	return 0, false
 }
 
 func (p *parser) readTrackers() {
@@ -171,11 +183,15 @@ func (p *parser) nodeOf(entry bencode.Value) (address string, ok bool) {
 	host, port := splitHostPort(p.lineOf(entry))
 	i := 0
 	for item := range entry.Items() {
-		if i++; i == 1 {
+		switch i {
+		case 0:
 			host = strings.Trim(p.lineOf(item), "[]")
-		} else if number, ok := integerOf(item); i == 2 && ok {
-			port = strconv.FormatInt(number, 10)
+		case 1:
+			if number, ok := integerOf(item); ok {
+				port = strconv.FormatInt(number, 10)
+			}
 		}
+		i++
 	}
 	_, err := strconv.ParseUint(port, 10, 16)
 	if strings.Contains(host, ":") {
@@ -189,7 +205,8 @@ func (p *parser) nodeOf(entry bencode.Value) (address string, ok bool) {
 func splitHostPort(address string) (host, port string) {
 	separator := ":"
 	if rest, bracketed := strings.CutPrefix(address, "["); bracketed {
-		address, separator = rest, "]:"
+		address = rest
+		separator = "]:"
 	}
 	host, port, found := strings.Cut(address, separator)
 	if !found || strings.ContainsAny(host, "[]") {

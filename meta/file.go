@@ -10,7 +10,7 @@ import (
 
 type fileRecord struct {
 	offset, size     int64
-	dict             extent // parsed again for what is rarely asked
+	dict             extent // parsed again on demand, for checksums and link targets
 	root             extent
 	layer            extent // the hashes of its v2 pieces; zero if the file lacks them
 	node             int32
@@ -80,7 +80,7 @@ func (f File) Mode() fs.FileMode {
 }
 
 func (f File) dict() bencode.Value {
-	dict, _ := bencode.ParseLenient(f.t.bytesAt(f.record().dict)) // it parsed before
+	dict, _ := bencode.ParseLenient(f.t.bytesAt(f.record().dict)) // can't fail, since the whole document has parsed
 	return dict
 }
 
@@ -135,7 +135,8 @@ func (t *Torrent) Positions() iter.Seq2[int, File] {
 			}
 			return
 		}
-		position, next := 0, 0
+		position := 0
+		next := 0 // the index of the next file
 		for dict := range list.Items() {
 			if next < len(t.files) && t.files[next].dict == extentOf(dict) {
 				if !yield(position, t.File(next)) {

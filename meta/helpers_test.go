@@ -3,7 +3,6 @@ package meta_test
 import (
 	"io/fs"
 	"path"
-	"reflect"
 	"strings"
 	"testing"
 	"unicode"
@@ -18,13 +17,6 @@ func parse(t *testing.T, made *fixture.Torrent, options ...meta.Option) *meta.To
 	fixture.Check(t, err)
 	checkInvariants(t, torrent)
 	return torrent
-}
-
-func same[T any](t *testing.T, what string, got, want T) {
-	t.Helper()
-	if !reflect.DeepEqual(got, want) {
-		t.Errorf("%s: got %#v, want %#v", what, got, want)
-	}
 }
 
 func paths(torrent *meta.Torrent) (all []string) {

@@ -60,10 +60,27 @@ func (t *Torrent) WriteJSON(w io.Writer) error {
 	encoder := json.NewEncoder(&summary)
 	encoder.SetEscapeHTML(false)
 	err := encoder.Encode(summaryJSON{
-		jsontext.String(t.Name), t.Version, t.InfoHash, orNull(t.InfoHashV2), t.TotalSize, t.PieceLength, t.NumPieces(), t.Private,
-		orNull(date), orNull(t.CreatedBy), orNull(t.Comment), orNull(t.Encoding), orNull(t.Source),
-		orNull(t.Publisher), orNull(t.PublisherURL), orNull(t.Announce), tiers, jsontext.Strings(t.Nodes),
-		jsontext.Strings(t.WebSeeds), t.Magnet(), jsontext.Strings(t.Warnings),
+		Name:         jsontext.String(t.Name),
+		Version:      t.Version,
+		InfoHash:     t.InfoHash,
+		InfoHashV2:   orNull(t.InfoHashV2),
+		TotalSize:    t.TotalSize,
+		PieceLength:  t.PieceLength,
+		PieceCount:   t.NumPieces(),
+		Private:      t.Private,
+		CreationDate: orNull(date),
+		CreatedBy:    orNull(t.CreatedBy),
+		Comment:      orNull(t.Comment),
+		Encoding:     orNull(t.Encoding),
+		Source:       orNull(t.Source),
+		Publisher:    orNull(t.Publisher),
+		PublisherURL: orNull(t.PublisherURL),
+		Announce:     orNull(t.Announce),
+		AnnounceList: tiers,
+		Nodes:        jsontext.Strings(t.Nodes),
+		WebSeeds:     jsontext.Strings(t.WebSeeds),
+		Magnet:       t.Magnet(),
+		Warnings:     jsontext.Strings(t.Warnings),
 	})
 	if err != nil {
 		return err
@@ -75,8 +92,11 @@ func (t *Torrent) WriteJSON(w io.Writer) error {
 		if f.Index() > 0 {
 			out.WriteByte(',')
 		}
-		entry := jsontext.AppendString(append(out.AvailableBuffer(), `{"path":`...), f.Path())
-		out.Write(append(strconv.AppendInt(append(entry, `,"size":`...), f.Size(), 10), '}'))
+		entry := append(out.AvailableBuffer(), `{"path":`...)
+		entry = jsontext.AppendString(entry, f.Path())
+		entry = append(entry, `,"size":`...)
+		entry = strconv.AppendInt(entry, f.Size(), 10)
+		out.Write(append(entry, '}'))
 	}
 	out.WriteString("]}\n")
 	return out.Flush()

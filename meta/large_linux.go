@@ -15,7 +15,8 @@ func makeLarge[T any](length, capacity int) []T {
 	start := unsafe.SliceData(slice)
 	if size := capacity * int(unsafe.Sizeof(*start)); size >= worthwhile {
 		toPageBoundary := -int(uintptr(unsafe.Pointer(start))) & (os.Getpagesize() - 1)
-		_ = unix.Madvise(unsafe.Slice((*byte)(unsafe.Pointer(start)), size)[toPageBoundary:], unix.MADV_HUGEPAGE) // only a hint
+		memory := unsafe.Slice((*byte)(unsafe.Pointer(start)), size)
+		_ = unix.Madvise(memory[toPageBoundary:], unix.MADV_HUGEPAGE) // only a hint
 	}
 	return slice
 }

@@ -19,7 +19,8 @@ func (f File) LinkTarget() string {
 	target, _, _ := f.resolve(&hops)
 	from := f.directoryNames()
 	for len(from) > 0 && len(target) > 0 && from[0] == target[0] {
-		from, target = from[1:], target[1:]
+		from = from[1:]
+		target = target[1:]
 	}
 	return path.Clean(strings.Repeat("../", len(from)) + strings.Join(target, "/"))
 }
@@ -31,16 +32,19 @@ func (f File) directoryNames() []string {
 
 // resolve returns a link's target as a path from the root, and the entry that it names.
 // BEP 47 counts from the root, but libtorrent before 2.0.13 counted from the link's
-// directory, so that reading is taken if only it leads somewhere.
+// directory. That reading is taken if it is the only one that leads to an entry.
 func (f File) resolve(hops *int) (target []string, entry Entry, found bool) {
 	var fromRoot []string
-	fromHere, climbs, escapes := f.directoryNames(), false, false
+	fromHere := f.directoryNames()
+	var climbs, escapes bool
 	for raw := range f.dict().Get("symlink path").Items() {
 		text, _ := f.t.text.name(raw.Bytes())
 		if name := cleanName(text); name != "" {
-			fromRoot, fromHere = append(fromRoot, name), append(fromHere, name)
+			fromRoot = append(fromRoot, name)
+			fromHere = append(fromHere, name)
 		} else if text == ".." {
-			climbs, escapes = true, escapes || len(fromHere) == 0
+			climbs = true
+			escapes = escapes || len(fromHere) == 0
 			fromHere = fromHere[:max(0, len(fromHere)-1)]
 		}
 	}
@@ -48,7 +52,8 @@ func (f File) resolve(hops *int) (target []string, entry Entry, found bool) {
 	switch {
 	case escapes || slices.Equal(fromRoot, fromHere):
 		readings = readings[:1]
-	case climbs: // which a path from the root has no reason to do
+	case climbs:
+		// A path from the root has no use for "..", so the other reading is likelier.
 		slices.Reverse(readings)
 	}
 	for _, names := range readings {
@@ -61,19 +66,35 @@ func (f File) resolve(hops *int) (target []string, entry Entry, found bool) {
 
 // walk is [Torrent.Lookup], but goes through symlinks to directories.
 func (t *Torrent) walk(names []string, hops *int) (entry Entry, found bool) {
-	entry, found = t.Root(), true
+	entry = t.Root()
 	for _, name := range names {
-		for link, isFile := entry.File(); isFile && link.record().link; link, isFile = entry.File() {
-			if *hops--; *hops < 0 {
-				return Entry{}, false
-			}
-			if _, entry, found = link.resolve(hops); !found {
-				return Entry{}, false
-			}
+		entry, found = entry.followLinks(hops)
+		if !found {
+			return Entry{}, false
 		}
-		if entry, found = entry.Lookup(name); !found {
-			break
+		entry, found = entry.Lookup(name)
+		if !found {
+			return Entry{}, false
 		}
 	}
-	return entry, found
+	return entry, true
+}
+
+// followLinks returns what e leads to, which is e itself unless it is a symlink. Each link
+// takes one of hops.
+func (e Entry) followLinks(hops *int) (target Entry, found bool) {
+	for {
+		link, isFile := e.File()
+		if !isFile || !link.record().link {
+			return e, true
+		}
+		if *hops == 0 {
+			return Entry{}, false
+		}
+		*hops--
+		_, e, found = link.resolve(hops)
+		if !found {
+			return Entry{}, false
+		}
+	}
 }

@@ -48,7 +48,7 @@ type fileKeys struct {
 	length, attr, path, pathTwin, link, root bencode.Value
 }
 
-// keysOf reads a dictionary in one pass, which counts with millions of files.
+// keysOf reads a dictionary in one pass. A pass for each key would be slow with millions of files.
 func keysOf(dict bencode.Value) (keys fileKeys) {
 	for key, value := range dict.Entries() {
 		var slot *bencode.Value
@@ -78,8 +78,12 @@ func keysOf(dict bencode.Value) (keys fileKeys) {
 // describe fills in what v1 and v2 say alike about a file at f.offset.
 func (p *parser) describe(f *listing, dict bencode.Value, keys *fileKeys) error {
 	attr := keys.attr.Bytes()
-	f.dict, f.link, f.root, f.size = dict, bencode.Value{}, extent{}, 0
-	f.executable, f.padding = bytes.ContainsRune(attr, 'x'), bytes.ContainsRune(attr, 'p')
+	f.dict = dict
+	f.link = bencode.Value{}
+	f.root = extent{}
+	f.size = 0
+	f.executable = bytes.ContainsRune(attr, 'x')
+	f.padding = bytes.ContainsRune(attr, 'p')
 	if bytes.ContainsRune(attr, 'l') {
 		// As in libtorrent, a symlink takes no bytes whatever its length says.
 		f.link = keys.link

@@ -25,11 +25,8 @@ func (p *parser) listV1(skip func(*listing) bool, visit func(*listing) error) (i
 		return f.size, visit(&f)
 	}
 
-	count := 0
-	for range files.Items() {
-		if count++; count > maxFiles {
-			return 0, errFileCount
-		}
+	if countItems(files) > maxFiles {
+		return 0, errFileCount
 	}
 	var previous []component
 	for dict := range files.Items() {
@@ -41,7 +38,7 @@ func (p *parser) listV1(skip func(*listing) bool, visit func(*listing) error) (i
 			if err := visit(&f); err != nil {
 				return 0, err
 			}
-			previous, f.path = f.path, previous
+			previous, f.path = f.path, previous // the two buffers take turns
 		}
 		f.offset += f.size
 	}
@@ -85,11 +82,13 @@ func (p *parser) readV1Entry(f *listing, dict bencode.Value) error {
 	return nil
 }
 
+// isUTF8Path reports whether a list has strings, and nothing but valid UTF-8.
 func isUTF8Path(list bencode.Value) (valid bool) {
 	for name := range list.Items() {
-		if valid = name.Kind() == bencode.String && utf8.Valid(name.Bytes()); !valid {
-			break
+		if name.Kind() != bencode.String || !utf8.Valid(name.Bytes()) {
+			return false
 		}
+		valid = true
 	}
 	return valid
 }
@@ -113,16 +112,24 @@ func (p *parser) hasPaddingName(path []component) bool {
 	if len(path) != 2 {
 		return false
 	}
-	dir := p.bytesAt(path[0].plain)
-	return string(dir) == ".____padding_file" ||
-		string(dir) == ".pad" && len(base) > 0 && len(bytes.Trim(base, "0123456789")) == 0
+	switch string(p.bytesAt(path[0].plain)) {
+	case ".____padding_file":
+		return true
+	case ".pad":
+		isNumber := len(base) > 0 && len(bytes.Trim(base, "0123456789")) == 0
+		return isNumber
+	}
+	return false
 }
 
 func (p *parser) sharedDirectories(a, b []component) (count int) {
-	for count < min(len(a), len(b))-1 &&
-		bytes.Equal(p.bytesAt(a[count].plain), p.bytesAt(b[count].plain)) &&
-		bytes.Equal(p.bytesAt(a[count].twin), p.bytesAt(b[count].twin)) {
+	directories := min(len(a), len(b)) - 1
+	for count < directories && p.sameComponent(a[count], b[count]) {
 		count++
 	}
 	return count
+}
+
+func (p *parser) sameComponent(a, b component) bool {
+	return bytes.Equal(p.bytesAt(a.plain), p.bytesAt(b.plain)) && bytes.Equal(p.bytesAt(a.twin), p.bytesAt(b.twin))
 }

@@ -26,7 +26,8 @@ func (p *parser) listV2(visit func(*listing) error) (int64, error) {
 		return 0, err
 	}
 	if p.Version == V2 && w.count == 1 {
-		p.SingleFile = fileTree.Get(string(p.info.Get("name").Bytes())).Get("").Get("length").Kind() == bencode.Integer
+		name := string(p.info.Get("name").Bytes())
+		p.SingleFile = fileTree.Get(name).Get("").Get("length").Kind() == bencode.Integer
 	}
 	return w.file.offset, nil
 }
@@ -68,12 +69,14 @@ func describesFile(dict bencode.Value) bool {
 }
 
 func (w *treeWalk) leaf(dict bencode.Value) error {
-	f, keys := &w.file, keysOf(dict)
-	if w.count++; w.count > maxFiles {
+	f := &w.file
+	keys := keysOf(dict)
+	w.count++
+	if w.count > maxFiles {
 		return errFileCount
 	}
-	end := f.offset
-	f.offset = (end + w.PieceLength - 1) &^ (w.PieceLength - 1)
+	// Each file starts a new piece.
+	f.offset = (f.offset + w.PieceLength - 1) &^ (w.PieceLength - 1)
 	if err := w.describe(f, dict, &keys); err != nil {
 		return err
 	}
@@ -84,7 +87,8 @@ func (w *treeWalk) leaf(dict bencode.Value) error {
 		return invalid(`the file listed at byte %d has no "pieces root" of 32 bytes`, dict.Offset())
 	}
 	err := w.visit(f)
-	f.offset, f.shared = f.offset+f.size, len(f.path)-1
+	f.offset += f.size
+	f.shared = len(f.path) - 1
 	return err
 }
 
@@ -97,7 +101,8 @@ func distinctEntries(dict bencode.Value) iter.Seq2[[]byte, bencode.Value] {
 			if seen == nil && previous != nil && bytes.Compare(previous, key) >= 0 {
 				seen = keysBefore(dict, value.Offset())
 			}
-			if previous = key; seen != nil {
+			previous = key
+			if seen != nil {
 				if seen[string(key)] {
 					continue
 				}
@@ -150,7 +155,8 @@ func (p *parser) listHybrid(visit func(*listing) error) (int64, error) {
 		case v1.size > 0 && v1.offset != v2.offset:
 			return mismatch("the padding does not align it to its v2 piece", v1)
 		}
-		v1.root, v1.executable = v2.root, v1.executable || v2.executable
+		v1.root = v2.root
+		v1.executable = v1.executable || v2.executable
 		err := visit(v1)
 		v2, more = next()
 		return err
@@ -178,7 +184,8 @@ func (p *parser) samePath(v1, v2 *listing) bool {
 	}
 	for i, c := range path {
 		name := p.bytesAt(v2.path[i].plain)
-		if !bytes.Equal(name, p.bytesAt(c.plain)) && (c.twin == extent{} || !bytes.Equal(name, p.bytesAt(c.twin))) {
+		matchesTwin := c.twin != extent{} && bytes.Equal(name, p.bytesAt(c.twin))
+		if !matchesTwin && !bytes.Equal(name, p.bytesAt(c.plain)) {
 			return false
 		}
 	}

@@ -130,11 +130,12 @@ func List(dir string) ([]string, error) {
 func readAll(r io.Reader, sizeHint int64) ([]byte, error) {
 	headSize := int64(512)
 	if sizeHint > 0 && sizeHint < 1<<20 {
-		headSize = sizeHint + 1 // all at once: a library loads thousands like this
+		headSize = sizeHint + 1 // a small file takes one read, since there may be thousands
 	}
 	head := make([]byte, headSize)
 	n, err := fill(r, head)
-	switch head = head[:n]; {
+	head = head[:n]
+	switch {
 	case errors.Is(err, io.EOF):
 		return head, nil
 	case err != nil:
@@ -144,15 +145,17 @@ func readAll(r io.Reader, sizeHint int64) ([]byte, error) {
 	case sizeHint > maxFileSize:
 		return nil, errFileSize
 	}
+	// With one byte to spare, the first chunk's read already meets the end of the file.
+	size := max(int(sizeHint)+1, 2*len(head))
 	var chunks [][]byte
 	total := 0
-	// The spare byte lets the end of the file show without another chunk.
-	for size := max(int(sizeHint)+1, 2*len(head)); ; size = min(2*size, 16<<20) {
+	for {
 		chunk := makeLarge[byte](size, size)
 		kept := copy(chunk, head)
 		head = nil
 		n, err := fill(r, chunk[kept:])
-		chunks, total = append(chunks, chunk[:kept+n]), total+kept+n
+		chunks = append(chunks, chunk[:kept+n])
+		total += kept + n
 		switch {
 		case total > maxFileSize:
 			return nil, errFileSize
@@ -167,6 +170,7 @@ func readAll(r io.Reader, sizeHint int64) ([]byte, error) {
 		case err != nil:
 			return nil, err
 		}
+		size = min(2*size, 16<<20)
 	}
 }
 

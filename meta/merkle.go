@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"math/bits"
+	"slices"
 )
 
 // LeafSize is how many bytes of a file one leaf of a v2 Merkle tree covers.
@@ -22,29 +23,34 @@ func treeWidth(size, unit int64) int { return 1 << bits.Len64(uint64((size-1)/un
 func MerkleRoot(hashes []byte, span int64, minLeaves int) (root [sha256.Size]byte) {
 	leavesPerHash := int(max(1, span/LeafSize))
 	leaves := max(minLeaves, leavesPerHash*treeWidth(int64(max(1, len(hashes))), hashSize))
-	var pair [2 * hashSize]byte
-	var padding [hashSize]byte
-	level, parents := hashes, make([]byte, 0, len(hashes)/2+hashSize)
+	needsPadding := leaves > len(hashes)/hashSize*leavesPerHash
+	var padding [hashSize]byte // the hash of a node of this level that has only padding below it
+	level := hashes
+	parents := make([]byte, 0, len(hashes)/2+hashSize)
 	for covered := 1; covered < leaves; covered *= 2 {
 		if covered >= leavesPerHash {
-			// Parents overwrite only children that are already hashed.
+			// The levels share one buffer: a parent overwrites only children that are already hashed.
 			parents = parents[:0]
-			for ; len(level) > 0; level = level[min(len(level), len(pair)):] {
-				copy(pair[hashSize:], padding[:])
-				copy(pair[:], level)
-				sum := sha256.Sum256(pair[:])
-				parents = append(parents, sum[:]...)
+			for children := range slices.Chunk(level, 2*hashSize) {
+				parent := hashPair(children, &padding)
+				parents = append(parents, parent[:]...)
 			}
-			if level = parents; len(hashes) == leaves/leavesPerHash*hashSize {
-				continue // a full tree needs no padding
-			}
+			level = parents
 		}
-		copy(pair[:], padding[:])
-		copy(pair[hashSize:], padding[:])
-		padding = sha256.Sum256(pair[:])
+		if needsPadding {
+			padding = hashPair(padding[:], &padding)
+		}
 	}
 	copy(root[:], level)
 	return root
+}
+
+// hashPair returns the parent of two hashes, or of one and padding.
+func hashPair(children []byte, padding *[hashSize]byte) [hashSize]byte {
+	var pair [2 * hashSize]byte
+	copy(pair[hashSize:], padding[:])
+	copy(pair[:], children)
+	return sha256.Sum256(pair[:])
 }
 
 // readPieceLayers lets a file use its layer only after checking it against the
@@ -72,19 +78,34 @@ func (p *parser) readPieceLayers() error {
 			continue
 		}
 		layer := p.bytesAt(place)
-		if first, end := f.Pieces(); len(layer) != (end-first)*hashSize {
-			return invalid("the piece layer of %q has %d bytes, but its %d pieces need %d",
-				f.Path(), len(layer), end-first, (end-first)*hashSize)
+		if pieces := f.numPieces(); len(layer) != pieces*hashSize {
+			return invalid("the piece layer of %q has %d bytes, but its %d pieces need %d", f.Path(), len(layer), pieces, pieces*hashSize)
 		}
-		if root := MerkleRoot(layer, p.PieceLength, 0); !bytes.Equal(root[:], f.PiecesRoot()) {
+		if !f.isLayer(layer) {
 			return invalid("the piece layer of %q does not match its pieces root; download the torrent again", f.Path())
 		}
 		r.layer = place
 	}
-	if p.layersAbsent = absent; absent > 0 && p.Version == V2 {
+	p.layersAbsent = absent
+	if absent > 0 && p.Version == V2 {
 		p.warn(absentLayersWarning(absent))
 	}
 	return nil
+}
+
+func (f File) numPieces() int {
+	first, end := f.Pieces()
+	return end - first
+}
+
+// isLayer reports whether hashes are the file's piece layer. Any level of the tree leads to
+// the root, so their number must be right too.
+func (f File) isLayer(hashes []byte) bool {
+	if len(hashes) != f.numPieces()*hashSize {
+		return false
+	}
+	root := MerkleRoot(hashes, f.t.PieceLength, 0)
+	return bytes.Equal(root[:], f.PiecesRoot())
 }
 
 func absentLayersWarning(files int) string {

@@ -30,14 +30,14 @@ func TestNames(t *testing.T) {
 		{[][]string{{"a." + long}}, []string{"a." + long[:253]}},
 		{[][]string{{"\xbc\xd7"}, {"%BC%D7"}, {"é"}}, []string{"%BC%D7", "%BC%D7.1", "é"}},
 	} {
-		same(t, fmt.Sprintf("%.60q", c.paths), paths(parse(t, fixture.WithPaths(c.paths...))), c.want)
+		fixture.Same(t, fmt.Sprintf("%.60q", c.paths), paths(parse(t, fixture.WithPaths(c.paths...))), c.want)
 	}
 }
 
 func TestManyEqualNames(t *testing.T) {
 	made := fixture.WithPaths([]string{"same"})
 	made.Entries = append(made.Entries, slices.Repeat([]fixture.Dict{{"length": 0, "path": []string{"same"}}}, 20_000)...)
-	same(t, "last path", parse(t, made).File(20_000).Path(), "same.20000")
+	fixture.Same(t, "last path", parse(t, made).File(20_000).Path(), "same.20000")
 }
 
 func TestEmptyFileEndingInBlankIsADirectory(t *testing.T) {
@@ -46,8 +46,8 @@ func TestEmptyFileEndingInBlankIsADirectory(t *testing.T) {
 	torrent := parse(t, made)
 	entry, found := torrent.Lookup("d/e")
 	_, isFile := entry.File()
-	same(t, "found, is a file", []bool{found, isFile}, []bool{true, false})
-	same(t, "files", paths(torrent), []string{"full"})
+	fixture.Same(t, "found, is a file", []bool{found, isFile}, []bool{true, false})
+	fixture.Same(t, "files", paths(torrent), []string{"full"})
 }
 
 func TestUnusableNameBecomesTheInfoHash(t *testing.T) {
@@ -55,7 +55,7 @@ func TestUnusableNameBecomesTheInfoHash(t *testing.T) {
 		made := fixture.Single(fixture.V1, "x", fixture.Leaf, []byte("x"))
 		made.Info["name"] = name
 		torrent := parse(t, made)
-		same(t, "names", []string{torrent.Name, torrent.File(0).Path()}, []string{torrent.InfoHash, torrent.InfoHash})
+		fixture.Same(t, "names", []string{torrent.Name, torrent.File(0).Path()}, []string{torrent.InfoHash, torrent.InfoHash})
 	}
 }
 
@@ -80,11 +80,12 @@ func TestCodePages(t *testing.T) {
 		{fixture.Dict{"encoding": "no-such"}, "\xbc\xd7", "%BC%D7"},
 	} {
 		made := fixture.WithPaths([]string{c.raw})
-		made.Top, made.Info["name"] = c.top, c.raw
+		made.Top = c.top
+		made.Info["name"] = c.raw
 		made.Top["comment"] = c.raw
 		torrent := parse(t, made)
-		same(t, fmt.Sprint(c.top), []string{torrent.Name, torrent.Comment, paths(torrent)[0]}, []string{c.want, c.want, c.want})
-		same(t, "asks for the code page", strings.Contains(strings.Join(torrent.Warnings, ""), "name its code page"), strings.Contains(c.want, "%"))
+		fixture.Same(t, fmt.Sprint(c.top), []string{torrent.Name, torrent.Comment, paths(torrent)[0]}, []string{c.want, c.want, c.want})
+		fixture.Same(t, "asks for the code page", strings.Contains(strings.Join(torrent.Warnings, ""), "name its code page"), strings.Contains(c.want, "%"))
 	}
 }
 
@@ -92,8 +93,8 @@ func TestTheCallerWordsTheAdviceOnUndecodableText(t *testing.T) {
 	const problem = "some text could not be decoded, and its invalid bytes are shown as %XX; "
 	made := fixture.WithPaths([]string{"\xbc\xd7"}, []string{"\xff"})
 	made.Top["comment"] = "\xfe"
-	same(t, "its own", parse(t, made, meta.WithEncodingAdvice("press F2")).Warnings, []string{problem + "press F2"})
-	same(t, "the default", parse(t, made).Warnings,
+	fixture.Same(t, "its own", parse(t, made, meta.WithEncodingAdvice("press F2")).Warnings, []string{problem + "press F2"})
+	fixture.Same(t, "the default", parse(t, made).Warnings,
 		[]string{problem + "read the torrent again and name its code page (gbk, big5, shift-jis, euc-kr, windows-1251, ...)"})
 }
 
@@ -104,12 +105,12 @@ func TestNamesAreDecodedTogetherAndTwinsWin(t *testing.T) {
 	made.Entries[3]["path.utf-8"] = []string{"\xff"}
 	made.Top["encoding"] = "GBK"
 	torrent := parse(t, made)
-	same(t, "paths", paths(torrent), []string{"录", "甲", "歌/曲", "乙"})
-	same(t, "spellings", torrent.File(1).Entry().Spellings(), []string{"甲", "\xbc\xd7"})
+	fixture.Same(t, "paths", paths(torrent), []string{"录", "甲", "歌/曲", "乙"})
+	fixture.Same(t, "spellings", torrent.File(1).Entry().Spellings(), []string{"甲", "\xbc\xd7"})
 
 	cyrillic, err := meta.ParseEncoding("windows-1251")
 	fixture.Check(t, err)
-	same(t, "overridden", paths(parse(t, made, meta.WithEncoding(cyrillic))), []string{"Вј", "јЧ", "歌/曲", "ТТ"})
+	fixture.Same(t, "overridden", paths(parse(t, made, meta.WithEncoding(cyrillic))), []string{"Вј", "јЧ", "歌/曲", "ТТ"})
 	for _, label := range []string{"", "no-such", "utf-16"} {
 		if _, err := meta.ParseEncoding(label); err == nil {
 			t.Errorf("label %q accepted", label)
@@ -120,11 +121,11 @@ func TestNamesAreDecodedTogetherAndTwinsWin(t *testing.T) {
 func TestPaddingIsHidden(t *testing.T) {
 	for _, name := range [][]string{{".pad", "123"}, {".____padding_file", "0"}, {"d", "_____padding_file_0_\xc8\xe7____"}} {
 		torrent := parse(t, fixture.WithPaths([]string{"a"}, name, []string{".pad", "notes"}))
-		same(t, "paths", paths(torrent), []string{"a", ".pad/notes"})
-		same(t, "offset and total", []int64{torrent.File(1).Offset(), torrent.TotalSize}, []int64{3, 4})
+		fixture.Same(t, "paths", paths(torrent), []string{"a", ".pad/notes"})
+		fixture.Same(t, "offset and total", []int64{torrent.File(1).Offset(), torrent.TotalSize}, []int64{3, 4})
 	}
 	lookalike := fixture.New(fixture.Hybrid, "t", fixture.Leaf, fixture.File{Path: ".pad/1", Data: []byte("real")})
-	same(t, "a file that v2 lists too", paths(parse(t, lookalike)), []string{".pad/1"})
+	fixture.Same(t, "a file that v2 lists too", paths(parse(t, lookalike)), []string{".pad/1"})
 }
 
 func TestSymlinksStayInside(t *testing.T) {
@@ -135,7 +136,7 @@ func TestSymlinksStayInside(t *testing.T) {
 		made.Entries[0]["attr"] = "x"
 		made.Entries = append(made.Entries, fixture.Dict{"attr": "l", "path": []string{"a", "b", "link"}, "symlink path": target})
 		torrent := parse(t, made)
-		same(t, "target", torrent.File(1).LinkTarget(), want)
-		same(t, "modes", fmt.Sprint(torrent.File(0).Mode(), torrent.File(1).Mode()), "-r-xr-xr-x Lrwxrwxrwx")
+		fixture.Same(t, "target", torrent.File(1).LinkTarget(), want)
+		fixture.Same(t, "modes", fmt.Sprint(torrent.File(0).Mode(), torrent.File(1).Mode()), "-r-xr-xr-x Lrwxrwxrwx")
 	}
 }

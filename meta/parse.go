@@ -37,7 +37,7 @@ func parse(data []byte, fileTime time.Time, options []Option) (*Torrent, error) 
 	}
 	// A first pass over the files refuses bad sizes before any table is built,
 	// and learns whether the names need a code page.
-	found, err := p.survey()
+	found, err := p.countFiles()
 	if err != nil {
 		return nil, err
 	}
@@ -65,7 +65,8 @@ func (p *parser) readDocument(data []byte) (err error) {
 		return errFileSize
 	}
 	if isGzip(data) {
-		if data, err = gunzip(data); err != nil {
+		data, err = gunzip(data)
+		if err != nil {
 			return err
 		}
 	}
@@ -82,14 +83,16 @@ func (p *parser) readDocument(data []byte) (err error) {
 	if err != nil {
 		return syntaxError(err)
 	}
-	if p.info = p.document.Get("info"); p.info.Kind() == bencode.Invalid && isInfo(p.document) {
+	p.info = p.document.Get("info")
+	if p.info.Kind() == bencode.Invalid && isInfo(p.document) {
 		p.info = p.document
 	}
 	if p.info.Kind() != bencode.Dict {
 		return noInfo(p.document)
 	}
 	// rtorrent makes up such an info dictionary while it fetches the real one.
-	if fetching, _ := p.info.Get("meta_download").Int64(); fetching != 0 && p.info.Get("piece length").Kind() == bencode.Invalid {
+	fetching, _ := p.info.Get("meta_download").Int64()
+	if fetching != 0 && !hasKey(p.info, "piece length") {
 		return errNoMetadata
 	}
 	if len(body) < len(data) {
@@ -108,14 +111,14 @@ func (p *parser) readDocument(data []byte) (err error) {
 
 // isInfo recognises a bare info dictionary, which is all that peers send of a torrent.
 func isInfo(dict bencode.Value) bool {
-	has := func(key string) bool { return dict.Get(key).Kind() != bencode.Invalid }
-	return has("piece length") && (has("pieces") || has("file tree"))
+	return hasKey(dict, "piece length") && (hasKey(dict, "pieces") || hasKey(dict, "file tree"))
 }
 
-// readFormat settles the version and the piece length.
+// readFormat reads the version, the piece length and the v1 hashes.
 func (p *parser) readFormat() error {
 	pieces := p.info.Get("pieces")
-	switch version, _ := p.info.Get("meta version").Int64(); {
+	version, _ := p.info.Get("meta version").Int64()
+	switch {
 	case version > 2:
 		return invalid(`"meta version" is %d, and only 1 and 2 are known; a newer torrentfs may read it`, version)
 	case version == 2 && pieces.Kind() == bencode.Invalid:
@@ -131,12 +134,14 @@ func (p *parser) readFormat() error {
 		return wrongKind(`"piece length"`, length, bencode.Integer)
 	}
 	var fits bool
-	switch p.PieceLength, fits = length.Int64(); {
+	p.PieceLength, fits = length.Int64()
+	suitsV2 := p.PieceLength >= LeafSize && p.PieceLength&(p.PieceLength-1) == 0
+	switch {
 	case !fits || p.PieceLength > maxPieceLength:
 		return pastLimit(`"piece length" must be between 1 byte and %d MiB`, maxPieceLength>>20)
 	case p.PieceLength <= 0:
 		return invalid(`"piece length" is %d, and must be positive`, p.PieceLength)
-	case p.Version != V1 && (p.PieceLength < LeafSize || p.PieceLength&(p.PieceLength-1) != 0):
+	case p.Version != V1 && !suitsV2:
 		return invalid(`"piece length" is %d, but v2 needs a power of two of at least %d`, p.PieceLength, LeafSize)
 	case p.Version == V2:
 		return nil
@@ -164,8 +169,8 @@ func (p *parser) readInfoHashes() {
 }
 
 func (p *parser) readName() {
-	name := p.nameComponent()
-	if p.Name = p.usableName(name); p.Name == "" {
+	p.Name = p.usableName(p.nameComponent())
+	if p.Name == "" {
 		p.Name = p.InfoHash
 		p.warn("the torrent has no usable name, so its info hash is used")
 	}
@@ -179,19 +184,20 @@ func (p *parser) nameComponent() component {
 	return name
 }
 
-// findings are what the first pass over the files learns.
-type findings struct {
+// totals are what the first pass over the files learns.
+type totals struct {
 	files       int
 	directories int // an upper bound
 	allUTF8     bool
 }
 
-func (p *parser) survey() (findings, error) {
-	found := findings{allUTF8: utf8.Valid(p.info.Get("name").Bytes())}
+func (p *parser) countFiles() (totals, error) {
+	found := totals{allUTF8: utf8.Valid(p.info.Get("name").Bytes())}
 	streamSize, err := p.listFiles(func(f *listing) error {
 		found.files++
 		p.TotalSize += f.size
-		if found.directories += max(0, len(f.path)-f.shared-1); found.directories > maxDirectories {
+		found.directories += max(0, len(f.path)-f.shared-1)
+		if found.directories > maxDirectories {
 			return pastLimit("a torrent's list of files may enter at most %d directories", maxDirectories)
 		}
 		for _, c := range f.path[f.shared:] {

@@ -29,15 +29,15 @@ func TestFields(t *testing.T) {
 		"nodes": []any{[]any{"2001:db8::1", 1}, "h:2", []any{"h", 70000}}, "url-list": "http://w/a b", "httpseeds": []string{"http://h/"},
 	})
 	torrent := parse(t, made)
-	same(t, "text", []string{torrent.Announce, torrent.Comment, torrent.Source, torrent.Publisher, torrent.PublisherURL},
+	fixture.Same(t, "text", []string{torrent.Announce, torrent.Comment, torrent.Source, torrent.Publisher, torrent.PublisherURL},
 		[]string{"http://a/", "注\x1b\u009b", "SRC", "inner", "http://p/"})
-	same(t, "trackers", torrent.AnnounceList, [][]string{{"http://a/", "udp://b%0A/"}})
-	same(t, "nodes", torrent.Nodes, []string{"[2001:db8::1]:1", "h:2"})
-	same(t, "web seeds", torrent.WebSeeds, []string{"http://w/a b", "http://h/"})
-	same(t, "private", torrent.Private, true)
-	same(t, "magnet", torrent.Magnet(), "magnet:?xt=urn:btih:"+torrent.InfoHash+"&xt=urn:btmh:1220"+torrent.InfoHashV2+
+	fixture.Same(t, "trackers", torrent.AnnounceList, [][]string{{"http://a/", "udp://b%0A/"}})
+	fixture.Same(t, "nodes", torrent.Nodes, []string{"[2001:db8::1]:1", "h:2"})
+	fixture.Same(t, "web seeds", torrent.WebSeeds, []string{"http://w/a b", "http://h/"})
+	fixture.Same(t, "private", torrent.Private, true)
+	fixture.Same(t, "magnet", torrent.Magnet(), "magnet:?xt=urn:btih:"+torrent.InfoHash+"&xt=urn:btmh:1220"+torrent.InfoHashV2+
 		"&dn=album&tr=http%3A%2F%2Fa%2F&tr=udp%3A%2F%2Fb%250A%2F&ws=http%3A%2F%2Fw%2Fa%20b")
-	same(t, "checksums", maps.Collect(torrent.File(0).Checksums()), map[string]string{
+	fixture.Same(t, "checksums", maps.Collect(torrent.File(0).Checksums()), map[string]string{
 		"md5sum": strings.Repeat("ab", 16), "ed2k": strings.Repeat("01", 16), "pieces_root": fmt.Sprintf("%x", torrent.File(0).PiecesRoot()),
 	})
 	var encoded strings.Builder
@@ -57,7 +57,7 @@ func TestCreationDates(t *testing.T) {
 	} {
 		made := fixture.Album(fixture.V1)
 		made.Top["creation date"] = bencode.RawMessage(value)
-		same(t, value, parse(t, made).CreationDate, want)
+		fixture.Same(t, value, parse(t, made).CreationDate, want)
 	}
 }
 
@@ -75,13 +75,13 @@ func TestSloppyFilesLoad(t *testing.T) {
 	for _, input := range []string{document, document + "\r\n<!-- x -->", "\xef\xbb\xbf\n" + document, string(compressed([]byte(document)))} {
 		torrent, err := meta.Read(strings.NewReader(input))
 		fixture.Check(t, err)
-		same(t, "info hash", torrent.InfoHash, fmt.Sprintf("%x", sha1.Sum([]byte(info))))
-		same(t, "paths", paths(torrent), []string{"x"})
-		same(t, "warned", len(torrent.Warnings) > 0, true)
+		fixture.Same(t, "info hash", torrent.InfoHash, fmt.Sprintf("%x", sha1.Sum([]byte(info))))
+		fixture.Same(t, "paths", paths(torrent), []string{"x"})
+		fixture.Same(t, "warned", len(torrent.Warnings) > 0, true)
 	}
 	for _, format := range fixture.Formats {
 		empty := fixture.New(format, "t", fixture.Leaf, fixture.File{Path: "a"}, fixture.File{Path: "b"})
-		same(t, "pieces of empty files", parse(t, empty).NumPieces(), 0)
+		fixture.Same(t, "pieces of empty files", parse(t, empty).NumPieces(), 0)
 	}
 }
 
@@ -167,7 +167,7 @@ func TestALayerMustLeadToEveryByteOfItsRoot(t *testing.T) {
 		refused(t, bytes.NewReader(made.Bytes()), meta.ErrInvalid, "does not match")
 		delete(made.Top, "piece layers")
 		supplemented := parse(t, made).With(meta.Supplement{PieceLayer: func(meta.File) []byte { return layer }})
-		same(t, "the hash from resume data", len(supplemented.Piece(0).SHA256), 0)
+		fixture.Same(t, "the hash from resume data", len(supplemented.Piece(0).SHA256), 0)
 		root[i] ^= 1
 	}
 }
@@ -175,14 +175,14 @@ func TestALayerMustLeadToEveryByteOfItsRoot(t *testing.T) {
 func TestWhichHashDecides(t *testing.T) {
 	made := fixture.Album(fixture.Hybrid)
 	last := parse(t, made).Piece(3)
-	same(t, "with layers", []int{int(last.Length), last.Leaves, len(last.SHA256)}, []int{50_000 - 3*fixture.Leaf, 1, 32})
+	fixture.Same(t, "with layers", []int{int(last.Length), last.Leaves, len(last.SHA256)}, []int{50_000 - 3*fixture.Leaf, 1, 32})
 	delete(made.Top, "piece layers")
 	last = parse(t, made).Piece(3)
-	same(t, "without", []int{int(last.Length), last.Leaves, len(last.SHA256), len(last.SHA1)}, []int{fixture.Leaf, 0, 0, 20})
+	fixture.Same(t, "without", []int{int(last.Length), last.Leaves, len(last.SHA256), len(last.SHA1)}, []int{fixture.Leaf, 0, 0, 20})
 }
 
 func TestRepeatedKeyInTheFileTree(t *testing.T) {
 	made := fixture.Album(fixture.V2)
 	made.Info["file tree"] = bencode.RawMessage("d1:bd0:d6:lengthi0eee1:ad0:d6:lengthi0eee1:bd0:d6:lengthi9eeee")
-	same(t, "paths", paths(parse(t, made)), []string{"b", "a"})
+	fixture.Same(t, "paths", paths(parse(t, made)), []string{"b", "a"})
 }

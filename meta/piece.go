@@ -55,7 +55,8 @@ func (t *Torrent) Piece(i int) Piece {
 			p.SHA256 = layer[span.Offset/t.PieceLength*sha256.Size:][:sha256.Size:sha256.Size]
 		}
 		if p.SHA256 != nil || p.SHA1 == nil {
-			p.Length, p.Leaves = span.Length, treeWidth(min(r.size, t.PieceLength), LeafSize)
+			p.Length = span.Length
+			p.Leaves = treeWidth(min(r.size, t.PieceLength), LeafSize)
 		}
 	}
 	return p

@@ -21,10 +21,13 @@ type Supplement struct {
 // web seeds. Its Bytes and Document are still the file's. If nothing is new, it returns t.
 func (t *Torrent) With(s Supplement) *Torrent {
 	next := *t
-	if changes := []bool{next.addTrackers(s.Trackers), next.addWebSeeds(s), next.addLayers(s.PieceLayer)}; !slices.Contains(changes, true) {
-		return t
+	newTrackers := next.addTrackers(s.Trackers)
+	newWebSeeds := next.addWebSeeds(s)
+	newLayers := next.addLayers(s.PieceLayer)
+	if newTrackers || newWebSeeds || newLayers {
+		return &next
 	}
-	return &next
+	return t
 }
 
 // A urlSet is the addresses that a list has so far.
@@ -33,15 +36,18 @@ type urlSet map[string]bool
 // add returns those of urls that are new, cleaned as a torrent's own are.
 func (seen urlSet) add(urls []string) (fresh []string) {
 	for _, url := range urls {
-		if url = oneLine(escapeInvalid([]byte(url))); url != "" && !seen[url] {
-			seen[url], fresh = true, append(fresh, url)
+		url = oneLine(escapeInvalid([]byte(url)))
+		if url != "" && !seen[url] {
+			seen[url] = true
+			fresh = append(fresh, url)
 		}
 	}
 	return fresh
 }
 
 func (t *Torrent) addTrackers(tiers [][]string) (changed bool) {
-	own, seen := t.tiers(), urlSet{}
+	own := t.tiers()
+	seen := urlSet{}
 	seen.add(slices.Concat(own...))
 	all := slices.Clone(own)
 	for _, tier := range tiers {
@@ -52,7 +58,8 @@ func (t *Torrent) addTrackers(tiers [][]string) (changed bool) {
 	if len(all) == len(own) {
 		return false
 	}
-	if t.AnnounceList = all; t.Announce == "" {
+	t.AnnounceList = all
+	if t.Announce == "" {
 		t.Announce = all[0][0]
 	}
 	return true
@@ -61,7 +68,8 @@ func (t *Torrent) addTrackers(tiers [][]string) (changed bool) {
 func (t *Torrent) addWebSeeds(s Supplement) (changed bool) {
 	seen := urlSet{}
 	seen.add(t.WebSeeds)
-	urlList, httpSeeds := seen.add(s.URLList), seen.add(s.HTTPSeeds)
+	urlList := seen.add(s.URLList)
+	httpSeeds := seen.add(s.HTTPSeeds)
 	t.WebSeeds = slices.Concat(t.WebSeeds[:t.urlListCount], urlList, t.WebSeeds[t.urlListCount:], httpSeeds)
 	t.urlListCount += len(urlList)
 	return urlList != nil || httpSeeds != nil
@@ -76,11 +84,7 @@ func (t *Torrent) addLayers(layerOf func(File) []byte) (changed bool) {
 		if f.Size() == 0 || f.layer() != nil {
 			continue
 		}
-		layer := layerOf(f)
-		if first, end := f.Pieces(); len(layer) != (end-first)*hashSize {
-			continue
-		}
-		if root := MerkleRoot(layer, t.PieceLength, 0); bytes.Equal(root[:], f.PiecesRoot()) {
+		if layer := layerOf(f); f.isLayer(layer) {
 			added[f.index] = bytes.Clone(layer)
 		}
 	}
@@ -89,7 +93,8 @@ func (t *Torrent) addLayers(layerOf func(File) []byte) (changed bool) {
 	}
 	outdated := absentLayersWarning(t.layersAbsent)
 	t.Warnings = slices.DeleteFunc(slices.Clone(t.Warnings), func(warning string) bool { return warning == outdated })
-	if t.layersAbsent -= len(added); t.layersAbsent > 0 && t.Version == V2 {
+	t.layersAbsent -= len(added)
+	if t.layersAbsent > 0 && t.Version == V2 {
 		t.Warnings = append(t.Warnings, absentLayersWarning(t.layersAbsent))
 	}
 	maps.Copy(added, t.addedLayers)

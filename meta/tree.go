@@ -37,9 +37,13 @@ func (t *tree) name(id int32) string {
 // slot returns the place in the index that holds the name, or else is free for it.
 func (t *tree) slot(parent int32, name string) *int32 {
 	mask := uint64(len(t.slots) - 1)
-	for i := maphash.String(nameSeed, name) ^ maphash.Comparable(nameSeed, parent); ; i++ {
+	hash := maphash.String(nameSeed, name) ^ maphash.Comparable(nameSeed, parent)
+	for i := hash; ; i++ {
 		slot := &t.slots[i&mask]
-		if *slot == 0 || t.nodes[*slot].parent == parent && t.name(*slot) == name {
+		if *slot == 0 {
+			return slot
+		}
+		if t.nodes[*slot].parent == parent && t.name(*slot) == name {
 			return slot
 		}
 	}
@@ -66,7 +70,8 @@ func (t *Torrent) Lookup(path string) (entry Entry, found bool) {
 		return entry, true
 	}
 	for name := range strings.SplitSeq(path, "/") {
-		if entry, found = entry.Lookup(name); !found {
+		entry, found = entry.Lookup(name)
+		if !found {
 			break
 		}
 	}
