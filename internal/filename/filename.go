@@ -1,5 +1,5 @@
 // Package filename fits names into what a file system takes, numbers those that clash,
-// and knows a torrent's.
+// and recognises the names of torrents and of unfinished files.
 package filename
 
 import (
@@ -17,16 +17,17 @@ func Fit(name, mark string) string {
 	if mark == "" && len(name) <= Max {
 		return name
 	}
-	stem, extension := name, ""
+	stem := name
+	extension := ""
 	// A leading dot hides a file; it does not start an extension.
 	if dot := strings.LastIndexByte(name, '.'); dot > 0 && len(name)-dot+len(mark) < Max {
 		stem, extension = name[:dot], name[dot:]
 	}
-	if room := max(0, Max-len(mark)-len(extension)); len(stem) > room {
-		for room > 0 && !utf8.RuneStart(stem[room]) {
-			room--
+	if cut := max(0, Max-len(mark)-len(extension)); len(stem) > cut {
+		for cut > 0 && !utf8.RuneStart(stem[cut]) {
+			cut--
 		}
-		stem = stem[:room]
+		stem = stem[:cut]
 	}
 	return stem + mark + extension
 }
@@ -38,7 +39,7 @@ type Numbering map[string]int
 // Next returns the first of a.1.txt, a.2.txt and so on, for a.txt, that it has not given
 // before and that is not taken.
 func (n Numbering) Next(name string, taken func(string) bool) string {
-	// Names that the cut makes equal count on together, or each would retry the others' numbers.
+	// Long names that are equal once cut share a counter, or each would retry the others' numbers.
 	series := Fit(name, "/00000000")
 	for {
 		n[series]++
@@ -50,5 +51,9 @@ func (n Numbering) Next(name string, taken func(string) bool) string {
 
 // IsTorrent reports whether a file of this name in a directory counts as a torrent.
 func IsTorrent(name string) bool {
-	return !strings.HasPrefix(name, "._") && strings.HasSuffix(strings.TrimSuffix(strings.ToLower(name), ".added"), ".torrent")
+	if strings.HasPrefix(name, "._") { // macOS keeps another file's attributes there
+		return false
+	}
+	name = strings.ToLower(name)
+	return strings.HasSuffix(name, ".torrent") || strings.HasSuffix(name, ".torrent.added")
 }

@@ -37,19 +37,22 @@ var errNotIsolated = errors.New("TestMain did not call netns.Enter")
 // which. Without root it takes a user namespace too, in which the user is root.
 func Enter() {
 	if os.Getenv(insideVariable) != "" {
-		if errNotIsolated = holdsOnlyLoopback(); errNotIsolated == nil {
+		errNotIsolated = holdsOnlyLoopback()
+		if errNotIsolated == nil {
 			errNotIsolated = raiseLoopback()
 		}
 		return
 	}
 	// The second run is killed when the thread that started it ends.
 	runtime.LockOSThread()
-	var again *exec.Cmd
-	if again, errNotIsolated = startAgain(); errNotIsolated != nil {
+	again, err := startAgain()
+	if err != nil {
+		errNotIsolated = err
 		runtime.UnlockOSThread()
 		return
 	}
-	if err := again.Wait(); again.ProcessState.ExitCode() < 0 {
+	err = again.Wait()
+	if again.ProcessState.ExitCode() < 0 {
 		fmt.Fprintln(os.Stderr, "netns:", err)
 		os.Exit(1)
 	}
@@ -82,9 +85,12 @@ func startAgain() (*exec.Cmd, error) {
 		return nil, err
 	}
 	again := exec.Command(program, os.Args[1:]...)
-	again.Stdin, again.Stdout, again.Stderr = os.Stdin, os.Stdout, os.Stderr
+	again.Stdin = os.Stdin
+	again.Stdout = os.Stdout
+	again.Stderr = os.Stderr
 	again.Env = append(slices.DeleteFunc(os.Environ(), namesProxy), insideVariable+"=1")
-	if again.SysProcAttr, err = newNamespace(); err != nil {
+	again.SysProcAttr, err = newNamespace()
+	if err != nil {
 		return nil, err
 	}
 	return again, again.Start()

@@ -21,9 +21,15 @@ func newNamespace() (*syscall.SysProcAttr, error) {
 func unshare() error { return os.NewSyscallError("unshare", unix.Unshare(unix.CLONE_NEWNET)) }
 
 func hasEnteredAlone() bool {
-	own, err1 := os.Readlink("/proc/thread-self/ns/net")
-	parents, err2 := os.Readlink(fmt.Sprintf("/proc/%d/ns/net", os.Getppid()))
-	return err1 == nil && err2 == nil && own != parents && holdsOnlyLoopback() == nil
+	own, err := os.Readlink("/proc/thread-self/ns/net")
+	if err != nil {
+		return false
+	}
+	parents, err := os.Readlink(fmt.Sprintf("/proc/%d/ns/net", os.Getppid()))
+	if err != nil {
+		return false
+	}
+	return own != parents && holdsOnlyLoopback() == nil
 }
 
 func raiseLoopback() error {

@@ -32,8 +32,8 @@ func main() {
 	}
 }
 
-// A listed is a package as `go list` describes it.
-type listed struct {
+// A listedPackage is a package as `go list` describes it.
+type listedPackage struct {
 	ImportPath, Dir string
 	Standard        bool
 	GoFiles         []string
@@ -52,34 +52,40 @@ func (i importer) Import(path string) (*types.Package, error) {
 func checkPlatform(pattern, platform string) error {
 	system, architecture, _ := strings.Cut(platform, "/")
 	list := exec.Command("go", "list", "-deps", "-json=ImportPath,Dir,Standard,GoFiles,ImportMap", pattern)
-	list.Env, list.Stderr = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+system, "GOARCH="+architecture), os.Stderr
+	list.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+system, "GOARCH="+architecture)
+	list.Stderr = os.Stderr
 	output, err := list.Output()
 	if err != nil {
 		return err
 	}
-	positions, checked := token.NewFileSet(), map[string]*types.Package{"unsafe": types.Unsafe}
+	positions := token.NewFileSet()
+	checked := map[string]*types.Package{"unsafe": types.Unsafe}
 	// Packages come after those that they import.
-	for packages := json.NewDecoder(bytes.NewReader(output)); packages.More(); {
-		var p listed
+	packages := json.NewDecoder(bytes.NewReader(output))
+	for packages.More() {
+		var p listedPackage
 		if err := packages.Decode(&p); err != nil {
 			return err
 		}
-		if checked[p.ImportPath] == nil {
-			if checked[p.ImportPath], err = p.check(positions, checked, architecture); err != nil {
-				return err
-			}
+		if checked[p.ImportPath] != nil {
+			continue
+		}
+		checked[p.ImportPath], err = p.check(positions, checked, architecture)
+		if err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-func (p listed) check(positions *token.FileSet, checked map[string]*types.Package, architecture string) (*types.Package, error) {
+func (p listedPackage) check(positions *token.FileSet, checked map[string]*types.Package, architecture string) (*types.Package, error) {
 	files := make([]*ast.File, len(p.GoFiles))
 	for i, name := range p.GoFiles {
-		var err error
-		if files[i], err = parser.ParseFile(positions, filepath.Join(p.Dir, name), nil, parser.SkipObjectResolution); err != nil {
+		file, err := parser.ParseFile(positions, filepath.Join(p.Dir, name), nil, parser.SkipObjectResolution)
+		if err != nil {
 			return nil, err
 		}
+		files[i] = file
 	}
 	config := types.Config{
 		IgnoreFuncBodies: p.Standard, Sizes: types.SizesFor("gc", architecture),
