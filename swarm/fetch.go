@@ -106,7 +106,7 @@ func (w *wait) finish(offset int64, err error) {
 	close(w.done)
 }
 
-// fetch waits for a piece, through any number of engines.
+// fetch waits for a piece, through any number of peer processes.
 func (m *member) fetch(ctx context.Context, piece int, awaited <-chan struct{}) (_ *wait, err error) {
 	m.survey(ctx)
 	w := &wait{ticket: m.swarm.newTicket(), piece: piece, advanced: time.Now(), done: make(chan struct{})}

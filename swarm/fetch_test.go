@@ -66,7 +66,7 @@ func TestARangeMayCrossPieces(t *testing.T) {
 	fixture.FailsWith(t, err, "no range")
 }
 
-func TestMoreThanTheRoomIsStreamedTwice(t *testing.T) {
+func TestMoreThanTheMemoryBudgetIsStreamedTwice(t *testing.T) {
 	made := fixture.Single(fixture.V1, "f", mib, fixture.Noise(80*mib, 0))
 	s := join(t, made, from(testpeer.Seeder(t, made)))
 	for range 2 {
@@ -232,27 +232,27 @@ func TestATorrentMayBeJoinedTwiceAndAgain(t *testing.T) {
 	fixture.Check(t, joinTo(t, first.swarm, made).all(t.Context()))
 }
 
-// Not parallel, so that the only engine is this test's.
-func TestReadersOutliveTheEngine(t *testing.T) {
+// Not parallel, so that the only peer process is this test's.
+func TestReadersOutliveThePeerProcess(t *testing.T) {
 	made := fixture.Single(fixture.V1, "f", 4*leaf, fixture.Noise(3*mib, 0))
 	options := from(testpeer.Seeder(t, made))
 	options.DownloadRate = 2 * mib
 	s := join(t, made, options)
-	fixture.Same(t, "engines before the first need", testpeer.Engines(os.Getpid()), nil)
+	fixture.Same(t, "peer processes before the first need", testpeer.PeerProcesses(os.Getpid()), nil)
 	held, err := s.Open(t.Context(), verify.Request{Span: meta.Span{File: s.parsed.File(0), Length: 4}})
 	fixture.Check(t, err)
 	done := make(chan error)
 	go func() { done <- s.all(t.Context()) }()
 	for kills := int64(1); kills <= 2; kills++ {
 		fixture.Soon(t, "bytes arrive", func() bool { return s.Status().Downloaded > kills*mib/2 })
-		fixture.Soon(t, "an engine runs", func() bool { return len(testpeer.Engines(os.Getpid())) == 1 })
-		fixture.Check(t, syscall.Kill(testpeer.Engines(os.Getpid())[0], syscall.SIGKILL))
+		fixture.Soon(t, "a peer process runs", func() bool { return len(testpeer.PeerProcesses(os.Getpid())) == 1 })
+		fixture.Check(t, syscall.Kill(testpeer.PeerProcesses(os.Getpid())[0], syscall.SIGKILL))
 	}
 	fixture.Check(t, <-done)
 
 	got := make([]byte, 4)
 	_, err = held.Read(got)
 	fixture.Check(t, errors.Join(err, held.Close(), s.swarm.Close()))
-	fixture.Same(t, "bytes that a dead engine had fetched", got, made.Files[0].Data[:4])
-	fixture.Same(t, "engines after Close", testpeer.Engines(os.Getpid()), nil)
+	fixture.Same(t, "bytes that a dead peer process had fetched", got, made.Files[0].Data[:4])
+	fixture.Same(t, "peer processes after Close", testpeer.PeerProcesses(os.Getpid()), nil)
 }

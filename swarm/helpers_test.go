@@ -30,13 +30,13 @@ const (
 
 func TestMain(m *testing.M) {
 	netns.Enter()
-	_ = os.Setenv("GORACE", "atexit_sleep_ms=0") // for the engines
+	_ = os.Setenv("GORACE", "atexit_sleep_ms=0") // for the peer processes
 	_ = flag.Set("test.parallel", "5")           // they mostly wait; the command line still overrides it
 	os.Exit(m.Run())
 }
 
 // timesOutWith tries again while the cause is another, as on a machine so busy that the
-// time ran out before the engine had connected.
+// time ran out before the peer process had connected.
 func timesOutWith(t *testing.T, why string, try func() error) (err error) {
 	t.Helper()
 	for range 8 {

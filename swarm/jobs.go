@@ -12,18 +12,18 @@ import (
 const (
 	firstBackoff = 100 * time.Millisecond
 	maxBackoff   = 10 * time.Second
-	// retryInterval is how often a start is tried while the engine is held back.
+	// retryInterval is how often a start is tried while the peer process is held back.
 	retryInterval = 50 * time.Millisecond
 )
 
-// A job is one torrent in one run of the engine.
+// A job is one torrent in one run of the peer process.
 type job struct {
 	swarm   *Swarm
 	id      wire.JobID
 	process *child.Process
 }
 
-// newJob starts the engine if none runs. It returns nil while one that died is held back.
+// newJob starts the peer process if none runs. It returns nil while one that died is held back.
 // handle must not wait.
 func (s *Swarm) newJob(handle func(wire.Event)) (*job, error) {
 	s.mu.Lock()
@@ -47,7 +47,7 @@ func (s *Swarm) newJob(handle func(wire.Event)) (*job, error) {
 	return &job{s, wire.JobID(s.lastID), s.process}, nil
 }
 
-// mourn waits for an engine to end. The next starts later each time that one dies young.
+// mourn waits for a peer process to end. The next starts later each time that one dies young.
 func (s *Swarm) mourn(process *child.Process) {
 	born := time.Now()
 	cause := process.Cause()

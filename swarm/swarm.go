@@ -26,13 +26,13 @@ import (
 
 	"github.com/torrentfs/torrentfs/internal/hostport"
 	"github.com/torrentfs/torrentfs/swarm/internal/child"
-	"github.com/torrentfs/torrentfs/swarm/internal/engine"
+	"github.com/torrentfs/torrentfs/swarm/internal/peerprocess"
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
 )
 
 func init() {
 	if os.Getenv(wire.Variable) != "" {
-		go engine.Main() // off the main thread, to which an init function is tied
+		go peerprocess.Main() // off the main thread, to which an init function is tied
 		select {}
 	}
 }

@@ -1,4 +1,4 @@
-// Package child runs the swarm engine as a process of the same program, and ends it if it
+// Package child runs the peer process as a process of the same program, and ends it if it
 // gets stuck.
 package child
 
@@ -19,10 +19,10 @@ import (
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
 )
 
-// patience is how many heartbeats in a row the engine may miss.
+// patience is how many heartbeats in a row the peer process may miss.
 const patience = 10
 
-// A Process is one run of the engine.
+// A Process is one run of the peer process.
 type Process struct {
 	command  *exec.Cmd
 	orders   *wire.Outbox[wire.Order]
@@ -34,7 +34,7 @@ type Process struct {
 	cause    error
 }
 
-// Start runs the engine. listener may be nil. handle is called for each event in turn,
+// Start runs the peer process. listener may be nil. handle is called for each event in turn,
 // and must not wait.
 func Start(config wire.Config, listener *os.File, handle func(wire.Event)) (_ *Process, err error) {
 	p := &Process{orders: wire.NewOutbox[wire.Order](), ended: make(chan struct{})}
@@ -69,7 +69,7 @@ func Start(config wire.Config, listener *os.File, handle func(wire.Event)) (_ *P
 	p.command = &exec.Cmd{
 		Path: ownProgram(), Args: []string{"torrentfs-swarm"}, Dir: "/", Env: append(os.Environ(), wire.Variable+"=1"),
 		Stdin: theirLifeline, Stderr: theirComplaints, ExtraFiles: []*os.File{theirOrders, theirEvents, p.room, listener},
-		// Ctrl-C is for the parent, which may still need the engine for a moment.
+		// Ctrl-C is for the parent, which may still need the peer process for a moment.
 		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
 	}
 	if err := p.command.Start(); err != nil {
@@ -79,7 +79,7 @@ func Start(config wire.Config, listener *os.File, handle func(wire.Event)) (_ *P
 	p.Send(wire.Order{Config: &config})
 	go func() {
 		defer orders.Close()
-		_ = p.orders.Drain(orders) // it fails only if the engine has ended, which attend sees
+		_ = p.orders.Drain(orders) // it fails only if the peer process has ended, which attend sees
 	}()
 	go p.watch()
 	go p.attend(events, complaints, handle)
@@ -96,7 +96,7 @@ func ownProgram() string {
 	return path
 }
 
-// attend passes events on until the engine ends, and then works out why it did.
+// attend passes events on until the peer process ends, and then works out why it did.
 func (p *Process) attend(events, complaints *os.File, handle func(wire.Event)) {
 	lastWords := make(chan string)
 	go func() { lastWords <- firstFatalLine(complaints) }()
@@ -147,7 +147,7 @@ func (p *Process) watch() {
 	}
 }
 
-// Send never waits. An order to an engine that has ended is dropped.
+// Send never waits. An order to a peer process that has ended is dropped.
 func (p *Process) Send(order wire.Order) { p.orders.Send(order) }
 
 // Ended is closed once the process is gone, and its last event has been handled.
@@ -159,8 +159,8 @@ func (p *Process) Cause() error {
 	return p.cause
 }
 
-// Hold returns the file that holds fetched pieces. It stays readable, even if the engine
-// dies, until [Process.LetGo]. It is nil if the engine has died already.
+// Hold returns the file that holds fetched pieces. It stays readable, even if the peer process
+// dies, until [Process.LetGo]. It is nil if the peer process has died already.
 func (p *Process) Hold() io.ReaderAt {
 	for n := p.holders.Load(); n > 0; n = p.holders.Load() {
 		if p.holders.CompareAndSwap(n, n+1) {
@@ -177,7 +177,7 @@ func (p *Process) LetGo() {
 	}
 }
 
-// Stop lets the engine carry out the orders so far and take its leave, and waits for it.
+// Stop lets the peer process carry out the orders so far and take its leave, and waits for it.
 func (p *Process) Stop() {
 	p.orders.Close()
 	select {

@@ -1,5 +1,5 @@
-// Package trackers keeps a torrent announced. The engine's own announcer can't be used:
-// it would report what the engine holds, which is only a window of the content.
+// Package trackers keeps a torrent announced. The peer process's own announcer can't be used:
+// it would report what the peer process holds, which is only a window of the content.
 package trackers
 
 import (

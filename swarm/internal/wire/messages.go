@@ -1,13 +1,13 @@
-// Package wire is what a program and its swarm engine, a child process, say to each other.
+// Package wire is what a program and its peer process, a child process, say to each other.
 // Fetched pieces don't pass through it: they lie in a file that both have open.
 package wire
 
 import "time"
 
-// Variable makes a process the engine, if it is in its environment.
-const Variable = "_TORRENTFS_SWARM_ENGINE"
+// Variable makes a process the peer process, if it is in its environment.
+const Variable = "_TORRENTFS_PEER_PROCESS"
 
-// The engine's descriptors. Its standard input carries nothing, and ends when it must go.
+// The peer process's descriptors. Its standard input carries nothing, and ends when it must go.
 const (
 	OrdersFD = 3 + iota
 	EventsFD
@@ -15,10 +15,10 @@ const (
 	ListenerFD // only if Config.Port is set
 )
 
-// Grace is how long the engine may take to say goodbye to trackers.
+// Grace is how long the peer process may take to say goodbye to trackers.
 const Grace = 2500 * time.Millisecond
 
-// Heartbeat is how often the engine sends an empty Event, unless it is stuck.
+// Heartbeat is how often the peer process sends an empty Event, unless it is stuck.
 const Heartbeat = time.Second
 
 // Config is the same for every torrent. It comes in the first Order.
@@ -37,7 +37,7 @@ type JobID uint64
 // A Ticket names one Want or one Read. It is never 0.
 type Ticket uint64
 
-// An Order goes to the engine. At most one field after Left is set.
+// An Order goes to the peer process. At most one field after Left is set.
 type Order struct {
 	Job JobID
 	// Left is how many bytes of the torrent the program lacks by now.
@@ -60,7 +60,7 @@ type Start struct {
 	Torrent  []byte
 	Trackers []string
 	Peers    []string
-	// Totals are those of an engine that died, which trackers must not see fall.
+	// Totals are those of a peer process that died, which trackers must not see fall.
 	Totals Totals
 }
 
@@ -78,7 +78,7 @@ type Answer struct {
 	Bytes  []byte
 }
 
-// An Event comes from the engine. At most one field after Job is set.
+// An Event comes from the peer process. At most one field after Job is set.
 type Event struct {
 	Job JobID
 

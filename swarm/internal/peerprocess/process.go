@@ -1,9 +1,9 @@
-// Package engine is the child process: it drives github.com/anacrolix/torrent, by the
+// Package peerprocess is the child process that talks to peers: it drives github.com/anacrolix/torrent, by the
 // orders of package wire.
 //
 // The library calls back with its one lock held, so no method of it may be called while a
 // lock of ours is held.
-package engine
+package peerprocess
 
 import (
 	"context"
@@ -26,7 +26,8 @@ import (
 // roomBudget is the memory for pieces: two streams' windows.
 const roomBudget = 64 << 20
 
-type engine struct {
+// A process is the state that all jobs share.
+type process struct {
 	config     wire.Config
 	client     *torrent.Client
 	events     *wire.Outbox[wire.Event]
@@ -47,22 +48,22 @@ func Main() {
 	closeInherited()
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
 	signal.Ignore(syscall.SIGPIPE)
-	e := &engine{
+	p := &process{
 		events: wire.NewOutbox[wire.Event](),
 		jobs:   map[wire.JobID]*job{}, owners: map[*torrent.Torrent]*job{}, latest: map[[20]byte]*job{},
 	}
-	go func() { _ = e.events.Drain(os.NewFile(wire.EventsFD, "events")) }() // fails only once the parent is gone
+	go func() { _ = p.events.Drain(os.NewFile(wire.EventsFD, "events")) }() // fails only once the parent is gone
 	go func() {
 		_, _ = io.Copy(io.Discard, os.Stdin) // ends with the parent, however stuck the rest may be
 		stop()
 	}()
 	go func() {
-		_ = wire.Receive(os.NewFile(wire.OrdersFD, "orders"), func(order wire.Order) { e.obey(ctx, order) })
+		_ = wire.Receive(os.NewFile(wire.OrdersFD, "orders"), func(order wire.Order) { p.obey(ctx, order) })
 		stop()
 	}()
 	<-ctx.Done()
 	time.AfterFunc(wire.Grace, func() { os.Exit(0) })
-	e.running.Wait()
+	p.running.Wait()
 	os.Exit(0)
 }
 
@@ -79,59 +80,59 @@ func closeInherited() {
 	}
 }
 
-func (e *engine) obey(ctx context.Context, order wire.Order) {
+func (p *process) obey(ctx context.Context, order wire.Order) {
 	switch {
 	case order.Config != nil:
-		if err := e.configure(*order.Config); err != nil {
+		if err := p.configure(*order.Config); err != nil {
 			fmt.Fprintln(os.Stderr, "fatal error:", err)
 			os.Exit(1)
 		}
 	case order.Start != nil && ctx.Err() == nil:
-		e.start(ctx, order)
+		p.start(ctx, order)
 	case order.Release != 0:
-		e.store.Release(order.Release)
+		p.store.Release(order.Release)
 	}
-	if j := e.job(order.Job); j != nil {
+	if j := p.job(order.Job); j != nil {
 		j.obey(order)
 	}
 }
 
-func (e *engine) configure(config wire.Config) error {
+func (p *process) configure(config wire.Config) error {
 	room := os.NewFile(wire.RoomFD, "room")
 	defer room.Close()
 	memory, err := store.Map(room)
 	if err != nil {
 		return fmt.Errorf("no memory for pieces: %w", err)
 	}
-	e.config, e.dht.config = config, config
-	e.store = store.New(memory, roomBudget, store.Hooks{
-		Ready: func(key store.Key, ready wire.Ready) { e.events.Send(wire.Event{Job: key.Job, Ready: &ready}) },
+	p.config, p.dht.config = config, config
+	p.store = store.New(memory, roomBudget, store.Hooks{
+		Ready: func(key store.Key, ready wire.Ready) { p.events.Send(wire.Event{Job: key.Job, Ready: &ready}) },
 		Changed: func(key store.Key) {
-			if j := e.job(key.Job); j != nil {
+			if j := p.job(key.Job); j != nil {
 				j.touch(key.Piece)
 			}
 		},
 	})
-	if err := e.startClient(); err != nil {
+	if err := p.startClient(); err != nil {
 		return err
 	}
 	go func() {
 		for range time.Tick(wire.Heartbeat) {
-			e.client.ListenAddrs() // takes the library's lock, so a deadlock shows
-			e.events.Send(wire.Event{})
+			p.client.ListenAddrs() // takes the library's lock, so a deadlock shows
+			p.events.Send(wire.Event{})
 		}
 	}()
 	return nil
 }
 
 // start runs a job once any other of the same torrent has ended.
-func (e *engine) start(ctx context.Context, order wire.Order) {
-	j := newJob(ctx, e, order)
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	previous := e.latest[j.hash]
-	e.jobs[j.id], e.latest[j.hash] = j, j
-	e.running.Go(func() {
+func (p *process) start(ctx context.Context, order wire.Order) {
+	j := newJob(ctx, p, order)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	previous := p.latest[j.hash]
+	p.jobs[j.id], p.latest[j.hash] = j, j
+	p.running.Go(func() {
 		if previous != nil {
 			<-previous.ended
 		}
@@ -139,26 +140,26 @@ func (e *engine) start(ctx context.Context, order wire.Order) {
 			j.send(wire.Event{Failure: err.Error()})
 		}
 		<-j.ctx.Done()
-		e.store.Forget(j.id)
-		e.mu.Lock()
-		defer e.mu.Unlock()
-		delete(e.jobs, j.id)
-		if e.latest[j.hash] == j {
-			delete(e.latest, j.hash)
+		p.store.Forget(j.id)
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		delete(p.jobs, j.id)
+		if p.latest[j.hash] == j {
+			delete(p.latest, j.hash)
 		}
 		close(j.ended)
 	})
 }
 
-func (e *engine) job(id wire.JobID) *job {
-	e.mu.RLock()
-	defer e.mu.RUnlock()
-	return e.jobs[id]
+func (p *process) job(id wire.JobID) *job {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	return p.jobs[id]
 }
 
 // owner returns the job that a peer belongs to, or nil.
-func (e *engine) owner(peer *torrent.Peer) *job {
-	e.mu.RLock()
-	defer e.mu.RUnlock()
-	return e.owners[peer.Torrent()]
+func (p *process) owner(peer *torrent.Peer) *job {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	return p.owners[peer.Torrent()]
 }

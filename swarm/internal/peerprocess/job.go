@@ -1,4 +1,4 @@
-package engine
+package peerprocess
 
 import (
 	"context"
@@ -15,13 +15,13 @@ import (
 
 // A job is one stay in one torrent's swarm, for its content or for its metadata.
 type job struct {
-	engine *engine
-	id     wire.JobID
-	hash   [20]byte
-	ctx    context.Context
-	stop   context.CancelFunc
-	ended  chan struct{}
-	wake   chan struct{}
+	process *process
+	id      wire.JobID
+	hash    [20]byte
+	ctx     context.Context
+	stop    context.CancelFunc
+	ended   chan struct{}
+	wake    chan struct{}
 
 	content  *content // nil if the metadata is wanted
 	invalid  error
@@ -43,11 +43,11 @@ type job struct {
 	lonely  bool
 }
 
-func newJob(ctx context.Context, e *engine, order wire.Order) *job {
+func newJob(ctx context.Context, p *process, order wire.Order) *job {
 	start := order.Start
 	j := &job{
-		engine: e, id: order.Job, hash: start.Hash, ended: make(chan struct{}), wake: make(chan struct{}, 1),
-		traffic: newTraffic(&e.reputation), earlier: start.Totals, needy: !e.config.Seed, lonely: true,
+		process: p, id: order.Job, hash: start.Hash, ended: make(chan struct{}), wake: make(chan struct{}, 1),
+		traffic: newTraffic(&p.reputation), earlier: start.Totals, needy: !p.config.Seed, lonely: true,
 	}
 	j.ctx, j.stop = context.WithCancel(ctx)
 	j.left.Store(order.Left)
@@ -58,20 +58,20 @@ func newJob(ctx context.Context, e *engine, order wire.Order) *job {
 		}
 	}
 	j.contacts = newContacts(j.signal)
-	j.contacts.named = append(start.Peers, e.config.Peers...) //nolint:gocritic // start is ours
+	j.contacts.named = append(start.Peers, p.config.Peers...) //nolint:gocritic // start is ours
 	j.trackers = trackers.Torrent{
-		Hash: j.hash, PeerID: e.config.PeerID, Key: int32(binary.BigEndian.Uint32(e.config.Secret[:])), Port: e.config.Port,
+		Hash: j.hash, PeerID: p.config.PeerID, Key: int32(binary.BigEndian.Uint32(p.config.Secret[:])), Port: p.config.Port,
 		URLs: start.Trackers, Private: j.private, State: j.standing, Found: j.contacts.add,
 	}
 	return j
 }
 
 // isPublic reports whether the torrent may be named to others than its trackers.
-func (j *job) isPublic() bool { return j.engine.config.Discover && !j.private }
+func (j *job) isPublic() bool { return j.process.config.Discover && !j.private }
 
 func (j *job) send(event wire.Event) {
 	event.Job = j.id
-	j.engine.events.Send(event)
+	j.process.events.Send(event)
 }
 
 func (j *job) signal() {
@@ -108,11 +108,11 @@ func (j *job) run() error {
 	defer search.Wait()
 	defer cancel()
 	defer j.drop()
-	if j.engine.config.Discover {
+	if j.process.config.Discover {
 		search.Go(func() { j.trackers.Run(searching) })
 	}
-	if j.engine.config.DHT && j.isPublic() {
-		go j.engine.dht.search(searching, j)
+	if j.process.config.DHT && j.isPublic() {
+		go j.process.dht.search(searching, j)
 	}
 	go j.contacts.resolve(searching)
 	if j.content == nil {
@@ -125,10 +125,10 @@ func (j *job) run() error {
 func (j *job) add(options torrent.AddTorrentOpts) *torrent.Torrent {
 	j.drop()
 	options.InfoHash, options.DisableInitialPieceCheck = j.hash, true
-	t, _ := j.engine.client.AddTorrentOpt(options)
-	j.engine.mu.Lock()
-	j.engine.owners[t] = j
-	j.engine.mu.Unlock()
+	t, _ := j.process.client.AddTorrentOpt(options)
+	j.process.mu.Lock()
+	j.process.owners[t] = j
+	j.process.mu.Unlock()
 	j.contacts.callAllNow()
 	j.mu.Lock()
 	defer j.mu.Unlock()
@@ -144,9 +144,9 @@ func (j *job) drop() {
 	j.mu.Unlock()
 	if t != nil {
 		t.Drop()
-		j.engine.mu.Lock()
-		defer j.engine.mu.Unlock()
-		delete(j.engine.owners, t)
+		j.process.mu.Lock()
+		defer j.process.mu.Unlock()
+		delete(j.process.owners, t)
 	}
 }
 

@@ -1,4 +1,4 @@
-package engine
+package peerprocess
 
 import (
 	"context"
@@ -28,15 +28,15 @@ var silent = log.Default.FilterLevel(log.Disabled)
 
 // startClient gives the library no socket, tracker or DHT of its own, so that it contacts
 // only the peers that a job hands it, and those of PEX where a job allows that.
-func (e *engine) startClient() (err error) {
+func (p *process) startClient() (err error) {
 	c := torrent.NewDefaultClientConfig()
-	c.PeerID, c.Logger, c.Slogger = string(e.config.PeerID[:]), silent, slog.New(slog.DiscardHandler)
+	c.PeerID, c.Logger, c.Slogger = string(p.config.PeerID[:]), silent, slog.New(slog.DiscardHandler)
 	c.DefaultStorage = emptyStorage{}
 	c.DisableTCP, c.DisableUTP, c.NoDHT, c.NoDefaultPortForwarding = true, true, true, true
 	c.DisableTrackers, c.DisableWebtorrent, c.DisableWebseeds = true, true, true
-	c.DisablePEX = !e.config.Discover
+	c.DisablePEX = !p.config.Discover
 	c.Extensions = pp.NewPeerExtensionBytes(pp.ExtensionBitLtep, pp.ExtensionBitFast)
-	c.Seed, c.NoUpload = e.config.Seed, !e.config.Seed
+	c.Seed, c.NoUpload = p.config.Seed, !p.config.Seed
 	c.DropMutuallyCompletePeers = false // what we have now we may need again
 	c.MaxUnverifiedBytes = 0            // the store bounds that
 	c.DialRateLimiter = rate.NewLimiter(50, 50)
@@ -45,25 +45,25 @@ func (e *engine) startClient() (err error) {
 	c.MaxAllocPeerRequestDataPerConn = maxPeerRequests * maxRequestLength
 	// A connection's writer can miss a wake-up, and then sleeps until a keep-alive is due.
 	c.KeepAliveTimeout = 500 * time.Millisecond
-	if e.config.DownloadRate > 0 {
-		c.DownloadRateLimiter = limiter(e.config.DownloadRate)
+	if p.config.DownloadRate > 0 {
+		c.DownloadRateLimiter = limiter(p.config.DownloadRate)
 	}
-	if e.config.UploadRate > 0 {
-		c.UploadRateLimiter = limiter(e.config.UploadRate)
+	if p.config.UploadRate > 0 {
+		c.UploadRateLimiter = limiter(p.config.UploadRate)
 	}
-	c.Callbacks = e.callbacks()
-	if e.client, err = torrent.NewClient(c); err != nil {
+	c.Callbacks = p.callbacks()
+	if p.client, err = torrent.NewClient(c); err != nil {
 		return err
 	}
-	e.client.AddDialer(dialer{&e.reputation})
-	if e.config.Port == 0 {
+	p.client.AddDialer(dialer{&p.reputation})
+	if p.config.Port == 0 {
 		return nil
 	}
 	socket := os.NewFile(wire.ListenerFD, "listener")
 	defer socket.Close()
 	accepting, err := net.FileListener(socket)
 	if err == nil {
-		e.client.AddListener(listener{accepting, &e.reputation})
+		p.client.AddListener(listener{accepting, &p.reputation})
 	}
 	return err
 }

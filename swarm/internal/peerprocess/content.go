@@ -1,4 +1,4 @@
-package engine
+package peerprocess
 
 import (
 	"fmt"
@@ -32,7 +32,7 @@ type content struct {
 
 func newContent(j *job, t *meta.Torrent) *content {
 	return &content{
-		job: j, store: j.engine.store, layout: newLayout(t, j.engine.config.Seed),
+		job: j, store: j.process.store, layout: newLayout(t, j.process.config.Seed),
 		offers: offers{pieces: make([]bool, t.NumPieces()), reads: map[wire.Ticket]chan []byte{}},
 	}
 }
@@ -110,7 +110,7 @@ func (c *content) add() (*torrent.Torrent, error) {
 		return nil, fmt.Errorf("the swarm engine can't take this torrent: %w", err)
 	}
 	// A second info changes only what is said and sent to peers who lack it.
-	if c.job.engine.config.Seed && t.SetInfoBytes(c.layout.info().Raw()) == nil {
+	if c.job.process.config.Seed && t.SetInfoBytes(c.layout.info().Raw()) == nil {
 		c.job.exchangesMetadata.Store(!c.job.private)
 		return t, nil
 	}

@@ -1,4 +1,4 @@
-package engine
+package peerprocess
 
 import (
 	"slices"
@@ -10,10 +10,10 @@ import (
 // hangUp is no message type, so the library drops a peer that seems to send it.
 const hangUp pp.MessageType = 0xff
 
-func (e *engine) callbacks() torrent.Callbacks {
+func (p *process) callbacks() torrent.Callbacks {
 	return torrent.Callbacks{
-		PeerConnAdded: []func(*torrent.PeerConn){e.chooseExtensions},
-		ReadMessage:   e.screen,
+		PeerConnAdded: []func(*torrent.PeerConn){p.chooseExtensions},
+		ReadMessage:   p.screen,
 		ReadExtendedHandshake: func(conn *torrent.PeerConn, theirs *pp.ExtendedHandshakeMessage) {
 			for name := range theirs.M {
 				if !slices.Contains(conn.LocalLtepProtocolMap.Index, name) {
@@ -24,24 +24,24 @@ func (e *engine) callbacks() torrent.Callbacks {
 		PeerConnReadExtensionMessage: []func(torrent.PeerConnReadExtensionMessageEvent){
 			func(event torrent.PeerConnReadExtensionMessageEvent) {
 				name, _, _ := event.PeerConn.LocalLtepProtocolMap.LookupId(event.ExtensionNumber)
-				if j := e.owner(&event.PeerConn.Peer); j != nil && j.content == nil && name == pp.ExtensionNameMetadata {
+				if j := p.owner(&event.PeerConn.Peer); j != nil && j.content == nil && name == pp.ExtensionNameMetadata {
 					j.traffic.received(0, &event.PeerConn.Peer)
 				}
 			},
 		},
 		SentRequest: []func(torrent.PeerRequestEvent){func(event torrent.PeerRequestEvent) {
 			widenBatch(event.Peer)
-			if j := e.owner(event.Peer); j != nil {
+			if j := p.owner(event.Peer); j != nil {
 				j.traffic.request(int(event.Index), +1)
 			}
 		}},
 		DeletedRequest: []func(torrent.PeerRequestEvent){func(event torrent.PeerRequestEvent) {
-			if j := e.owner(event.Peer); j != nil {
+			if j := p.owner(event.Peer); j != nil {
 				j.traffic.request(int(event.Index), -1)
 			}
 		}},
 		ReceivedUsefulData: []func(torrent.ReceivedUsefulDataEvent){func(event torrent.ReceivedUsefulDataEvent) {
-			if j := e.owner(event.Peer); j != nil {
+			if j := p.owner(event.Peer); j != nil {
 				j.traffic.received(int(event.Message.Index), event.Peer)
 			}
 		}},
@@ -50,9 +50,9 @@ func (e *engine) callbacks() torrent.Callbacks {
 
 // chooseExtensions decides for each connection what the library only can for all at once.
 // Hole punching is never among them: it lets a peer make us call any address.
-func (e *engine) chooseExtensions(conn *torrent.PeerConn) {
+func (p *process) chooseExtensions(conn *torrent.PeerConn) {
 	var names []pp.ExtensionName
-	if j := e.owner(&conn.Peer); j != nil {
+	if j := p.owner(&conn.Peer); j != nil {
 		j.signal()
 		if j.exchangesMetadata.Load() {
 			names = append(names, pp.ExtensionNameMetadata)
@@ -65,12 +65,12 @@ func (e *engine) chooseExtensions(conn *torrent.PeerConn) {
 }
 
 // screen disarms the messages on which the library would panic or spin.
-func (e *engine) screen(conn *torrent.PeerConn, message *pp.Message) {
+func (p *process) screen(conn *torrent.PeerConn, message *pp.Message) {
 	switch message.Type {
 	case pp.HashRequest:
 		message.Keepalive = true
 	case pp.Hashes:
-		j := e.owner(&conn.Peer)
+		j := p.owner(&conn.Peer)
 		if j == nil || !j.expectsHashes(message) {
 			message.Keepalive = true
 		} else {
