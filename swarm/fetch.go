@@ -101,7 +101,7 @@ func (w *wait) finish(offset int64, err error) {
 		return
 	}
 	if w.offset, w.err = offset, err; err == nil {
-		w.room = w.job.process.Hold() // events stop before the file goes
+		w.room = w.job.process.HoldPieces() // events stop before the file goes
 	}
 	close(w.done)
 }
@@ -177,7 +177,7 @@ func (m *member) release(w *wait) {
 	defer m.mu.Unlock()
 	delete(m.waits, w.ticket)
 	if w.room != nil {
-		w.job.process.LetGo()
+		w.job.process.ReleasePieces()
 	}
 	if w.job != nil {
 		w.job.send(wire.Order{Release: w.ticket}, m.holdings.left())
@@ -202,7 +202,7 @@ func (m *member) patience(w *wait) (time.Duration, error) {
 func (s *Swarm) timedOut(report wire.Report, piece int, thing string) error {
 	var why string
 	switch {
-	case slices.Contains(report.Spoiled, piece):
+	case slices.Contains(report.Corrupt, piece):
 		why = "what peers sent of " + thing + " did not match its hash"
 	case report.Peers == 0 && report.Known > 0:
 		why = fmt.Sprintf("no peer could be reached (%d known)", report.Known)

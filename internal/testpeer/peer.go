@@ -74,7 +74,8 @@ func FreePort() (int, error) {
 		if err != nil {
 			return 0, err
 		}
-		port, err := listener.Addr().(*net.TCPAddr).Port, listener.Close()
+		port := listener.Addr().(*net.TCPAddr).Port
+		err = listener.Close()
 		if _, given := givenPorts.LoadOrStore(port, nil); !given {
 			return port, err
 		}
@@ -84,7 +85,8 @@ func FreePort() (int, error) {
 // Start returns once the peer has checked its data and listens.
 func Start(options Options) (p *Peer, err error) {
 	if options.Port == 0 {
-		if options.Port, err = FreePort(); err != nil {
+		options.Port, err = FreePort()
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -94,11 +96,16 @@ func Start(options Options) (p *Peer, err error) {
 	p.command.Stderr = os.Stderr
 	answers, err1 := p.command.StdoutPipe()
 	orders, err2 := p.command.StdinPipe()
-	if err := errors.Join(err1, err2, p.command.Start()); err != nil {
+	if err := errors.Join(err1, err2); err != nil {
 		return nil, err
 	}
-	p.orders, p.answers = orders, json.NewDecoder(answers)
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(10 * time.Millisecond) {
+	if err := p.command.Start(); err != nil {
+		return nil, err
+	}
+	p.orders = orders
+	p.answers = json.NewDecoder(answers)
+	deadline := time.Now().Add(time.Minute)
+	for {
 		state, err := p.Call(0)
 		if state.Ready {
 			return p, nil
@@ -107,6 +114,7 @@ func Start(options Options) (p *Peer, err error) {
 			p.Stop()
 			return nil, errors.Join(errors.New("libtorrent never got ready"), err)
 		}
+		time.Sleep(10 * time.Millisecond)
 	}
 }
 

@@ -1,5 +1,5 @@
-// Package child runs the peer process as a process of the same program, and ends it if it
-// gets stuck.
+// Package child starts the peer process, which is a second run of the same program, and
+// kills it if it gets stuck.
 package child
 
 import (
@@ -19,56 +19,44 @@ import (
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
 )
 
-// patience is how many heartbeats in a row the peer process may miss.
-const patience = 10
+// maxMissedHeartbeats is how many heartbeats in a row the peer process may miss.
+const maxMissedHeartbeats = 10
 
 // A Process is one run of the peer process.
 type Process struct {
-	command  *exec.Cmd
-	orders   *wire.Outbox[wire.Order]
-	lifeline io.Closer
-	room     *os.File
-	holders  atomic.Int64 // of room
-	missed   atomic.Int32
-	ended    chan struct{}
-	cause    error
+	command *exec.Cmd
+	orders  *wire.Outbox[wire.Order]
+	stdin   *os.File     // kept open to show that we are alive
+	pieces  *os.File     // holds the fetched pieces
+	holders atomic.Int64 // how many need pieces to stay open
+	missed  atomic.Int32 // heartbeats in a row
+	ended   chan struct{}
+	cause   error
 }
 
 // Start runs the peer process. listener may be nil. handle is called for each event in turn,
 // and must not wait.
 func Start(config wire.Config, listener *os.File, handle func(wire.Event)) (_ *Process, err error) {
 	p := &Process{orders: wire.NewOutbox[wire.Order](), ended: make(chan struct{})}
-	var ours, theirs []*os.File
+	theirStdin, stdin, err1 := os.Pipe()
+	theirOrders, orders, err2 := os.Pipe()
+	events, theirEvents, err3 := os.Pipe()
+	stderr, theirStderr, err4 := os.Pipe()
+	pieces, err5 := store.NewFile()
+	defer closeAll(theirStdin, theirOrders, theirEvents, theirStderr)
 	defer func() {
 		if err != nil {
-			theirs = append(append(theirs, ours...), p.room)
-		}
-		for _, file := range theirs {
-			file.Close()
+			closeAll(stdin, orders, events, stderr, pieces)
 		}
 	}()
-	pipe := func(weWrite bool) (our, their *os.File) {
-		our, their, failure := os.Pipe()
-		if weWrite {
-			our, their = their, our
-		}
-		ours, theirs, err = append(ours, our), append(theirs, their), errors.Join(err, failure)
-		return our, their
-	}
-	lifeline, theirLifeline := pipe(true)
-	orders, theirOrders := pipe(true)
-	events, theirEvents := pipe(false)
-	complaints, theirComplaints := pipe(false)
-	if err != nil {
+	if err := cmp.Or(err1, err2, err3, err4, err5); err != nil {
 		return nil, err
 	}
-	if p.room, err = store.NewFile(); err != nil {
-		return nil, err
-	}
-	p.lifeline = lifeline
+	p.pieces = pieces
+	p.stdin = stdin
 	p.command = &exec.Cmd{
 		Path: ownProgram(), Args: []string{"torrentfs-swarm"}, Dir: "/", Env: append(os.Environ(), wire.Variable+"=1"),
-		Stdin: theirLifeline, Stderr: theirComplaints, ExtraFiles: []*os.File{theirOrders, theirEvents, p.room, listener},
+		Stdin: theirStdin, Stderr: theirStderr, ExtraFiles: []*os.File{theirOrders, theirEvents, p.pieces, listener},
 		// Ctrl-C is for the parent, which may still need the peer process for a moment.
 		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
 	}
@@ -79,11 +67,18 @@ func Start(config wire.Config, listener *os.File, handle func(wire.Event)) (_ *P
 	p.Send(wire.Order{Config: &config})
 	go func() {
 		defer orders.Close()
-		_ = p.orders.Drain(orders) // it fails only if the peer process has ended, which attend sees
+		_ = p.orders.Drain(orders) // it fails only if the peer process has ended, which receiveEvents sees
 	}()
-	go p.watch()
-	go p.attend(events, complaints, handle)
+	go p.killIfStuck()
+	go p.receiveEvents(events, stderr, handle)
 	return p, nil
+}
+
+// closeAll takes nil files too. Nothing is lost if closing a pipe fails.
+func closeAll(files ...*os.File) {
+	for _, file := range files {
+		file.Close()
+	}
 }
 
 // ownProgram prefers the name that still leads to this very program after an upgrade.
@@ -96,10 +91,10 @@ func ownProgram() string {
 	return path
 }
 
-// attend passes events on until the peer process ends, and then works out why it did.
-func (p *Process) attend(events, complaints *os.File, handle func(wire.Event)) {
-	lastWords := make(chan string)
-	go func() { lastWords <- firstFatalLine(complaints) }()
+// receiveEvents passes events on until the peer process ends, and then works out why it did.
+func (p *Process) receiveEvents(events, stderr *os.File, handle func(wire.Event)) {
+	fatalLine := make(chan string)
+	go func() { fatalLine <- firstFatalLine(stderr) }()
 	_ = wire.Receive(events, func(event wire.Event) { // the exit status says more than this error
 		if event.Job == 0 {
 			p.missed.Store(0)
@@ -107,32 +102,41 @@ func (p *Process) attend(events, complaints *os.File, handle func(wire.Event)) {
 			handle(event)
 		}
 	})
-	_ = p.command.Process.Kill() // in case it is only talking nonsense
+	_ = p.command.Process.Kill() // it may still run, if what it sent could not be decoded
 	err := p.command.Wait()
-	p.cause = errors.New(cmp.Or(<-lastWords, fmt.Sprint(cmp.Or(err, errors.New("it exited")))))
-	if p.missed.Load() > patience {
-		p.cause = fmt.Errorf("it was stuck for %v", patience*wire.Heartbeat)
+	fatal := <-fatalLine
+	switch {
+	case p.missed.Load() > maxMissedHeartbeats:
+		p.cause = fmt.Errorf("it was stuck for %v", maxMissedHeartbeats*wire.Heartbeat)
+	case fatal != "":
+		p.cause = errors.New(fatal)
+	case err != nil:
+		p.cause = err
+	default:
+		p.cause = errors.New("it exited")
 	}
 	p.orders.Close()
-	for _, c := range []io.Closer{events, complaints, p.lifeline} {
-		_ = c.Close() // nothing is lost with a pipe to nobody
-	}
+	closeAll(events, stderr, p.stdin)
 	close(p.ended)
-	p.LetGo()
+	p.ReleasePieces()
 }
 
-func firstFatalLine(r io.Reader) (fatal string) {
-	for lines := bufio.NewScanner(r); fatal == "" && lines.Scan(); {
-		if line := lines.Text(); strings.HasPrefix(line, "panic: ") || strings.HasPrefix(line, "fatal error: ") {
-			fatal = fmt.Sprintf("%.200s", line)
+// firstFatalLine returns the line with which Go's runtime says why it crashed, or "". It
+// reads r to the end, since a process that is blocked on a full pipe never exits.
+func firstFatalLine(r io.Reader) string {
+	defer func() { _, _ = io.Copy(io.Discard, r) }()
+	lines := bufio.NewScanner(r)
+	for lines.Scan() {
+		line := lines.Text()
+		if strings.HasPrefix(line, "panic: ") || strings.HasPrefix(line, "fatal error: ") {
+			return fmt.Sprintf("%.200s", line)
 		}
 	}
-	_, _ = io.Copy(io.Discard, r) // or else it could never finish dying
-	return fatal
+	return ""
 }
 
-// watch counts ticks rather than time, which also passes while both processes are suspended.
-func (p *Process) watch() {
+// killIfStuck counts ticks rather than time, which also passes while both processes are suspended.
+func (p *Process) killIfStuck() {
 	ticker := time.NewTicker(wire.Heartbeat)
 	defer ticker.Stop()
 	for {
@@ -140,7 +144,7 @@ func (p *Process) watch() {
 		case <-p.ended:
 			return
 		case <-ticker.C:
-			if p.missed.Add(1) > patience {
+			if p.missed.Add(1) > maxMissedHeartbeats {
 				_ = p.command.Process.Kill() // fails if it has just ended
 			}
 		}
@@ -159,30 +163,33 @@ func (p *Process) Cause() error {
 	return p.cause
 }
 
-// Hold returns the file that holds fetched pieces. It stays readable, even if the peer process
-// dies, until [Process.LetGo]. It is nil if the peer process has died already.
-func (p *Process) Hold() io.ReaderAt {
-	for n := p.holders.Load(); n > 0; n = p.holders.Load() {
+// HoldPieces returns the file that holds fetched pieces. It stays readable until
+// [Process.ReleasePieces], even if the process dies. It is nil if that has died already.
+func (p *Process) HoldPieces() io.ReaderAt {
+	for {
+		n := p.holders.Load()
+		if n == 0 {
+			return nil
+		}
 		if p.holders.CompareAndSwap(n, n+1) {
-			return p.room
+			return p.pieces
 		}
 	}
-	return nil
 }
 
-// LetGo undoes a Hold that succeeded.
-func (p *Process) LetGo() {
+// ReleasePieces undoes a HoldPieces that succeeded.
+func (p *Process) ReleasePieces() {
 	if p.holders.Add(-1) == 0 {
-		p.room.Close()
+		p.pieces.Close()
 	}
 }
 
-// Stop lets the peer process carry out the orders so far and take its leave, and waits for it.
+// Stop lets the peer process carry out the orders so far and tell the trackers, and waits for it.
 func (p *Process) Stop() {
 	p.orders.Close()
 	select {
 	case <-p.ended:
-	case <-time.After(wire.Grace + wire.Heartbeat/2):
+	case <-time.After(wire.StopTimeout + wire.Heartbeat/2):
 		_ = p.command.Process.Kill() // fails if it has just ended
 		<-p.ended
 	}

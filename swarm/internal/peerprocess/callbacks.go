@@ -7,13 +7,13 @@ import (
 	pp "github.com/anacrolix/torrent/peer_protocol"
 )
 
-// hangUp is no message type, so the library drops a peer that seems to send it.
-const hangUp pp.MessageType = 0xff
+// invalidType is no message type, so the library drops a peer that seems to send it.
+const invalidType pp.MessageType = 0xff
 
 func (p *process) callbacks() torrent.Callbacks {
 	return torrent.Callbacks{
 		PeerConnAdded: []func(*torrent.PeerConn){p.chooseExtensions},
-		ReadMessage:   p.screen,
+		ReadMessage:   p.filterMessage,
 		ReadExtendedHandshake: func(conn *torrent.PeerConn, theirs *pp.ExtendedHandshakeMessage) {
 			for name := range theirs.M {
 				if !slices.Contains(conn.LocalLtepProtocolMap.Index, name) {
@@ -24,7 +24,9 @@ func (p *process) callbacks() torrent.Callbacks {
 		PeerConnReadExtensionMessage: []func(torrent.PeerConnReadExtensionMessageEvent){
 			func(event torrent.PeerConnReadExtensionMessageEvent) {
 				name, _, _ := event.PeerConn.LocalLtepProtocolMap.LookupId(event.ExtensionNumber)
-				if j := p.owner(&event.PeerConn.Peer); j != nil && j.content == nil && name == pp.ExtensionNameMetadata {
+				j := p.owner(&event.PeerConn.Peer)
+				wantsMetadata := j != nil && j.content == nil
+				if wantsMetadata && name == pp.ExtensionNameMetadata {
 					j.traffic.received(0, &event.PeerConn.Peer)
 				}
 			},
@@ -48,7 +50,7 @@ func (p *process) callbacks() torrent.Callbacks {
 	}
 }
 
-// chooseExtensions decides for each connection what the library only can for all at once.
+// chooseExtensions decides for each connection what the library can decide only for all.
 // Hole punching is never among them: it lets a peer make us call any address.
 func (p *process) chooseExtensions(conn *torrent.PeerConn) {
 	var names []pp.ExtensionName
@@ -64,8 +66,9 @@ func (p *process) chooseExtensions(conn *torrent.PeerConn) {
 	conn.LocalLtepProtocolMap = &torrent.LocalLtepProtocolMap{Index: names, NumBuiltin: len(names)}
 }
 
-// screen disarms the messages on which the library would panic or spin.
-func (p *process) screen(conn *torrent.PeerConn, message *pp.Message) {
+// filterMessage stops the messages on which the library would panic or spin. The library
+// ignores a message that is marked as a keep-alive.
+func (p *process) filterMessage(conn *torrent.PeerConn, message *pp.Message) {
 	switch message.Type {
 	case pp.HashRequest:
 		message.Keepalive = true
@@ -78,7 +81,7 @@ func (p *process) screen(conn *torrent.PeerConn, message *pp.Message) {
 		}
 	case pp.Request:
 		if message.Length == 0 || message.Length > maxRequestLength {
-			message.Type = hangUp
+			message.Type = invalidType
 		}
 	}
 }

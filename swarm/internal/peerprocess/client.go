@@ -24,23 +24,31 @@ const (
 	maxPeerRequests = 1024
 )
 
-var silent = log.Default.FilterLevel(log.Disabled)
+var noLogger = log.Default.FilterLevel(log.Disabled)
 
-// startClient gives the library no socket, tracker or DHT of its own, so that it contacts
+// startClient gives the library no socket, tracker or DHT of its own, so that it addressList
 // only the peers that a job hands it, and those of PEX where a job allows that.
-func (p *process) startClient() (err error) {
+func (p *process) startClient() error {
 	c := torrent.NewDefaultClientConfig()
-	c.PeerID, c.Logger, c.Slogger = string(p.config.PeerID[:]), silent, slog.New(slog.DiscardHandler)
+	c.PeerID = string(p.config.PeerID[:])
+	c.Logger = noLogger
+	c.Slogger = slog.New(slog.DiscardHandler)
 	c.DefaultStorage = emptyStorage{}
-	c.DisableTCP, c.DisableUTP, c.NoDHT, c.NoDefaultPortForwarding = true, true, true, true
-	c.DisableTrackers, c.DisableWebtorrent, c.DisableWebseeds = true, true, true
+	c.DisableTCP = true
+	c.DisableUTP = true
+	c.NoDHT = true
+	c.NoDefaultPortForwarding = true
+	c.DisableTrackers = true
+	c.DisableWebtorrent = true
+	c.DisableWebseeds = true
 	c.DisablePEX = !p.config.Discover
 	c.Extensions = pp.NewPeerExtensionBytes(pp.ExtensionBitLtep, pp.ExtensionBitFast)
-	c.Seed, c.NoUpload = p.config.Seed, !p.config.Seed
+	c.Seed = p.config.Seed
+	c.NoUpload = !p.config.Seed
 	c.DropMutuallyCompletePeers = false // what we have now we may need again
 	c.MaxUnverifiedBytes = 0            // the store bounds that
 	c.DialRateLimiter = rate.NewLimiter(50, 50)
-	// The library reserves this room in one order and fills it in another, so with less
+	// The library reserves this memory in one order and fills it in another, so with less
 	// than a full queue's worth it stalls.
 	c.MaxAllocPeerRequestDataPerConn = maxPeerRequests * maxRequestLength
 	// A connection's writer can miss a wake-up, and then sleeps until a keep-alive is due.
@@ -52,9 +60,11 @@ func (p *process) startClient() (err error) {
 		c.UploadRateLimiter = limiter(p.config.UploadRate)
 	}
 	c.Callbacks = p.callbacks()
-	if p.client, err = torrent.NewClient(c); err != nil {
+	client, err := torrent.NewClient(c)
+	if err != nil {
 		return err
 	}
+	p.client = client
 	p.client.AddDialer(dialer{&p.reputation})
 	if p.config.Port == 0 {
 		return nil
@@ -72,19 +82,19 @@ func limiter(bytesPerSecond int64) *rate.Limiter {
 	return rate.NewLimiter(rate.Limit(bytesPerSecond), int(min(max(bytesPerSecond/10, maxRequestLength), 1<<30)))
 }
 
-// A dialer calls peers by TCP, unless they are barred.
+// A dialer calls peers by TCP, unless they are banned.
 type dialer struct{ reputation *reputation }
 
 func (dialer) DialerNetwork() string { return "tcp" }
 
 func (d dialer) Dial(ctx context.Context, address string) (net.Conn, error) {
-	if d.reputation.barred(identify(address, false)) {
+	if d.reputation.banned(identify(address, false)) {
 		return nil, errors.New("it sent wrong bytes")
 	}
 	return new(net.Dialer).DialContext(ctx, "tcp", address)
 }
 
-// A listener takes the calls of peers, unless they are barred.
+// A listener takes the calls of peers, unless they are banned.
 type listener struct {
 	net.Listener
 	reputation *reputation
@@ -97,7 +107,7 @@ func (l listener) Accept() (net.Conn, error) {
 			time.Sleep(100 * time.Millisecond) // out of descriptors, and the library retries at once
 			return nil, err
 		}
-		if !l.reputation.barred(identify(conn.RemoteAddr().String(), true)) {
+		if !l.reputation.banned(identify(conn.RemoteAddr().String(), true)) {
 			return conn, nil
 		}
 		_ = conn.Close()

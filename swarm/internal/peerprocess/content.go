@@ -15,8 +15,8 @@ import (
 const (
 	busyTick = 50 * time.Millisecond
 	idleTick = time.Second
-	// lonelyTick is for a torrent without peers, as most of a library's are.
-	lonelyTick = 5 * time.Second
+	// noPeersTick is for a torrent without peers, as most of a library's are.
+	noPeersTick = 5 * time.Second
 )
 
 // content is the part of a job that fetches and seeds pieces.
@@ -27,7 +27,7 @@ type content struct {
 	offers offers
 
 	mu      sync.Mutex
-	touched []int // pieces that the library must be told about
+	changed []int // pieces that the library must be told about
 }
 
 func newContent(j *job, t *meta.Torrent) *content {
@@ -37,32 +37,33 @@ func newContent(j *job, t *meta.Torrent) *content {
 	}
 }
 
-func (c *content) obey(order wire.Order) {
+func (c *content) handle(order wire.Order) {
 	switch {
 	case order.Want != nil:
 		c.offers.set(order.Want.Piece, false)
-		c.job.becomeNeedy()
+		c.job.startWanting()
 		c.store.Want(c.job.id, *order.Want, int(c.layout.size(order.Want.Piece)))
 	case order.Answer != nil:
 		c.offers.answer(*order.Answer)
 	}
 	for _, piece := range order.Offer {
 		c.offers.set(piece, true)
-		c.touch(piece)
+		c.markChanged(piece)
 	}
 }
 
-func (c *content) touch(piece int) {
+func (c *content) markChanged(piece int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.touched = append(c.touched, piece)
+	c.changed = append(c.changed, piece)
 	c.job.signal()
 }
 
-func (c *content) takeTouched() (pieces []int) {
+func (c *content) takeChanged() []int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	pieces, c.touched = c.touched, nil
+	pieces := c.changed
+	c.changed = nil
 	return pieces
 }
 
@@ -76,30 +77,35 @@ func (c *content) serve() error {
 	pending := func() []int { return c.store.Pending(c.job.id) }
 	timer := time.NewTimer(0)
 	defer timer.Stop()
-	for busy, woken := false, time.Now(); ; {
+	busy := false
+	woken := time.Now()
+	for {
 		select {
 		case <-c.job.ctx.Done():
 			return nil
 		case <-c.job.wake:
-			p.update(c.takeTouched())
+			p.update(c.takeChanged())
 			if !busy {
 				timer.Reset(busyTick)
 			}
-			busy, woken = true, time.Now()
+			busy = true
+			woken = time.Now()
 		case <-timer.C:
-			switch busy = p.tick(); {
+			busy = p.tick()
+			switch {
 			case busy:
 				timer.Reset(busyTick)
-			case c.job.reporter.connected > 0 || time.Since(woken) < lonelyTick:
+			case c.job.reporter.last.Peers > 0 || time.Since(woken) < noPeersTick:
 				timer.Reset(idleTick)
 			default:
-				timer.Reset(lonelyTick)
+				timer.Reset(noPeersTick)
 			}
 		}
-		c.job.tend(t, pending)
+		c.job.maintain(t, pending)
 	}
 }
 
+// add gives the library the stand-in for the torrent; see [layout].
 func (c *content) add() (*torrent.Torrent, error) {
 	info, err := c.layout.standIn()
 	if err != nil {
@@ -109,10 +115,13 @@ func (c *content) add() (*torrent.Torrent, error) {
 	if err := t.SetInfoBytes(info); err != nil {
 		return nil, fmt.Errorf("the swarm engine can't take this torrent: %w", err)
 	}
-	// A second info changes only what is said and sent to peers who lack it.
-	if c.job.process.config.Seed && t.SetInfoBytes(c.layout.info().Raw()) == nil {
-		c.job.exchangesMetadata.Store(!c.job.private)
-		return t, nil
+	// Setting the info again changes only the metadata that the library offers to peers.
+	// A seeder offers the real one, if the library can parse it.
+	if c.job.process.config.Seed {
+		if err := t.SetInfoBytes(c.layout.info().Raw()); err == nil {
+			c.job.exchangesMetadata.Store(!c.job.private)
+			return t, nil
+		}
 	}
 	return t, t.SetInfoBytes(c.layout.blankInfo())
 }

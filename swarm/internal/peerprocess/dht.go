@@ -9,6 +9,7 @@ import (
 
 	"github.com/anacrolix/dht/v2"
 
+	"github.com/torrentfs/torrentfs/swarm/internal/wait"
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
 )
 
@@ -18,42 +19,56 @@ const (
 	maxTorrentNodes = 16
 )
 
-// routineSearches bounds the searches that nobody waits for, as those of a library that seeds.
-var routineSearches = make(chan struct{}, 4)
-
 // A sharedDHT is a node that runs while some public torrent has a job.
 type sharedDHT struct {
-	config wire.Config
+	config   wire.Config
+	searches wait.Turns
 
 	mu     sync.Mutex
 	server *dht.Server
 	users  int
 }
 
-func (d *sharedDHT) acquire() (_ *dht.Server, err error) {
+// acquire starts the node, unless it runs. Each success must be followed by release.
+func (d *sharedDHT) acquire() (*dht.Server, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.server == nil {
-		config := dht.NewDefaultServerConfig()
-		config.Logger, config.StartingNodes = silent, d.routers
-		if config.Conn, err = net.ListenUDP("udp4", &net.UDPAddr{Port: d.config.Port}); err != nil {
-			if config.Conn, err = net.ListenUDP("udp4", nil); err != nil {
-				return nil, err
-			}
-		}
-		if d.server, err = dht.NewServer(config); err != nil {
+		server, err := d.startServer()
+		if err != nil {
 			return nil, err
 		}
-		go d.server.TableMaintainer()
+		d.server = server
 	}
 	d.users++
 	return d.server, nil
 }
 
+func (d *sharedDHT) startServer() (*dht.Server, error) {
+	conn, err := net.ListenUDP("udp4", &net.UDPAddr{Port: d.config.Port})
+	if err != nil { // the port is taken for UDP, and any other will do
+		conn, err = net.ListenUDP("udp4", nil)
+	}
+	if err != nil {
+		return nil, err
+	}
+	config := dht.NewDefaultServerConfig()
+	config.Conn = conn
+	config.Logger = noLogger
+	config.StartingNodes = d.routers
+	server, err := dht.NewServer(config)
+	if err != nil {
+		return nil, err
+	}
+	go server.TableMaintainer()
+	return server, nil
+}
+
 func (d *sharedDHT) release() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.users--; d.users == 0 {
+	d.users--
+	if d.users == 0 {
 		d.server.Close()
 		d.server = nil
 	}
@@ -88,44 +103,48 @@ func lookUpNodes(ctx context.Context, names []string) (nodes []*net.UDPAddr) {
 }
 
 // search looks for a job's peers, and announces us as one, until ctx ends. It does so
-// sooner while the job is starved.
+// sooner while no node answers or the job needs peers.
 func (d *sharedDHT) search(ctx context.Context, j *job) {
 	server, err := d.acquire()
-	for ; err != nil; server, err = d.acquire() {
-		if !sleep(ctx, time.Minute) {
+	for err != nil {
+		if !wait.Sleep(ctx, time.Minute) {
 			return
 		}
+		server, err = d.acquire()
 	}
 	defer d.release()
 	for _, node := range lookUpNodes(ctx, j.nodes[:min(len(j.nodes), maxTorrentNodes)]) {
 		go server.Ping(node) // one that answers joins the table
 	}
-	for retry := firstDHTRetry; ctx.Err() == nil; {
-		reached := d.searchInTurn(ctx, server, j)
-		for start := time.Now(); sleep(ctx, firstDHTRetry) && time.Since(start) < dhtInterval; {
-			if time.Since(start) >= retry && (!reached || j.standing().Starved) {
-				retry = min(2*retry, dhtInterval)
-				break
-			}
+	isUrgent := func() bool { return j.trackerState().Wanting }
+	retryDelay := firstDHTRetry
+	for ctx.Err() == nil {
+		reached := false
+		d.searches.Run(ctx, isUrgent, func() { reached = d.searchOnce(ctx, server, j) })
+		early := waitUntilSearchIsDue(ctx, retryDelay, func() bool { return !reached || j.trackerState().NeedsPeers })
+		if early {
+			retryDelay = min(2*retryDelay, dhtInterval)
 		}
 	}
 }
 
-// searchInTurn reports whether any node answered.
-func (d *sharedDHT) searchInTurn(ctx context.Context, server *dht.Server, j *job) bool {
-	for !j.standing().Needy {
-		select {
-		case routineSearches <- struct{}{}:
-			defer func() { <-routineSearches }()
-			return d.searchOnce(ctx, server, j)
-		case <-ctx.Done():
+// waitUntilSearchIsDue returns after dhtInterval. If an early search is wanted it returns
+// after retryDelay, and reports true.
+func waitUntilSearchIsDue(ctx context.Context, retryDelay time.Duration, wantsEarly func() bool) (early bool) {
+	start := time.Now()
+	for wait.Sleep(ctx, firstDHTRetry) {
+		waited := time.Since(start)
+		if waited >= dhtInterval {
 			return false
-		case <-time.After(time.Second):
+		}
+		if waited >= retryDelay && wantsEarly() {
+			return true
 		}
 	}
-	return d.searchOnce(ctx, server, j)
+	return false
 }
 
+// searchOnce reports whether any node answered.
 func (d *sharedDHT) searchOnce(ctx context.Context, server *dht.Server, j *job) (reached bool) {
 	search, err := server.AnnounceTraversal(j.hash, dht.AnnouncePeer(dht.AnnouncePeerOpts{Port: d.config.Port}))
 	if err != nil {
@@ -139,7 +158,7 @@ func (d *sharedDHT) searchOnce(ctx context.Context, server *dht.Server, j *job) 
 				peers = append(peers, netip.AddrPortFrom(address, uint16(peer.Port)))
 			}
 		}
-		j.contacts.add(peers)
+		j.addresses.add(peers)
 		reached = true
 	}
 	return reached

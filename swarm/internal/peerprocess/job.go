@@ -3,6 +3,7 @@ package peerprocess
 import (
 	"context"
 	"encoding/binary"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -13,7 +14,7 @@ import (
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
 )
 
-// A job is one stay in one torrent's swarm, for its content or for its metadata.
+// A job takes part in one torrent's swarm until it is stopped, for the content or for the metadata.
 type job struct {
 	process *process
 	id      wire.JobID
@@ -23,14 +24,14 @@ type job struct {
 	ended   chan struct{}
 	wake    chan struct{}
 
-	content  *content // nil if the metadata is wanted
-	invalid  error
-	private  bool
-	nodes    []string
-	traffic  *traffic
-	contacts *contacts
-	trackers trackers.Torrent
-	reporter reporter
+	content   *content // nil if the metadata is wanted
+	invalid   error    // why the torrent could not be parsed
+	private   bool
+	nodes     []string // of the DHT, as the torrent names them
+	traffic   *traffic
+	addresses *addressList
+	trackers  trackers.Torrent
+	reporter  reporter
 
 	exchangesMetadata atomic.Bool
 	layerSizes        atomic.Pointer[map[[32]byte]int] // while v2's hashes are awaited: pieces, by root
@@ -38,32 +39,41 @@ type job struct {
 
 	mu      sync.Mutex
 	torrent *torrent.Torrent
-	earlier wire.Totals // what torrent does not count
-	needy   bool
-	lonely  bool
+	earlier wire.Totals // from before torrent was added
+	wanting bool        // a piece or the metadata is wanted
+	noPeers bool
 }
 
 func newJob(ctx context.Context, p *process, order wire.Order) *job {
 	start := order.Start
 	j := &job{
 		process: p, id: order.Job, hash: start.Hash, ended: make(chan struct{}), wake: make(chan struct{}, 1),
-		traffic: newTraffic(&p.reputation), earlier: start.Totals, needy: !p.config.Seed, lonely: true,
+		traffic: newTraffic(&p.reputation), earlier: start.Totals, wanting: !p.config.Seed, noPeers: true,
 	}
 	j.ctx, j.stop = context.WithCancel(ctx)
 	j.left.Store(order.Left)
 	if start.Torrent != nil {
-		var t *meta.Torrent
-		if t, j.invalid = meta.Parse(start.Torrent); j.invalid == nil {
-			j.content, j.private, j.nodes = newContent(j, t), t.Private, t.Nodes
-		}
+		j.invalid = j.setTorrent(start.Torrent)
 	}
-	j.contacts = newContacts(j.signal)
-	j.contacts.named = append(start.Peers, p.config.Peers...) //nolint:gocritic // start is ours
+	j.addresses = newAddressList(j.signal)
+	j.addresses.named = slices.Concat(start.Peers, p.config.Peers)
 	j.trackers = trackers.Torrent{
 		Hash: j.hash, PeerID: p.config.PeerID, Key: int32(binary.BigEndian.Uint32(p.config.Secret[:])), Port: p.config.Port,
-		URLs: start.Trackers, Private: j.private, State: j.standing, Found: j.contacts.add,
+		URLs: start.Trackers, Private: j.private, State: j.trackerState, Found: j.addresses.add,
+		Turns: p.announces, Ask: trackers.Ask,
 	}
 	return j
+}
+
+func (j *job) setTorrent(metainfo []byte) error {
+	t, err := meta.Parse(metainfo)
+	if err != nil {
+		return err
+	}
+	j.content = newContent(j, t)
+	j.private = t.Private
+	j.nodes = t.Nodes
+	return nil
 }
 
 // isPublic reports whether the torrent may be named to others than its trackers.
@@ -74,6 +84,7 @@ func (j *job) send(event wire.Event) {
 	j.process.events.Send(event)
 }
 
+// signal wakes the job's goroutine, and never waits.
 func (j *job) signal() {
 	select {
 	case j.wake <- struct{}{}:
@@ -81,20 +92,20 @@ func (j *job) signal() {
 	}
 }
 
-// obey never waits for the library.
-func (j *job) obey(order wire.Order) {
+// handle never waits for the library.
+func (j *job) handle(order wire.Order) {
 	j.left.Store(order.Left)
 	switch {
 	case order.Stop:
 		j.stop()
 	case j.content != nil:
-		j.content.obey(order)
+		j.content.handle(order)
 	}
 }
 
-func (j *job) touch(piece int) {
+func (j *job) markChanged(piece int) {
 	if j.content != nil {
-		j.content.touch(piece)
+		j.content.markChanged(piece)
 	}
 }
 
@@ -114,7 +125,7 @@ func (j *job) run() error {
 	if j.process.config.DHT && j.isPublic() {
 		go j.process.dht.search(searching, j)
 	}
-	go j.contacts.resolve(searching)
+	go j.addresses.resolve(searching)
 	if j.content == nil {
 		return j.fetchMetadata()
 	}
@@ -124,23 +135,26 @@ func (j *job) run() error {
 // add gives the library the torrent, in place of any that the job gave it before.
 func (j *job) add(options torrent.AddTorrentOpts) *torrent.Torrent {
 	j.drop()
-	options.InfoHash, options.DisableInitialPieceCheck = j.hash, true
+	options.InfoHash = j.hash
+	options.DisableInitialPieceCheck = true
 	t, _ := j.process.client.AddTorrentOpt(options)
 	j.process.mu.Lock()
 	j.process.owners[t] = j
 	j.process.mu.Unlock()
-	j.contacts.callAllNow()
+	j.addresses.callAllNow()
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.torrent = t
 	return t
 }
 
+// drop takes the torrent from the library, and keeps its totals.
 func (j *job) drop() {
 	totals := j.totals()
 	j.mu.Lock()
 	t := j.torrent
-	j.torrent, j.earlier = nil, totals
+	j.torrent = nil
+	j.earlier = totals
 	j.mu.Unlock()
 	if t != nil {
 		t.Drop()
@@ -152,7 +166,8 @@ func (j *job) drop() {
 
 func (j *job) totals() wire.Totals {
 	j.mu.Lock()
-	t, totals := j.torrent, j.earlier
+	t := j.torrent
+	totals := j.earlier
 	j.mu.Unlock()
 	if t != nil {
 		stats := t.Stats()
@@ -162,10 +177,11 @@ func (j *job) totals() wire.Totals {
 	return totals
 }
 
-func (j *job) standing() trackers.State {
+func (j *job) trackerState() trackers.State {
 	state := trackers.State{Totals: j.totals(), Left: j.left.Load()}
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	state.Needy, state.Starved = j.needy, j.needy && j.lonely
+	state.Wanting = j.wanting
+	state.NeedsPeers = j.wanting && j.noPeers
 	return state
 }

@@ -17,7 +17,8 @@ import (
 
 const (
 	// The library keeps hundreds of bytes for each piece, and numbers chunks in 32 bits.
-	maxPieces, maxChunks = 1 << 20, 1 << 31
+	maxPieces = 1 << 20
+	maxChunks = 1 << 31
 	// maxTrimmingWork bounds files times pieces, which is what the library's setup costs.
 	maxTrimmingWork = 1 << 30
 )
@@ -29,7 +30,7 @@ const (
 // with its hash, it can be given a stand-in whose pieces are checked here.
 type layout struct {
 	*meta.Torrent
-	streamSize int64
+	streamSize int64 // of all files and their padding
 	// trimmed leaves out the padding at the end of each piece, so that it isn't fetched.
 	// A seeder can't do that, since peers may ask for it.
 	trimmed bool
@@ -41,6 +42,7 @@ func newLayout(t *meta.Torrent, seeding bool) layout {
 		size, _ := entry.Get("length").Int64()
 		l.streamSize += size
 	}
+	// Without a v1 list of files that fits the pieces, the stream ends with the last piece.
 	if pieces := int64(t.NumPieces()); pieces > 0 && (l.streamSize+t.PieceLength-1)/t.PieceLength != pieces {
 		last := t.Piece(int(pieces) - 1)
 		l.streamSize = last.Offset + last.Length
@@ -48,7 +50,9 @@ func newLayout(t *meta.Torrent, seeding bool) layout {
 	if seeding && t.Version == meta.V2 { // libtorrent pads the last file too, and asks for whole chunks
 		l.streamSize = (l.streamSize + store.ChunkSize - 1) / store.ChunkSize * store.ChunkSize
 	}
-	l.trimmed = !seeding && l.streamSize > t.TotalSize && int64(t.NumFiles())*int64(t.NumPieces()) <= maxTrimmingWork
+	hasPadding := l.streamSize > t.TotalSize
+	affordable := int64(t.NumFiles())*int64(t.NumPieces()) <= maxTrimmingWork
+	l.trimmed = !seeding && hasPadding && affordable
 	return l
 }
 
@@ -82,17 +86,22 @@ type standInInfo struct {
 
 // standIn returns the info for the library. Every piece's hash in it is zero.
 func (l layout) standIn() ([]byte, error) {
-	if pieces := int64(l.NumPieces()); pieces > maxPieces || pieces*((l.PieceLength+store.ChunkSize-1)/store.ChunkSize) > maxChunks {
+	pieces := int64(l.NumPieces())
+	chunksPerPiece := (l.PieceLength + store.ChunkSize - 1) / store.ChunkSize
+	if pieces > maxPieces || pieces*chunksPerPiece > maxChunks {
 		return nil, fmt.Errorf("the swarm takes torrents of at most %d pieces and %d TiB", maxPieces, int64(maxChunks*store.ChunkSize)>>40)
 	}
 	info := standInInfo{PieceLength: l.PieceLength, Pieces: make([]byte, sha1.Size*l.NumPieces()), Length: l.streamSize}
 	if l.trimmed { // only a v2 file can end a piece early
-		info.Version, info.Tree = 2, &metainfo.FileTree{Dir: map[string]metainfo.FileTree{}}
+		info.Version = 2
+		info.Tree = &metainfo.FileTree{Dir: map[string]metainfo.FileTree{}}
 		run := int64(0)
 		for i := range l.NumPieces() {
 			size := l.size(i)
-			if run += size; size < l.PieceLength || i == l.NumPieces()-1 {
-				info.Tree.Dir[fmt.Sprintf("%08d", i)], run = treeOfOneFile(run), 0
+			run += size
+			if size < l.PieceLength || i == l.NumPieces()-1 {
+				info.Tree.Dir[fmt.Sprintf("%08d", i)] = treeOfOneFile(run)
+				run = 0
 			}
 		}
 	}
@@ -129,14 +138,16 @@ func (l layout) check(index int, data []byte) store.Verdict {
 			leaves = append(leaves, hash[:]...)
 		}
 		root := meta.MerkleRoot(leaves, meta.LeafSize, piece.Leaves)
-		sum, want = root[:], piece.SHA256
+		sum = root[:]
+		want = piece.SHA256
 	case piece.SHA1 != nil:
 		hash := sha1.New()
 		hash.Write(data)
 		for left := int(piece.Length) - len(data); left > 0; left -= len(zeros) {
 			hash.Write(zeros[:min(left, len(zeros))])
 		}
-		sum, want = hash.Sum(nil), piece.SHA1
+		sum = hash.Sum(nil)
+		want = piece.SHA1
 	default:
 		return store.Unknown
 	}

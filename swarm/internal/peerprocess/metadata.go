@@ -15,9 +15,9 @@ import (
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
 )
 
-// metadataPatience is how long connected peers may send nothing. The library asks each
+// metadataTimeout is how long connected peers may send nothing. The library asks each
 // only once, so they are then called anew.
-const metadataPatience = 10 * time.Second
+const metadataTimeout = 10 * time.Second
 
 // fetchMetadata sends the Metadata, unless the job is stopped first.
 func (j *job) fetchMetadata() error {
@@ -29,33 +29,35 @@ func (j *job) fetchMetadata() error {
 	for _, conn := range t.PeerConns() {
 		if id := identityOf(&conn.Peer); id.Port() != 0 {
 			found.Peers = append(found.Peers, id.String())
-			j.contacts.add([]identity{id})
+			j.addresses.add([]identity{id})
 		}
 	}
 	if !parsed.HasV1() { // a hybrid can do with its SHA-1 hashes
-		var err error
-		if found.Layers, err = j.fetchLayers(parsed, found.Info); err != nil {
+		layers, err := j.fetchLayers(parsed, found.Info)
+		if err != nil {
 			return err
 		}
+		found.Layers = layers
 	}
 	j.drop() // a job for the content may know it by its other hash
 	j.send(wire.Event{Metadata: found})
 	return nil
 }
 
-// fetchInfo goes on until an info matches the hash, which the library does not see to.
+// fetchInfo goes on until an info matches the hash, which the library does not check.
 func (j *job) fetchInfo() (*torrent.Torrent, *metainfo.Info, *wire.Metadata) {
 	for {
-		var taker infoTaker
-		t := j.add(torrent.AddTorrentOpts{Storage: &taker})
+		var capture infoCapture
+		t := j.add(torrent.AddTorrentOpts{Storage: &capture})
 		if !j.await(t, t.GotInfo(), func() bool { return t.Info() != nil }) {
 			return nil, nil, nil
 		}
 		info := t.Metainfo().InfoBytes
 		v2 := sha256.Sum256(info)
 		good := sha1.Sum(info) == j.hash || [20]byte(v2[:]) == j.hash
-		if j.traffic.judge(0, good); good {
-			return t, &taker.info, &wire.Metadata{Info: info}
+		j.traffic.recordVerdict(0, good)
+		if good {
+			return t, &capture.info, &wire.Metadata{Info: info}
 		}
 	}
 }
@@ -63,7 +65,8 @@ func (j *job) fetchInfo() (*torrent.Torrent, *metainfo.Info, *wire.Metadata) {
 // fetchLayers returns v2's piece hashes, which are no part of the info.
 func (j *job) fetchLayers(parsed *metainfo.Info, info []byte) (map[string]string, error) {
 	// The library gets a stand-in with only the files that have a layer: it panics on an empty one.
-	sizes, tree := map[[32]byte]int{}, metainfo.FileTree{Dir: map[string]metainfo.FileTree{}}
+	sizes := map[[32]byte]int{}
+	tree := metainfo.FileTree{Dir: map[string]metainfo.FileTree{}}
 	for file := range parsed.UpvertedFilesIter() {
 		if root := file.PiecesRoot.Value; file.Length > parsed.PieceLength && file.PiecesRoot.Ok {
 			sizes[root] = int((file.Length + parsed.PieceLength - 1) / parsed.PieceLength)
@@ -104,14 +107,16 @@ func (j *job) expectsHashes(message *pp.Message) bool {
 	return sizes != nil && message.ProofLayers == 0 && int64(message.Index) < int64((*sizes)[message.PiecesRoot])
 }
 
-// await tends the job until done says so, and reports whether it has.
+// await keeps the job going until done reports true. It returns false if the job is stopped
+// first. hint, unless nil, is closed when it is worth asking done again at once.
 func (j *job) await(t *torrent.Torrent, hint <-chan struct{}, done func() bool) bool {
 	ticker := time.NewTicker(busyTick)
 	defer ticker.Stop()
-	for start := time.Now(); !done(); {
-		j.becomeNeedy()
-		j.tend(t, func() []int { return []int{0} })
-		if j.traffic.silence(start) > metadataPatience {
+	start := time.Now()
+	for !done() {
+		j.startWanting()
+		j.maintain(t, func() []int { return []int{0} })
+		if j.traffic.silence(start) > metadataTimeout {
 			for _, conn := range t.PeerConns() {
 				_ = conn.Close() // never fails
 			}

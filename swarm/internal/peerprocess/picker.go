@@ -10,13 +10,13 @@ import (
 )
 
 const (
-	// urgentPatience is how long a reader waits behind requests that were sent before its own.
-	urgentPatience = 200 * time.Millisecond
-	// holderPatience is how long it waits for the peers that were asked, before others are too.
-	holderPatience = 500 * time.Millisecond
-	// silentPatience is how long peers may sit on requests before those are spread anew.
-	silentPatience = 5 * time.Second
-	prodInterval   = time.Second
+	// preemptDelay is how long a reader waits behind earlier requests, before those are cancelled.
+	preemptDelay = 200 * time.Millisecond
+	// askOthersDelay is how long it waits for the peers that were asked, before others are too.
+	askOthersDelay = 500 * time.Millisecond
+	// silenceTimeout is how long peers may sit on requests before those are reassigned.
+	silenceTimeout  = 5 * time.Second
+	refreshInterval = time.Second
 )
 
 // A picker tells the library which pieces to fetch, and keeps it moving.
@@ -26,28 +26,29 @@ const (
 // busy peer again shrinks the next batch.
 type picker struct {
 	*content
-	torrent *torrent.Torrent
-	wanted  map[int]*pick
-	fetched []int // pieces that the library counts as complete, though the store may have lost them
-	// When the peers were last prodded, and when the requests were last spread.
-	prodded, spread time.Time
+	torrent    *torrent.Torrent
+	wanted     map[int]*wantedPiece
+	fetched    []int     // pieces that the library counts as complete, though the store may have lost them
+	refreshed  time.Time // when refreshIdlePeers last ran
+	reassigned time.Time // when the requests were last handed out afresh
 }
 
-type pick struct {
+type wantedPiece struct {
 	need      store.Need
 	priority  torrent.PiecePriority
-	since     time.Time
+	since     time.Time // when need last changed
 	preempted bool
 }
 
 func newPicker(c *content, t *torrent.Torrent) *picker {
-	return &picker{content: c, torrent: t, wanted: map[int]*pick{}}
+	return &picker{content: c, torrent: t, wanted: map[int]*wantedPiece{}}
 }
 
 func (p *picker) state(piece int) (need store.Need, here bool) {
 	return p.store.State(store.Key{Job: p.job.id, Piece: piece})
 }
 
+// update tells the library of pieces whose state in the store or in the offers has changed.
 func (p *picker) update(pieces []int) {
 	for _, index := range pieces {
 		need, here := p.state(index)
@@ -68,34 +69,39 @@ func (p *picker) update(pieces []int) {
 
 func (p *picker) want(index int, need store.Need) {
 	if len(p.wanted) == 0 {
-		p.spread = time.Now()
+		p.reassigned = time.Now()
 	}
 	if p.wanted[index] == nil {
-		p.wanted[index] = &pick{}
+		p.wanted[index] = &wantedPiece{}
 		if piece := p.torrent.Piece(index); piece.State().Complete {
 			p.forgetLost()
 			piece.UpdateCompletion()
 		}
 	}
-	if pick := p.wanted[index]; pick.need != need {
-		pick.need, pick.since = need, time.Now()
-		p.rank(index, pick)
+	if w := p.wanted[index]; w.need != need {
+		w.need = need
+		w.since = time.Now()
+		p.prioritize(index, w)
 	}
 }
 
-// rank puts an urgent piece first only while that can speed it up. Every peer that is free
-// takes over the chunks of the first piece, and if those are already on their way it loses
-// the race and stays at the smallest batch: a stream would come from a single peer.
-func (p *picker) rank(index int, pick *pick) {
+// prioritize puts an urgent piece first only while that can speed it up. Every idle peer is
+// asked for the chunks of the first piece. If another peer is already sending them, the idle
+// one never delivers, its batches never grow, and a stream would come from a single peer.
+func (p *picker) prioritize(index int, w *wantedPiece) {
 	priority := torrent.PiecePriorityReadahead
-	if pick.need == store.Urgent && (time.Since(pick.since) >= holderPatience ||
-		int64(p.job.traffic.requested(index))*store.ChunkSize < p.torrent.PieceBytesMissing(index)) {
+	if w.need == store.Urgent && (time.Since(w.since) >= askOthersDelay || p.hasUnrequestedChunks(index)) {
 		priority = torrent.PiecePriorityNow
 	}
-	if priority != pick.priority {
-		pick.priority = priority
+	if priority != w.priority {
+		w.priority = priority
 		p.torrent.Piece(index).SetPriority(priority)
 	}
+}
+
+func (p *picker) hasUnrequestedChunks(index int) bool {
+	requested := int64(p.job.traffic.requested(index)) * store.ChunkSize
+	return requested < p.torrent.PieceBytesMissing(index)
 }
 
 // forgetLost tells the library of all the pieces that have left the store. That makes it
@@ -112,23 +118,23 @@ func (p *picker) forgetLost() {
 	p.fetched = kept
 }
 
-// tick reports whether anything is wanted.
+// tick gets stalled requests moving again. It reports whether anything is wanted.
 func (p *picker) tick() bool {
 	if len(p.wanted) == 0 {
 		p.forgetLost()
 		return false
 	}
-	for index, pick := range p.wanted {
-		p.rank(index, pick)
+	for index, w := range p.wanted {
+		p.prioritize(index, w)
 	}
-	silence := p.job.traffic.silence(p.spread)
+	silence := p.job.traffic.silence(p.reassigned)
 	switch {
-	case silence >= silentPatience || p.readerIsBlocked():
+	case silence >= silenceTimeout || p.readerIsBlocked():
 		p.torrent.DisallowDataDownload() // the only way to cancel requests
 		p.torrent.AllowDataDownload()
-		p.spread = time.Now()
-	case silence >= busyTick || time.Since(p.prodded) >= prodInterval:
-		p.prod()
+		p.reassigned = time.Now()
+	case silence >= busyTick || time.Since(p.refreshed) >= refreshInterval:
+		p.refreshIdlePeers()
 	}
 	return true
 }
@@ -136,11 +142,18 @@ func (p *picker) tick() bool {
 // readerIsBlocked reports, once for each, an urgent piece that nobody has been asked for
 // while other chunks keep coming: those of a window that a seek has left behind.
 func (p *picker) readerIsBlocked() (blocked bool) {
-	for index, pick := range p.wanted {
-		if pick.need == store.Urgent && !pick.preempted && time.Since(pick.since) >= urgentPatience &&
-			p.job.traffic.requested(index) == 0 && p.job.traffic.silence(time.Time{}) < time.Since(pick.since) &&
-			p.torrent.PieceBytesMissing(index) > 0 && p.somePeerHas(index) {
-			pick.preempted, blocked = true, true
+	for index, w := range p.wanted {
+		waited := time.Since(w.since)
+		if w.need != store.Urgent || w.preempted || waited < preemptDelay {
+			continue
+		}
+		othersArrive := p.job.traffic.silence(time.Time{}) < waited
+		if !othersArrive || p.job.traffic.requested(index) > 0 {
+			continue
+		}
+		if p.torrent.PieceBytesMissing(index) > 0 && p.somePeerHas(index) {
+			w.preempted = true
+			blocked = true
 		}
 	}
 	return blocked
@@ -150,16 +163,16 @@ func (p *picker) somePeerHas(index int) bool {
 	return slices.ContainsFunc(p.torrent.PeerConns(), func(conn *torrent.PeerConn) bool { return conn.PeerPieces().ContainsInt(index) })
 }
 
-// prod makes the library look again at the peers that have no request. It leaves them idle
-// after a rejected one, and while a slow peer holds all the rest.
-func (p *picker) prod() {
-	p.prodded = time.Now()
-	for index, pick := range p.wanted {
+// refreshIdlePeers makes the library look again at the peers that have no request. It leaves
+// them idle after a rejected one, and while a slow peer holds all the rest.
+func (p *picker) refreshIdlePeers() {
+	p.refreshed = time.Now()
+	for index, w := range p.wanted {
 		if need, _ := p.state(index); need != store.None {
 			piece := p.torrent.Piece(index)
 			piece.SetPriority(torrent.PiecePriorityNone)
 			piece.UpdateCompletion() // it may have been marked complete after the store lost it
-			piece.SetPriority(pick.priority)
+			piece.SetPriority(w.priority)
 		}
 	}
 }

@@ -1,8 +1,8 @@
-// Package peerprocess is the child process that talks to peers: it drives github.com/anacrolix/torrent, by the
-// orders of package wire.
+// Package peerprocess is the child process that talks to peers. It drives
+// github.com/anacrolix/torrent by the orders of package wire.
 //
-// The library calls back with its one lock held, so no method of it may be called while a
-// lock of ours is held.
+// "The library" in this package is that one. It calls back with its one lock held,
+// so no method of it may be called while a lock of ours is held.
 package peerprocess
 
 import (
@@ -20,11 +20,17 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/torrentfs/torrentfs/swarm/internal/store"
+	"github.com/torrentfs/torrentfs/swarm/internal/wait"
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
 )
 
-// roomBudget is the memory for pieces: two streams' windows.
-const roomBudget = 64 << 20
+const (
+	// memoryBudget is the memory for pieces. It holds what two sequential readers read ahead.
+	memoryBudget = 64 << 20
+	// These bound the announces and DHT searches that no reader waits for.
+	maxRoutineAnnounces = 32
+	maxRoutineSearches  = 4
+)
 
 // A process is the state that all jobs share.
 type process struct {
@@ -34,12 +40,13 @@ type process struct {
 	store      *store.Store
 	reputation reputation
 	dht        sharedDHT
+	announces  wait.Turns
 	running    sync.WaitGroup
 
 	mu     sync.RWMutex
 	jobs   map[wire.JobID]*job
 	owners map[*torrent.Torrent]*job
-	latest map[[20]byte]*job // the last in line for each torrent
+	latest map[[20]byte]*job // the job of each torrent that was started last
 }
 
 // Main serves the parent until it goes or says to stop, and exits.
@@ -49,8 +56,10 @@ func Main() {
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
 	signal.Ignore(syscall.SIGPIPE)
 	p := &process{
-		events: wire.NewOutbox[wire.Event](),
-		jobs:   map[wire.JobID]*job{}, owners: map[*torrent.Torrent]*job{}, latest: map[[20]byte]*job{},
+		events:    wire.NewOutbox[wire.Event](),
+		announces: wait.NewTurns(maxRoutineAnnounces),
+		dht:       sharedDHT{searches: wait.NewTurns(maxRoutineSearches)},
+		jobs:      map[wire.JobID]*job{}, owners: map[*torrent.Torrent]*job{}, latest: map[[20]byte]*job{},
 	}
 	go func() { _ = p.events.Drain(os.NewFile(wire.EventsFD, "events")) }() // fails only once the parent is gone
 	go func() {
@@ -58,11 +67,11 @@ func Main() {
 		stop()
 	}()
 	go func() {
-		_ = wire.Receive(os.NewFile(wire.OrdersFD, "orders"), func(order wire.Order) { p.obey(ctx, order) })
+		_ = wire.Receive(os.NewFile(wire.OrdersFD, "orders"), func(order wire.Order) { p.handle(ctx, order) })
 		stop()
 	}()
 	<-ctx.Done()
-	time.AfterFunc(wire.Grace, func() { os.Exit(0) })
+	time.AfterFunc(wire.StopTimeout, func() { os.Exit(0) })
 	p.running.Wait()
 	os.Exit(0)
 }
@@ -72,15 +81,19 @@ func Main() {
 func closeInherited() {
 	entries, _ := os.ReadDir("/dev/fd")
 	for _, entry := range entries {
-		if fd, _ := strconv.Atoi(entry.Name()); fd > wire.ListenerFD {
-			if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err == nil && flags&unix.FD_CLOEXEC == 0 {
-				_ = unix.Close(fd)
-			}
+		fd, _ := strconv.Atoi(entry.Name())
+		if fd <= wire.ListenerFD {
+			continue
+		}
+		// Go opens its own descriptors with close-on-exec, which an inherited one can't have.
+		flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0)
+		if err == nil && flags&unix.FD_CLOEXEC == 0 {
+			_ = unix.Close(fd)
 		}
 	}
 }
 
-func (p *process) obey(ctx context.Context, order wire.Order) {
+func (p *process) handle(ctx context.Context, order wire.Order) {
 	switch {
 	case order.Config != nil:
 		if err := p.configure(*order.Config); err != nil {
@@ -93,23 +106,24 @@ func (p *process) obey(ctx context.Context, order wire.Order) {
 		p.store.Release(order.Release)
 	}
 	if j := p.job(order.Job); j != nil {
-		j.obey(order)
+		j.handle(order)
 	}
 }
 
 func (p *process) configure(config wire.Config) error {
-	room := os.NewFile(wire.RoomFD, "room")
-	defer room.Close()
-	memory, err := store.Map(room)
+	file := os.NewFile(wire.PiecesFD, "pieces")
+	defer file.Close()
+	memory, err := store.Map(file)
 	if err != nil {
 		return fmt.Errorf("no memory for pieces: %w", err)
 	}
-	p.config, p.dht.config = config, config
-	p.store = store.New(memory, roomBudget, store.Hooks{
+	p.config = config
+	p.dht.config = config
+	p.store = store.New(memory, memoryBudget, store.Hooks{
 		Ready: func(key store.Key, ready wire.Ready) { p.events.Send(wire.Event{Job: key.Job, Ready: &ready}) },
 		Changed: func(key store.Key) {
 			if j := p.job(key.Job); j != nil {
-				j.touch(key.Piece)
+				j.markChanged(key.Piece)
 			}
 		},
 	})
@@ -131,7 +145,8 @@ func (p *process) start(ctx context.Context, order wire.Order) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	previous := p.latest[j.hash]
-	p.jobs[j.id], p.latest[j.hash] = j, j
+	p.jobs[j.id] = j
+	p.latest[j.hash] = j
 	p.running.Go(func() {
 		if previous != nil {
 			<-previous.ended

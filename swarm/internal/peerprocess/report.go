@@ -15,29 +15,28 @@ const (
 	rateWindow     = 2 * time.Second
 )
 
-// A reporter is the state of [job.tend].
+// A reporter is the state of [job.maintain].
 type reporter struct {
-	last      wire.Report
-	lastTime  time.Time
-	mark      wire.Totals // at the start of the rates' window
-	markTime  time.Time
-	connected int
+	last     wire.Report
+	lastTime time.Time
+	mark     wire.Totals // at the start of the rates' window
+	markTime time.Time
 }
 
-// tend calls peers and, if it is time, tells the program how things stand with the
+// maintain calls peers and, if it is time, tells the program how things stand with the
 // pending pieces. Only the job's own goroutine calls it.
-func (j *job) tend(t *torrent.Torrent, pending func() []int) {
+func (j *job) maintain(t *torrent.Torrent, pending func() []int) {
 	r := &j.reporter
 	j.mu.Lock()
-	needy := j.needy
+	wanting := j.wanting
 	j.mu.Unlock()
-	j.contacts.call(t, needy, r.connected)
+	j.addresses.call(t, wanting, r.last.Peers)
 	if time.Since(r.lastTime) < reportInterval {
 		return
 	}
 	stats := t.Stats()
 	report := wire.Report{
-		Known: max(j.contacts.count(), stats.TotalPeers), Peers: stats.ActivePeers, Seeds: stats.ConnectedSeeders,
+		Known: max(j.addresses.count(), stats.TotalPeers), Peers: stats.ActivePeers, Seeds: stats.ConnectedSeeders,
 		Totals: j.totals(), Rates: r.last.Rates, Trackers: j.trackers.Answers(), NeedsLayers: j.layerSizes.Load() != nil,
 	}
 	if elapsed := time.Since(r.markTime); elapsed >= rateWindow {
@@ -45,36 +44,43 @@ func (j *job) tend(t *torrent.Torrent, pending func() []int) {
 		report.Rates = wire.Totals{
 			Downloaded: rate(report.Totals.Downloaded, r.mark.Downloaded), Uploaded: rate(report.Totals.Uploaded, r.mark.Uploaded),
 		}
-		r.mark, r.markTime = report.Totals, time.Now()
+		r.mark = report.Totals
+		r.markTime = time.Now()
 	}
 	pieces := pending()
 	j.classify(t, pieces, &report)
-	if report.Peers < r.connected && len(r.last.Absent) == 0 && len(report.Spoiled) == 0 && report.Totals != r.last.Totals {
-		j.contacts.hurry() // a peer that was delivering has gone
+	peerLeft := report.Peers < r.last.Peers
+	wasDelivering := report.Totals != r.last.Totals && len(r.last.Absent) == 0 && len(report.Corrupt) == 0
+	if peerLeft && wasDelivering {
+		j.addresses.resetPause()
 	}
 	j.mu.Lock()
-	j.needy, j.lonely = len(pieces) > 0, report.Peers == 0
+	j.wanting = len(pieces) > 0
+	j.noPeers = report.Peers == 0
 	j.mu.Unlock()
 	if len(report.Advancing) > 0 || !reflect.DeepEqual(report, r.last) {
 		j.send(wire.Event{Report: &report})
 	}
-	r.last, r.lastTime, r.connected = report, time.Now(), report.Peers
+	r.last = report
+	r.lastTime = time.Now()
 }
 
-// classify counts a piece as advancing while it waits its turn behind others that arrive.
+// classify lists the pending pieces that are absent, corrupt or advancing. A piece also
+// counts as advancing while it waits its turn behind others that arrive.
 func (j *job) classify(t *torrent.Torrent, pending []int, report *wire.Report) {
 	advanced := j.traffic.advanced()
 	if j.content != nil && len(pending) > 0 {
 		report.Absent = slices.Clone(pending)
 		for _, conn := range t.PeerConns() {
-			if report.Absent = slices.DeleteFunc(report.Absent, conn.PeerPieces().ContainsInt); len(report.Absent) == 0 {
+			report.Absent = slices.DeleteFunc(report.Absent, conn.PeerPieces().ContainsInt)
+			if len(report.Absent) == 0 {
 				break
 			}
 		}
 	}
 	for _, piece := range pending {
-		if j.traffic.isSpoiled(piece) {
-			report.Spoiled = append(report.Spoiled, piece)
+		if j.traffic.isCorrupt(piece) {
+			report.Corrupt = append(report.Corrupt, piece)
 		}
 		if _, absent := slices.BinarySearch(report.Absent, piece); advanced && !absent {
 			report.Advancing = append(report.Advancing, piece)
@@ -82,13 +88,13 @@ func (j *job) classify(t *torrent.Torrent, pending []int, report *wire.Report) {
 	}
 }
 
-// becomeNeedy is for when something is wanted, which may not have been so before.
-func (j *job) becomeNeedy() {
+// startWanting notes that something is wanted. If nothing was, peers are called sooner.
+func (j *job) startWanting() {
 	j.mu.Lock()
-	was := j.needy
-	j.needy = true
+	was := j.wanting
+	j.wanting = true
 	j.mu.Unlock()
 	if !was {
-		j.contacts.hurry()
+		j.addresses.resetPause()
 	}
 }

@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	firstBar   = time.Second
-	maxStrikes = 12 // which bar a peer for about an hour
-	maxRecords = 1 << 14
+	firstBan    = time.Second
+	maxOffences = 12 // which ban a peer for about an hour
+	maxRecords  = 1 << 14
 )
 
 // An identity is the address that we call a peer at. For one that calls us it lacks the
@@ -34,12 +34,12 @@ func identityOf(peer *torrent.Peer) identity {
 }
 
 type record struct {
-	goodPieces, strikes int
-	barredUntil         time.Time
+	goodPieces, offences int
+	bannedUntil          time.Time
 }
 
-// A reputation bars peers that send wrong bytes, twice as long each time. The library
-// would ban the whole host for good, and so lose a seeder that has one rotten piece.
+// A reputation bans peers that send wrong bytes, twice as long each time. The library
+// would ban the whole host for ever, and so lose a seeder that has one rotten piece.
 type reputation struct {
 	mu      sync.Mutex
 	records map[identity]record
@@ -51,7 +51,7 @@ func (r *reputation) of(id identity) record {
 	return r.records[id]
 }
 
-func (r *reputation) barred(id identity) bool { return time.Now().Before(r.of(id).barredUntil) }
+func (r *reputation) banned(id identity) bool { return time.Now().Before(r.of(id).bannedUntil) }
 
 func (r *reputation) update(id identity, change func(*record)) {
 	r.mu.Lock()
@@ -69,12 +69,15 @@ type senders map[*torrent.Peer]int
 
 func (r *reputation) credit(all senders) {
 	for peer := range all {
-		r.update(identityOf(peer), func(entry *record) { entry.goodPieces, entry.strikes = entry.goodPieces+1, 0 })
+		r.update(identityOf(peer), func(entry *record) {
+			entry.goodPieces++
+			entry.offences = 0
+		})
 	}
 }
 
-// blame bars the likeliest culprit of a bad piece. If that is the wrong one, the liar
-// spoils the piece again among fewer, until it is alone.
+// blame bans the likeliest culprit of a bad piece. If that is the wrong peer, the piece
+// fails again with fewer senders, until only the guilty one is left.
 func (r *reputation) blame(all senders) {
 	if len(all) == 0 {
 		return
@@ -83,9 +86,9 @@ func (r *reputation) blame(all senders) {
 		return cmp.Or(cmp.Compare(r.of(identityOf(a)).goodPieces, r.of(identityOf(b)).goodPieces), cmp.Compare(all[b], all[a]))
 	})
 	r.update(identityOf(culprit), func(entry *record) {
-		if now := time.Now(); now.After(entry.barredUntil) { // not again for what was already under way
-			entry.barredUntil = now.Add(firstBar << entry.strikes)
-			entry.strikes = min(entry.strikes+1, maxStrikes)
+		if now := time.Now(); now.After(entry.bannedUntil) { // not again for what was already under way
+			entry.bannedUntil = now.Add(firstBan << entry.offences)
+			entry.offences = min(entry.offences+1, maxOffences)
 		}
 	})
 	go culprit.Close() //nolint:errcheck // never fails; it takes the library's lock, which may be waiting for our caller

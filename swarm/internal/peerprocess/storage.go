@@ -30,19 +30,22 @@ func (emptyStorage) MarkComplete() error                { return nil }
 func (emptyStorage) MarkNotComplete() error             { return nil }
 func (emptyStorage) Completion() storage.Completion     { return storage.Completion{Ok: true} }
 
-// An infoTaker takes the info that has come from peers, and leaves the library one of a
-// single byte. To set up the real one would cost it files times pieces, for nothing.
-type infoTaker struct{ info metainfo.Info }
+// An infoCapture keeps the info that has come from peers, and gives the library that of a
+// one-byte torrent instead. The library would take time in proportion to files times pieces
+// to set up the real one, which a job for the metadata never uses.
+type infoCapture struct{ info metainfo.Info }
 
-func (t *infoTaker) OpenTorrent(ctx context.Context, info *metainfo.Info, hash metainfo.Hash) (storage.TorrentImpl, error) {
-	t.info, *info = *info, metainfo.Info{PieceLength: store.ChunkSize, Length: 1, Pieces: make([]byte, metainfo.HashSize)}
+func (t *infoCapture) OpenTorrent(ctx context.Context, info *metainfo.Info, hash metainfo.Hash) (storage.TorrentImpl, error) {
+	t.info = *info
+	*info = metainfo.Info{PieceLength: store.ChunkSize, Length: 1, Pieces: make([]byte, metainfo.HashSize)}
 	return emptyStorage{}.OpenTorrent(ctx, info, hash)
 }
 
 // OpenTorrent makes content the library's storage.
 func (c *content) OpenTorrent(_ context.Context, info *metainfo.Info, _ metainfo.Hash) (storage.TorrentImpl, error) {
 	// By the time that it first asks for a piece, the library has its own table of files.
-	// From then on it walks the tree only to count the pieces, for every chunk.
+	// From then on it uses the tree only to count the pieces, but does so for every chunk. A
+	// tree of one file makes that quick.
 	prune := sync.OnceFunc(func() { info.FileTree = treeOfOneFile(c.layout.streamSize) })
 	return storage.TorrentImpl{Piece: func(p metainfo.Piece) storage.PieceImpl {
 		if c.layout.trimmed {
@@ -73,11 +76,11 @@ func (p storedPiece) WriteAt(chunk []byte, offset int64) (int, error) {
 // SelfHash fails a piece with an error, which makes the library fetch it again and ban nobody.
 func (p storedPiece) SelfHash() (metainfo.Hash, error) {
 	traffic := p.content.job.traffic
-	verdict := p.content.store.Settle(p.key, func(data []byte) store.Verdict { return p.content.layout.check(p.key.Piece, data) })
+	verdict := p.content.store.Check(p.key, func(data []byte) store.Verdict { return p.content.layout.check(p.key.Piece, data) })
 	if verdict == store.Partial {
 		traffic.restart(p.key.Piece)
 	} else {
-		traffic.judge(p.key.Piece, verdict != store.Wrong)
+		traffic.recordVerdict(p.key.Piece, verdict != store.Wrong)
 	}
 	if verdict == store.Partial || verdict == store.Wrong {
 		return notZero, errNotHere
@@ -88,9 +91,12 @@ func (p storedPiece) SelfHash() (metainfo.Hash, error) {
 // ReadAt serves a peer.
 func (p storedPiece) ReadAt(buffer []byte, offset int64) (int, error) {
 	c := p.content
-	if !c.store.Read(p.key, int(offset), buffer) && !c.offers.read(c.job, int64(p.key.Piece)*c.layout.PieceLength+offset, buffer) {
-		c.offers.set(p.key.Piece, false)
-		return 0, errNotHere
+	if c.store.Read(p.key, int(offset), buffer) {
+		return len(buffer), nil
 	}
-	return len(buffer), nil
+	if c.offers.read(c.job, int64(p.key.Piece)*c.layout.PieceLength+offset, buffer) {
+		return len(buffer), nil
+	}
+	c.offers.set(p.key.Piece, false)
+	return 0, errNotHere
 }

@@ -14,21 +14,22 @@ type traffic struct {
 	mu          sync.Mutex
 	senders     map[int]senders // of the pieces under way
 	requests    map[int]int     // how many chunks of each piece peers owe us
-	spoiled     map[int]bool
+	corrupt     map[int]bool
 	arrivals    map[int]*torrent.Peer // since the last report
 	lastArrival time.Time
 }
 
 func newTraffic(r *reputation) *traffic {
 	return &traffic{
-		reputation: r, senders: map[int]senders{}, requests: map[int]int{}, spoiled: map[int]bool{}, arrivals: map[int]*torrent.Peer{},
+		reputation: r, senders: map[int]senders{}, requests: map[int]int{}, corrupt: map[int]bool{}, arrivals: map[int]*torrent.Peer{},
 	}
 }
 
 func (t *traffic) request(piece, change int) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.requests[piece] += change; t.requests[piece] <= 0 {
+	t.requests[piece] += change
+	if t.requests[piece] <= 0 {
 		delete(t.requests, piece)
 	}
 }
@@ -46,7 +47,8 @@ func (t *traffic) received(piece int, from *torrent.Peer) {
 		t.senders[piece] = senders{}
 	}
 	t.senders[piece][from]++
-	t.arrivals[piece], t.lastArrival = from, time.Now()
+	t.arrivals[piece] = from
+	t.lastArrival = time.Now()
 }
 
 // restart forgets who sent a piece, and returns them.
@@ -58,8 +60,8 @@ func (t *traffic) restart(piece int) senders {
 	return all
 }
 
-// judge credits or blames those who sent a piece.
-func (t *traffic) judge(piece int, good bool) {
+// recordVerdict credits or blames those who sent a piece.
+func (t *traffic) recordVerdict(piece int, good bool) {
 	if good {
 		t.reputation.credit(t.restart(piece))
 	} else {
@@ -67,15 +69,17 @@ func (t *traffic) judge(piece int, good bool) {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.spoiled[piece] = !good; good {
-		delete(t.spoiled, piece)
+	if good {
+		delete(t.corrupt, piece)
+	} else {
+		t.corrupt[piece] = true
 	}
 }
 
-func (t *traffic) isSpoiled(piece int) bool {
+func (t *traffic) isCorrupt(piece int) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.spoiled[piece]
+	return t.corrupt[piece]
 }
 
 // silence returns how long nothing has arrived, counting from start at the earliest.
@@ -85,13 +89,13 @@ func (t *traffic) silence(start time.Time) time.Duration {
 	return min(time.Since(start), time.Since(t.lastArrival))
 }
 
-// advanced reports whether anything has arrived since the last call. What a known liar
-// sends does not count, or it could keep a reader waiting for ever.
+// advanced reports whether anything has arrived since the last call. What comes from a
+// peer that has sent wrong bytes does not count, or it could keep a reader waiting for ever.
 func (t *traffic) advanced() (advanced bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for piece, from := range t.arrivals {
-		advanced = advanced || t.reputation.of(identityOf(from)).strikes == 0
+		advanced = advanced || t.reputation.of(identityOf(from)).offences == 0
 		delete(t.arrivals, piece)
 	}
 	return advanced

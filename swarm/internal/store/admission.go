@@ -2,7 +2,7 @@ package store
 
 import "slices"
 
-// pin keeps a piece from losing its room.
+// pin keeps a piece from losing its memory.
 func (s *Store) pin(p *piece) {
 	if p.idle != nil {
 		s.idle.Remove(p.idle)
@@ -10,13 +10,15 @@ func (s *Store) pin(p *piece) {
 	}
 }
 
-// unpin lets a piece lose its room, unless it is still in use.
+// unpin lets a piece lose its memory, unless it is still in use.
 func (s *Store) unpin(p *piece) {
-	switch {
-	case len(p.tickets) > 0 || p.phase == sealed:
-	case p.phase == queued || p.transient || p.place.start >= s.budget:
+	if len(p.tickets) > 0 || p.phase == hashing {
+		return
+	}
+	overBudget := p.place.start >= s.budget
+	if p.phase == queued || p.transient || overBudget {
 		s.drop(p)
-	case p.idle == nil:
+	} else if p.idle == nil {
 		p.idle = s.idle.PushBack(p)
 	}
 }
@@ -27,28 +29,35 @@ func (s *Store) drop(p *piece) {
 	if p.phase == queued {
 		s.queue = slices.DeleteFunc(s.queue, func(other *piece) bool { return other == p })
 	} else {
-		s.room.give(p.place, s.budget)
+		s.allocator.free(p.place, s.budget)
 	}
 }
 
-// admit gives room to the urgent pieces of the queue, and to the others in turn.
+// admit gives memory to the urgent pieces of the queue, and to the others in turn.
 func (s *Store) admit() {
 	full := false
 	s.queue = slices.DeleteFunc(s.queue, func(p *piece) bool {
 		urgent := p.urgent()
-		if full && !urgent || !s.place(p, urgent) {
+		if full && !urgent {
+			return false
+		}
+		if !s.allocate(p, urgent) {
 			full = true
 			return false
 		}
-		p.phase, p.written = filling, make([]bool, (p.size+ChunkSize-1)/ChunkSize)
+		p.phase = filling
+		p.written = make([]bool, (p.size+ChunkSize-1)/ChunkSize)
 		s.hooks.Changed(p.Key)
 		return true
 	})
 }
 
-func (s *Store) place(p *piece, urgent bool) (ok bool) {
+// allocate finds memory for a piece, and drops idle pieces to get it. Only an urgent piece,
+// or one that is alone, may go past the budget.
+func (s *Store) allocate(p *piece, urgent bool) (ok bool) {
 	for {
-		if p.place, ok = s.room.take(p.size, s.budget); ok {
+		p.place, ok = s.allocator.take(p.size, s.budget)
+		if ok {
 			return true
 		}
 		if s.idle.Len() == 0 {
@@ -56,8 +65,8 @@ func (s *Store) place(p *piece, urgent bool) (ok bool) {
 		}
 		s.drop(s.idle.Front().Value.(*piece))
 	}
-	if urgent || len(s.room.taken) == 0 {
-		p.place, ok = s.room.take(p.size, len(s.room.memory))
+	if urgent || len(s.allocator.taken) == 0 {
+		p.place, ok = s.allocator.take(p.size, len(s.allocator.memory))
 	}
 	return ok
 }

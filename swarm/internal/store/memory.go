@@ -8,9 +8,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// roomSize holds the largest piece that a torrent may have, and more. It is address
+// fileSize holds the largest piece that a torrent may have, and more. It is address
 // space: only the pages in use take memory.
-const roomSize = 1<<30 + 256<<20
+const fileSize = 1<<30 + 256<<20
 
 // NewFile returns a nameless file for [Map].
 func NewFile() (*os.File, error) {
@@ -18,7 +18,7 @@ func NewFile() (*os.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := file.Truncate(roomSize); err != nil {
+	if err := file.Truncate(fileSize); err != nil {
 		file.Close()
 		return nil, err
 	}
@@ -27,38 +27,42 @@ func NewFile() (*os.File, error) {
 
 // Map returns the content of a file made by [NewFile], for [New].
 func Map(file *os.File) ([]byte, error) {
-	return unix.Mmap(int(file.Fd()), 0, roomSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	return unix.Mmap(int(file.Fd()), 0, fileSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
 }
 
 type extent struct{ start, end int }
 
-// A room hands out the lowest free range, so the same pages are used over and over.
-type room struct {
+// An allocator hands out the lowest free range, so the same pages are used over and over.
+type allocator struct {
 	memory []byte
 	taken  []extent // in order
 }
 
 // take finds whole pages that end by limit.
-func (r *room) take(size, limit int) (e extent, ok bool) {
+func (a *allocator) take(size, limit int) (e extent, ok bool) {
 	page := os.Getpagesize()
 	size = (size + page - 1) / page * page
 	i := 0
-	for ; i < len(r.taken) && r.taken[i].start-e.start < size; i++ {
-		e.start = r.taken[i].end
+	for _, next := range a.taken {
+		if next.start-e.start >= size { // it fits in the gap before next
+			break
+		}
+		e.start = next.end
+		i++
 	}
 	if size > limit-e.start {
 		return e, false
 	}
 	e.end = e.start + size
-	r.taken = slices.Insert(r.taken, i, e)
+	a.taken = slices.Insert(a.taken, i, e)
 	return e, true
 }
 
-// give frees a range, and returns to the system what lies past keep.
-func (r *room) give(e extent, keep int) {
-	i, _ := slices.BinarySearchFunc(r.taken, e, func(a, b extent) int { return cmp.Compare(a.start, b.start) })
-	r.taken = slices.Delete(r.taken, i, i+1)
+// free makes a range available again. The part of it past keep goes back to the system.
+func (a *allocator) free(e extent, keep int) {
+	i, _ := slices.BinarySearchFunc(a.taken, e, func(x, y extent) int { return cmp.Compare(x.start, y.start) })
+	a.taken = slices.Delete(a.taken, i, i+1)
 	if e.end > keep {
-		discard(r.memory[max(e.start, keep):e.end])
+		discard(a.memory[max(e.start, keep):e.end])
 	}
 }

@@ -1,5 +1,5 @@
 // Package store keeps the pieces that are being fetched, and the latest that were, in a
-// bounded room that all torrents share.
+// bounded memory that all torrents share.
 package store
 
 import (
@@ -24,7 +24,7 @@ type Need int
 
 // The needs, from least to most.
 const (
-	None   Need = iota // nobody wants it, it has no room yet, or it is here
+	None   Need = iota // nobody wants it, it has no memory yet, or it is here
 	Ahead              // it is being read ahead
 	Urgent             // a reader waits
 )
@@ -42,7 +42,7 @@ type phase int
 const (
 	queued phase = iota
 	filling
-	sealed // being hashed
+	hashing
 	whole
 )
 
@@ -53,8 +53,8 @@ type piece struct {
 	place     extent
 	written   []bool               // by chunk
 	tickets   map[wire.Ticket]bool // whether each is urgent
-	idle      *list.Element        // set if it has room and may lose it
-	transient bool                 // goes as soon as it is idle
+	idle      *list.Element        // set if it has memory and may lose it
+	transient bool                 // is dropped as soon as no ticket holds it
 }
 
 func (p *piece) urgent() bool {
@@ -71,12 +71,12 @@ type Store struct {
 	hooks  Hooks
 	budget int
 
-	mu      sync.Mutex
-	room    room
-	pieces  map[Key]*piece
-	tickets map[wire.Ticket]*piece
-	queue   []*piece  // wanted, without room
-	idle    list.List // oldest first
+	mu        sync.Mutex
+	allocator allocator
+	pieces    map[Key]*piece
+	tickets   map[wire.Ticket]*piece
+	queue     []*piece  // wanted, without memory
+	idle      list.List // oldest first
 }
 
 // New returns a store that uses the first budget bytes of memory, a multiple of the page
@@ -84,7 +84,7 @@ type Store struct {
 // never come, and for a single piece that is larger than the budget.
 func New(memory []byte, budget int, hooks Hooks) *Store {
 	return &Store{
-		hooks: hooks, budget: budget, room: room{memory: memory},
+		hooks: hooks, budget: budget, allocator: allocator{memory: memory},
 		pieces: map[Key]*piece{}, tickets: map[wire.Ticket]*piece{},
 	}
 }
@@ -97,11 +97,13 @@ func (s *Store) Want(job wire.JobID, want wire.Want, size int) {
 	p := s.pieces[key]
 	if p == nil {
 		p = &piece{Key: key, size: size, tickets: map[wire.Ticket]bool{}}
-		s.pieces[key], s.queue = p, append(s.queue, p)
+		s.pieces[key] = p
+		s.queue = append(s.queue, p)
 	}
 	s.pin(p)
 	isNew := s.tickets[want.Ticket] == nil
-	p.tickets[want.Ticket], s.tickets[want.Ticket] = want.Urgent, p
+	p.tickets[want.Ticket] = want.Urgent
+	s.tickets[want.Ticket] = p
 	switch {
 	case p.phase == queued:
 		s.admit()
@@ -144,7 +146,8 @@ func (s *Store) Forget(job wire.JobID) {
 func (s *Store) State(key Key) (need Need, here bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	switch p := s.pieces[key]; {
+	p := s.pieces[key]
+	switch {
 	case p == nil || p.phase == queued:
 		return None, false
 	case p.phase == whole || len(p.tickets) == 0:
@@ -168,11 +171,15 @@ func (s *Store) Pending(job wire.JobID) (pieces []int) {
 	return slices.Compact(pieces)
 }
 
-// Write stores one chunk. It drops one whose piece has no room.
+// Write stores one chunk. It drops one whose piece has no memory.
 func (s *Store) Write(key Key, offset int, chunk []byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if p := s.pieces[key]; p != nil && p.phase == filling && offset%ChunkSize == 0 && offset < p.size {
+	p := s.pieces[key]
+	if p == nil || p.phase != filling {
+		return
+	}
+	if offset%ChunkSize == 0 && offset < p.size {
 		copy(s.bytes(p)[offset:], chunk)
 		p.written[offset/ChunkSize] = true
 	}
@@ -189,9 +196,9 @@ const (
 	Right
 )
 
-// Settle calls check, unlocked, if every chunk of a piece is here. A piece that is
+// Check calls check, unlocked, if every chunk of a piece is here. A piece that is
 // partial or wrong must be written again from the start.
-func (s *Store) Settle(key Key, check func([]byte) Verdict) Verdict {
+func (s *Store) Check(key Key, check func([]byte) Verdict) Verdict {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	p := s.pieces[key]
@@ -205,13 +212,16 @@ func (s *Store) Settle(key Key, check func([]byte) Verdict) Verdict {
 	if slices.Contains(p.written, false) {
 		return Partial
 	}
-	p.phase = sealed
+	p.phase = hashing
 	s.pin(p)
 	s.mu.Unlock()
 	verdict := check(s.bytes(p))
 	s.mu.Lock()
-	if p.phase = filling; verdict != Wrong {
-		p.phase, p.transient = whole, p.transient || verdict == Unknown
+	if verdict == Wrong {
+		p.phase = filling
+	} else {
+		p.phase = whole
+		p.transient = p.transient || verdict == Unknown
 		for ticket := range p.tickets {
 			s.hooks.Ready(key, wire.Ready{Ticket: ticket, Offset: int64(p.place.start)})
 		}
@@ -227,11 +237,12 @@ func (s *Store) Read(key Key, offset int, buffer []byte) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	p := s.pieces[key]
-	if p == nil || p.phase != whole || p.transient || offset+len(buffer) > p.size {
+	matched := p != nil && p.phase == whole && !p.transient
+	if !matched || offset+len(buffer) > p.size {
 		return false
 	}
 	copy(buffer, s.bytes(p)[offset:])
 	return true
 }
 
-func (s *Store) bytes(p *piece) []byte { return s.room.memory[p.place.start:][:p.size] }
+func (s *Store) bytes(p *piece) []byte { return s.allocator.memory[p.place.start:][:p.size] }

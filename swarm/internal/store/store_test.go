@@ -51,7 +51,7 @@ func (s *testStore) deliver(piece, fromChunk int, verdict Verdict) Verdict {
 	for offset := fromChunk * ChunkSize; offset < len(data); offset += ChunkSize {
 		s.Write(Key{1, piece}, offset, data[offset:min(len(data), offset+ChunkSize)])
 	}
-	return s.Settle(Key{1, piece}, func([]byte) Verdict { return verdict })
+	return s.Check(Key{1, piece}, func([]byte) Verdict { return verdict })
 }
 
 func TestOnlyUrgentPiecesGoPastTheBudget(t *testing.T) {
@@ -62,10 +62,12 @@ func TestOnlyUrgentPiecesGoPastTheBudget(t *testing.T) {
 	if s.need(9) != Ahead || s.need(12) != None || s.need(15) != None {
 		t.Fatal("the budget does not hold exactly four pieces")
 	}
-	if s.want(6, 15, true); s.need(15) != Urgent {
-		t.Error("an urgent piece waits for room")
+	s.want(6, 15, true)
+	if s.need(15) != Urgent {
+		t.Error("an urgent piece waits for memory")
 	}
-	if s.Release(1); s.need(0) != None || s.need(12) != Ahead {
+	s.Release(1)
+	if s.need(0) != None || s.need(12) != Ahead {
 		t.Error("a released piece did not make way")
 	}
 }
@@ -76,17 +78,21 @@ func TestOnlyWholePiecesThatMatchedAreHandedOverOrShared(t *testing.T) {
 	if s.deliver(0, 1, Right) != Partial || s.deliver(0, 0, Wrong) != Wrong || s.deliver(0, 1, Right) != Partial || len(s.ready) > 0 {
 		t.Fatal("a partial or wrong piece was accepted")
 	}
-	if s.deliver(0, 0, Unknown); len(s.ready) != 1 || s.Read(Key{1, 0}, 0, make([]byte, 1)) {
+	s.deliver(0, 0, Unknown)
+	if len(s.ready) != 1 || s.Read(Key{1, 0}, 0, make([]byte, 1)) {
 		t.Error("a piece without a hash must be handed over, and not shared")
 	}
 	s.Release(1)
-	if s.want(2, 0, true); s.need(0) != Urgent {
+	s.want(2, 0, true)
+	if s.need(0) != Urgent {
 		t.Error("a piece without a hash was kept")
 	}
 }
 
 func TestHeldPiecesNeverMove(t *testing.T) {
-	s, random, held := newTestStore(t), rand.New(rand.NewPCG(1, 2)), map[wire.Ticket]int{}
+	s := newTestStore(t)
+	random := rand.New(rand.NewPCG(1, 2))
+	held := map[wire.Ticket]int{}
 	compared := 0
 	for range 3000 {
 		ticket, piece := wire.Ticket(1+random.IntN(8)), random.IntN(12)
@@ -98,7 +104,8 @@ func TestHeldPiecesNeverMove(t *testing.T) {
 			s.want(ticket, piece, random.IntN(4) == 0)
 		default:
 			if offset, ready := s.ready[ticket]; ready {
-				if compared++; !bytes.HasPrefix(s.memory[offset:], contentOf(wanted)) {
+				compared++
+				if !bytes.HasPrefix(s.memory[offset:], contentOf(wanted)) {
 					t.Fatalf("piece %d was overwritten", wanted)
 				}
 			}
@@ -110,7 +117,8 @@ func TestHeldPiecesNeverMove(t *testing.T) {
 	for ticket := range held {
 		s.Release(ticket)
 	}
-	if s.Forget(1); compared < 100 || len(s.room.taken)+len(s.pieces)+len(s.queue)+s.idle.Len() > 0 {
-		t.Errorf("%d pieces compared; %d are left, in %d ranges", compared, len(s.pieces), len(s.room.taken))
+	s.Forget(1)
+	if compared < 100 || len(s.allocator.taken)+len(s.pieces)+len(s.queue)+s.idle.Len() > 0 {
+		t.Errorf("%d pieces compared; %d are left, in %d ranges", compared, len(s.pieces), len(s.allocator.taken))
 	}
 }

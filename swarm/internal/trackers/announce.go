@@ -21,10 +21,10 @@ const (
 	maxAnswerSize = 1 << 20
 )
 
-// ask makes one announce. Its error may hold the URL.
-func ask(ctx context.Context, address string, request tracker.AnnounceRequest) (_ tracker.AnnounceResponse, err error) {
+// Ask makes one announce. Its error may hold the URL.
+func Ask(ctx context.Context, address string, request tracker.AnnounceRequest) (_ tracker.AnnounceResponse, err error) {
 	defer func() {
-		if recover() != nil { // as the library does on a list of peers with the wrong types
+		if recover() != nil { // the library panics on a list of peers with the wrong types
 			err = errors.New("its answer is malformed")
 		}
 	}()
@@ -35,12 +35,14 @@ func ask(ctx context.Context, address string, request tracker.AnnounceRequest) (
 	if err != nil {
 		return tracker.AnnounceResponse{}, errors.New("its URL is malformed")
 	}
-	// The library accepts any certificate, which would give a passkey to whoever is in the
-	// way. So it is made to speak plain HTTP, over a connection that is secured here.
+	// The library accepts any certificate, which would give a passkey to anybody who can
+	// intercept it. So it is made to speak plain HTTP, over TLS that is set up here.
 	secured := ""
 	if u.Scheme == "https" {
 		secured = net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "443"))
-		announce.HostHeader, u.Host, u.Scheme = u.Host, secured, "http"
+		announce.HostHeader = u.Host
+		u.Host = secured
+		u.Scheme = "http"
 	}
 	announce.TrackerUrl = u.String()
 	announce.DialContext = func(ctx context.Context, network, to string) (net.Conn, error) {

@@ -1,4 +1,4 @@
-// Package trackers keeps a torrent announced. The peer process's own announcer can't be used:
+// Package trackers keeps a torrent announced. The library's own announcer can't be used:
 // it would report what the peer process holds, which is only a window of the content.
 package trackers
 
@@ -11,6 +11,7 @@ import (
 
 	"github.com/anacrolix/torrent/tracker"
 
+	"github.com/torrentfs/torrentfs/swarm/internal/wait"
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
 )
 
@@ -19,19 +20,18 @@ const (
 	peersWanted     = 100
 	minInterval     = 2 * time.Second
 	defaultInterval = 30 * time.Minute
-	// starvedInterval is how soon a tracker is asked again while there is no peer at all.
-	starvedInterval = time.Minute
+	// noPeersInterval is how soon a tracker is asked again while there is no peer at all.
+	noPeersInterval = time.Minute
 )
 
-// routine bounds the announces that nobody waits for, of which a library makes thousands at once.
-var routine = make(chan struct{}, 32)
-
-// State is a torrent's standing.
+// State is what the announces of a torrent depend on.
 type State struct {
 	wire.Totals
 	Left int64
-	// Needy is whether something is wanted, and Starved whether no peer is connected as well.
-	Needy, Starved bool
+	// Wanting is whether a piece or the metadata is wanted.
+	Wanting bool
+	// NeedsPeers is whether something is wanted and no peer is connected.
+	NeedsPeers bool
 }
 
 // A Torrent is what is announced, and where.
@@ -44,6 +44,10 @@ type Torrent struct {
 	Private bool
 	State   func() State
 	Found   func([]netip.AddrPort)
+	// Turns bounds the announces that nobody waits for, of all torrents together.
+	Turns wait.Turns
+	// Ask makes one announce. It is [Ask], except in tests.
+	Ask func(ctx context.Context, address string, request tracker.AnnounceRequest) (tracker.AnnounceResponse, error)
 
 	mu      sync.Mutex
 	answers []wire.Tracker
@@ -59,10 +63,10 @@ func (t *Torrent) Answers() []wire.Tracker {
 // Run announces until ctx ends, and then tells each tracker that may know of us that we
 // have stopped.
 func (t *Torrent) Run(ctx context.Context) {
-	var all []*contact
+	var all []*session
 	t.mu.Lock()
 	for i, address := range t.URLs[:min(len(t.URLs), maxTrackers)] {
-		all = append(all, &contact{Torrent: t, index: i})
+		all = append(all, &session{Torrent: t, index: i})
 		t.answers = append(t.answers, wire.Tracker{Origin: origin(address)})
 	}
 	t.mu.Unlock()
@@ -74,10 +78,10 @@ func (t *Torrent) Run(ctx context.Context) {
 	for group := range slices.Chunk(all, groupSize) {
 		running.Go(func() {
 			keepAnnounced(ctx, group)
-			farewell, cancel := context.WithTimeout(context.WithoutCancel(ctx), wire.Grace)
+			stopping, cancel := context.WithTimeout(context.WithoutCancel(ctx), wire.StopTimeout)
 			defer cancel()
-			for _, c := range group {
-				c.leave(farewell)
+			for _, s := range group {
+				s.leave(stopping)
 			}
 		})
 	}
@@ -85,109 +89,119 @@ func (t *Torrent) Run(ctx context.Context) {
 }
 
 // keepAnnounced stays with one tracker of a group until it fails, and then takes the next.
-func keepAnnounced(ctx context.Context, group []*contact) {
-	retry, starved := minInterval, starvedInterval
-	for i := 0; ctx.Err() == nil; {
-		c := group[i%len(group)]
-		if interval, ok := c.announceInTurn(ctx); ok {
-			retry = minInterval
-			if c.wait(ctx, interval, starved) {
-				starved *= 2
+// Once all have failed, it waits before it starts over, twice as long each time.
+func keepAnnounced(ctx context.Context, group []*session) {
+	retryDelay := minInterval
+	noPeersDelay := noPeersInterval
+	current := 0
+	for ctx.Err() == nil {
+		s := group[current]
+		interval, ok := s.announceInTurn(ctx)
+		if ok {
+			retryDelay = minInterval
+			neededPeers := s.waitUntilDue(ctx, interval, noPeersDelay)
+			if neededPeers {
+				noPeersDelay *= 2
 			}
-		} else if i++; i%len(group) == 0 {
-			c.wait(ctx, retry, starvedInterval)
-			retry = min(2*retry, defaultInterval)
+			continue
+		}
+		current = (current + 1) % len(group)
+		if current == 0 {
+			s.waitUntilDue(ctx, retryDelay, noPeersInterval)
+			retryDelay = min(2*retryDelay, defaultInterval)
 		}
 	}
 }
 
-// A contact is our relation with one tracker.
-type contact struct {
+// A session is what one tracker has been told of a torrent.
+type session struct {
 	*Torrent
-	index      int
-	started    bool // it has accepted `started`
-	mayKnowUs  bool
-	sawLacking bool
-	completed  bool
+	index             int
+	started           bool // it has accepted `started`
+	mayKnowUs         bool
+	startedIncomplete bool
+	toldCompleted     bool
 }
 
-func (c *contact) justCompleted(state State) bool {
-	return c.started && c.sawLacking && !c.completed && state.Left == 0 && state.Downloaded > 0
+// justCompleted reports whether the tracker should be told `completed` now.
+func (s *session) justCompleted(state State) bool {
+	expectsNews := s.started && s.startedIncomplete && !s.toldCompleted
+	return expectsNews && state.Left == 0 && state.Downloaded > 0
 }
 
-// wait returns when the next announce is due, and whether that is for want of peers.
-func (c *contact) wait(ctx context.Context, interval, ifStarved time.Duration) (starved bool) {
-	for start := time.Now(); time.Since(start) < interval; {
-		select {
-		case <-ctx.Done():
+// waitUntilDue returns after interval, or earlier if the download completes. If peers are
+// needed it returns after noPeersDelay, and reports true.
+func (s *session) waitUntilDue(ctx context.Context, interval, noPeersDelay time.Duration) (needsPeers bool) {
+	start := time.Now()
+	for time.Since(start) < interval {
+		if !wait.Sleep(ctx, minInterval) {
 			return false
-		case <-time.After(minInterval):
 		}
-		state := c.State()
-		if starved = state.Starved && time.Since(start) >= ifStarved; starved || c.justCompleted(state) {
-			break
+		state := s.State()
+		if state.NeedsPeers && time.Since(start) >= noPeersDelay {
+			return true
+		}
+		if s.justCompleted(state) {
+			return false
 		}
 	}
-	return starved
+	return false
 }
 
-func (c *contact) announceInTurn(ctx context.Context) (interval time.Duration, ok bool) {
-	for !c.State().Needy {
-		select {
-		case routine <- struct{}{}:
-			defer func() { <-routine }()
-			return c.announce(ctx, false)
-		case <-ctx.Done():
-			return 0, false
-		case <-time.After(time.Second):
-		}
-	}
-	return c.announce(ctx, false)
+func (s *session) announceInTurn(ctx context.Context) (interval time.Duration, ok bool) {
+	isUrgent := func() bool { return s.State().Wanting }
+	s.Turns.Run(ctx, isUrgent, func() { interval, ok = s.announce(ctx, false) })
+	return interval, ok
 }
 
-func (c *contact) leave(ctx context.Context) {
-	if c.justCompleted(c.State()) {
-		c.announce(ctx, false)
+// leave tells the tracker that we have stopped.
+func (s *session) leave(ctx context.Context) {
+	if s.justCompleted(s.State()) {
+		s.announce(ctx, false)
 	}
-	if !c.started { // most trackers of a public torrent are dead, and must not hold up every exit
+	if !s.started { // most trackers of a public torrent are dead, and must not hold up every exit
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, wire.Grace/5)
+		ctx, cancel = context.WithTimeout(ctx, wire.StopTimeout/5)
 		defer cancel()
 	}
-	if c.mayKnowUs {
-		c.announce(ctx, true)
+	if s.mayKnowUs {
+		s.announce(ctx, true)
 	}
 }
 
-func (c *contact) announce(ctx context.Context, last bool) (interval time.Duration, ok bool) {
-	state := c.State()
+// announce returns the interval that the tracker asks for, and whether it answered.
+func (s *session) announce(ctx context.Context, last bool) (interval time.Duration, ok bool) {
+	state := s.State()
 	request := tracker.AnnounceRequest{
-		InfoHash: c.Hash, PeerId: c.PeerID, Key: c.Key, Port: uint16(c.Port), NumWant: peersWanted,
+		InfoHash: s.Hash, PeerId: s.PeerID, Key: s.Key, Port: uint16(s.Port), NumWant: peersWanted,
 		Downloaded: state.Downloaded, Uploaded: state.Uploaded, Left: state.Left,
 	}
 	switch {
 	case last:
-		request.Event, request.NumWant = tracker.Stopped, 0
-	case !c.started:
-		request.Event, c.sawLacking = tracker.Started, state.Left > 0
-	case c.justCompleted(state):
-		request.Event, c.completed = tracker.Completed, true
+		request.Event = tracker.Stopped
+		request.NumWant = 0
+	case !s.started:
+		request.Event = tracker.Started
+		s.startedIncomplete = state.Left > 0
+	case s.justCompleted(state):
+		request.Event = tracker.Completed
+		s.toldCompleted = true
 	}
-	response, err := ask(ctx, c.URLs[c.index], request)
-	c.started = c.started || err == nil
+	response, err := s.Ask(ctx, s.URLs[s.index], request)
+	s.started = s.started || err == nil
 	// An announce that we cut short may have arrived all the same.
-	c.mayKnowUs = c.started || ctx.Err() != nil
+	s.mayKnowUs = s.started || ctx.Err() != nil
 
 	answer := wire.Tracker{
-		Origin: origin(c.URLs[c.index]), Time: time.Now(),
+		Origin: origin(s.URLs[s.index]), Time: time.Now(),
 		Peers: len(response.Peers), Seeds: int(response.Seeders), Leechers: int(response.Leechers),
 	}
 	if err != nil {
-		answer.Error = explain(err, c.URLs[c.index])
+		answer.Error = explain(err, s.URLs[s.index])
 	}
-	c.mu.Lock()
-	c.answers[c.index] = answer
-	c.mu.Unlock()
+	s.mu.Lock()
+	s.answers[s.index] = answer
+	s.mu.Unlock()
 
 	var peers []netip.AddrPort
 	for _, peer := range response.Peers {
@@ -195,7 +209,7 @@ func (c *contact) announce(ctx context.Context, last bool) (interval time.Durati
 			peers = append(peers, address)
 		}
 	}
-	c.Found(peers)
+	s.Found(peers)
 	if response.Interval <= 0 {
 		return defaultInterval, err == nil
 	}

@@ -7,16 +7,17 @@ import "time"
 // Variable makes a process the peer process, if it is in its environment.
 const Variable = "_TORRENTFS_PEER_PROCESS"
 
-// The peer process's descriptors. Its standard input carries nothing, and ends when it must go.
+// The peer process's descriptors. Its standard input carries nothing: the end of it
+// tells the process that its parent is gone.
 const (
 	OrdersFD = 3 + iota
 	EventsFD
-	RoomFD     // the file that holds fetched pieces
+	PiecesFD   // the file that holds fetched pieces
 	ListenerFD // only if Config.Port is set
 )
 
-// Grace is how long the peer process may take to say goodbye to trackers.
-const Grace = 2500 * time.Millisecond
+// StopTimeout is how long the peer process may take to tell trackers that it stops.
+const StopTimeout = 2500 * time.Millisecond
 
 // Heartbeat is how often the peer process sends an empty Event, unless it is stuck.
 const Heartbeat = time.Second
@@ -31,7 +32,8 @@ type Config struct {
 	DownloadRate, UploadRate int64
 }
 
-// A JobID names one stay in one torrent's swarm. It is never 0.
+// A JobID names a job: the time from entering one torrent's swarm to leaving it.
+// It is never 0.
 type JobID uint64
 
 // A Ticket names one Want or one Read. It is never 0.
@@ -117,9 +119,9 @@ type Report struct {
 	Totals, Rates       Totals
 	Trackers            []Tracker
 	// Advancing are the wanted pieces that came closer since the last report, Absent those
-	// that no connected peer has, and Spoiled those that arrived and did not match.
+	// that no connected peer has, and Corrupt those that arrived and did not match.
 	// Metadata counts as piece 0.
-	Advancing, Absent, Spoiled []int
+	Advancing, Absent, Corrupt []int
 	// NeedsLayers is whether the info has come, and only v2's piece layers are awaited.
 	NeedsLayers bool
 }

@@ -45,7 +45,11 @@ func (o *Outbox[T]) Drain(w io.Writer) error {
 	defer o.Close()
 	buffered := bufio.NewWriterSize(w, 64<<10)
 	encoder := gob.NewEncoder(buffered)
-	for batch := o.take(); len(batch) > 0; batch = o.take() {
+	for {
+		batch := o.take()
+		if len(batch) == 0 {
+			return nil
+		}
 		for i := range batch {
 			if err := encoder.Encode(&batch[i]); err != nil {
 				return err
@@ -55,16 +59,17 @@ func (o *Outbox[T]) Drain(w io.Writer) error {
 			return err
 		}
 	}
-	return nil
 }
 
-func (o *Outbox[T]) take() (batch []T) {
+// take waits for messages. It returns none once the outbox is closed and empty.
+func (o *Outbox[T]) take() []T {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	for len(o.queue) == 0 && !o.closed {
 		o.changed.Wait()
 	}
-	batch, o.queue = o.queue, nil
+	batch := o.queue
+	o.queue = nil
 	return batch
 }
 
