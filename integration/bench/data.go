@@ -47,6 +47,7 @@ func (b *bench) single(format fixture.Format, pieceLength, size int) string {
 	})
 }
 
+// smallFilesTorrent has 20,000 files in 100 directories, and pieces of 256 KiB.
 func (b *bench) smallFilesTorrent(format fixture.Format) string {
 	return b.once(fmt.Sprintf("small-%s.torrent", format), func() []byte {
 		files := make([]fixture.File, 20_000)
@@ -59,11 +60,13 @@ func (b *bench) smallFilesTorrent(format fixture.Format) string {
 	})
 }
 
-// linkedTorrent lists one file of noise many times over, as hard links.
+// linkedTorrent lists one file of noise many times over, as hard links named 0, 1 and so on.
 func (b *bench) linkedTorrent(count, size int) string {
-	return b.once("linked.torrent", func() []byte {
-		t := fixture.New(fixture.V1, "linked", 4*mib, fixture.File{Path: "0", Data: must(os.ReadFile(b.noise(size)))})
-		t.Entries, t.Info["pieces"] = nil, bytes.Repeat(t.Info["pieces"].([]byte), count)
+	name := fmt.Sprintf("linked-%d-%d", count, size)
+	return b.once(name+".torrent", func() []byte {
+		t := fixture.New(fixture.V1, name, 4*mib, fixture.File{Path: "0", Data: must(os.ReadFile(b.noise(size)))})
+		t.Entries = nil
+		t.Info["pieces"] = bytes.Repeat(t.Info["pieces"].([]byte), count)
 		check(os.Mkdir(filepath.Join(b.dataDir(), t.Name), 0o755))
 		for i := range count {
 			t.Entries = append(t.Entries, fixture.Dict{"length": size, "path": []string{fmt.Sprint(i)}})

@@ -78,7 +78,8 @@ func (b *bench) catOnDisk(torrent, dir string, names ...string) trial {
 				var errs []error
 				for _, name := range names {
 					reader := exec.CommandContext(b.ctx, "cat", s.Point+"/files/"+name)
-					readers, errs = append(readers, reader), append(errs, reader.Start())
+					readers = append(readers, reader)
+					errs = append(errs, reader.Start())
 				}
 				for _, reader := range readers {
 					errs = append(errs, reader.Wait())
@@ -112,7 +113,7 @@ func (b *bench) smallFilesOnDisk() {
 	for _, format := range formats {
 		if r := (row{fmt.Sprintf("Simulated disk: `verify` of 2,000 files of 100 KiB, %s", format), "≥ 0.9 × `tar`"}); b.wanted(r) {
 			torrent, dir := b.diskTorrent("many", format, 256*kib, count, size)
-			// By name is the order on the disk, and so tar's best.
+			// The files lie on the disk in the order of their names, so that is tar's fastest.
 			b.compareSpeed(r, b.verifyOnDisk(torrent, dir), b.onDisk(dir, func(disk string) time.Duration { return b.tar(disk, count*size, "--sort=name") }))
 		}
 	}
@@ -141,11 +142,13 @@ func (b *bench) twoDisks() {
 	b.compareSpeed(r, both, func() time.Duration { return 2 * alone() })
 }
 
+// fromDisk uses a real disk, whose rate may vary from round to round.
 func (b *bench) fromDisk() {
 	const tmpfsMagic = 0x01021994
-	disk := peer{"a disk under $TMPDIR", func() bool {
+	disk := requirement{"a disk under $TMPDIR", func() bool {
 		var status unix.Statfs_t
-		return unix.Statfs(b.dir, &status) == nil && status.Type != tmpfsMagic
+		err := unix.Statfs(b.dir, &status)
+		return err == nil && status.Type != tmpfsMagic
 	}}
 	for _, format := range formats {
 		r := row{fmt.Sprintf("`verify --from-disk` of 2 GiB, %s, 4 MiB pieces", format), "≥ 0.9 × `dd iflag=direct bs=4M`"}

@@ -1,7 +1,7 @@
 // Command bench measures torrentfs beside its baselines, and prints a Markdown table.
-// It makes its own data, about 4 GiB under $TMPDIR, and installs nothing.
+// It makes its own data, several GiB under $TMPDIR, and installs nothing.
 //
-//	bench [-runs N] [-groups NAME,...] [-only REGEXP] PATH/TO/torrentfs
+//	bench [-runs N] [-groups NAME,...] [-only REGEXP] [-released PATH] PATH/TO/torrentfs
 //	bench -list
 package main
 
@@ -20,6 +20,13 @@ import (
 
 	"github.com/klauspost/cpuid/v2"
 )
+
+// method says what holds for all rows. The comment on each row's function has the rest.
+const method = `Each case alternates with its baseline, after one round that is not counted, and each round gives one ratio.
+Against a target of "≥" that is a ratio of speeds, and against "≤" one of times. The last two columns are median times.
+Data is in the page cache, except on a simulated disk and with --from-disk. Every mount is fresh, with default options.
+Memory is the peak resident size.
+`
 
 // A bench is one run of the benchmark.
 type bench struct {
@@ -43,12 +50,13 @@ func run() (err error) {
 	only := flag.String("only", "", "run just the cases that match this regular expression")
 	names := flag.String("groups", "", "run just these groups of cases, separated by commas")
 	list := flag.Bool("list", false, "name the groups")
-	if flag.Parse(); *list {
+	flag.Parse()
+	if *list {
 		listGroups()
 		return nil
 	}
 	if flag.NArg() != 1 || *runs < 1 {
-		return errors.New("usage: bench [-runs N] [-groups NAME,...] [-only REGEXP] PATH/TO/torrentfs")
+		return errors.New("usage: bench [-runs N] [-groups NAME,...] [-only REGEXP] [-released PATH] PATH/TO/torrentfs")
 	}
 	chosen, err := chooseGroups(*names)
 	if err != nil {
@@ -57,13 +65,16 @@ func run() (err error) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	b := &bench{ctx: ctx, runs: *runs, made: map[string]bool{}}
-	if b.program, err = filepath.Abs(flag.Arg(0)); err != nil {
+	b.program, err = filepath.Abs(flag.Arg(0))
+	if err != nil {
 		return err
 	}
-	if b.only, err = regexp.Compile(*only); err != nil {
+	b.only, err = regexp.Compile(*only)
+	if err != nil {
 		return err
 	}
-	if b.dir, err = os.MkdirTemp("", "torrentfs-bench"); err != nil {
+	b.dir, err = os.MkdirTemp("", "torrentfs-bench")
+	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(b.dir)
@@ -86,6 +97,7 @@ func run() (err error) {
 	}
 	fmt.Printf("%s, %d cores, %s; %s; median (least-most) of %d runs\n\n",
 		cpuid.CPU.BrandName, runtime.NumCPU(), strings.Join(features, " "), runtime.Version(), b.runs)
+	fmt.Print(method, "\n")
 	fmt.Println("| Case | Target | Result | torrentfs | Baseline |\n|---|---|---|---|---|")
 	for _, g := range chosen {
 		g.run(b)

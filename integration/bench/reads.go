@@ -39,8 +39,10 @@ func drain(r io.Reader, bufferSize, size int) error {
 	buffer := make([]byte, bufferSize)
 	for {
 		n, err := r.Read(buffer)
-		switch size -= n; {
+		size -= n
+		switch {
 		case err == nil:
+			continue
 		case !errors.Is(err, io.EOF):
 			return err
 		case size > 0:
@@ -91,13 +93,17 @@ func (b *bench) sequentialReads() {
 }
 
 func (b *bench) secondRead() {
-	again := func(root string) time.Duration { b.firstRead(root); return readNoise(bigSize)(root) }
+	again := func(root string) time.Duration {
+		b.firstRead(root)
+		return readNoise(bigSize)(root)
+	}
 	if r := (row{"The same file again", "≥ 0.9 × bindfs with `kernel_cache`"}); b.wanted(r, bindfs) {
 		b.compareSpeed(r, b.onTorrentfs(b.single(fixture.V1, 256*kib, bigSize), again), b.onBindfs(again, "-o", "kernel_cache"))
 	}
 }
 
-// asUser runs work on a mount that has only what an ordinary user's has.
+// asUser runs work with the read-ahead that an ordinary user's mount has. The benchmark
+// itself stays root.
 func asUser(work func(root string) time.Duration) func(string) time.Duration {
 	return func(root string) time.Duration {
 		resetReadAhead(root)
@@ -145,7 +151,8 @@ func (b *bench) prepareMemory() {
 	readNoise(bigSize)(b.dataDir())
 	scratch := must(os.CreateTemp(b.dir, "pages"))
 	defer scratch.Close()
-	check(errors.Join(os.Remove(scratch.Name()), scratch.Truncate(bigSize+bigSize/4)))
+	check(os.Remove(scratch.Name()))
+	check(scratch.Truncate(bigSize + bigSize/4))
 	check(drain(scratch, mib, bigSize)) // reading a hole fills pages, which closing frees
 }
 
@@ -179,6 +186,8 @@ func (b *bench) smallFiles() {
 	}
 }
 
+// randomReads reads 10,000 distinct pages of a file that has been read once, so that its
+// pieces have their marks.
 func (b *bench) randomReads() {
 	const reads, page = 10_000, 4 * kib
 	// dd's nocache drops the file from the kernel's cache, so every read reaches the mount.
@@ -191,7 +200,8 @@ func (b *bench) randomReads() {
 	scatter := func(path string) time.Duration {
 		f := must(os.Open(path))
 		defer f.Close()
-		buffer, pages := make([]byte, page), rand.New(rand.NewPCG(1, 1)).Perm(bigSize / page)[:reads]
+		buffer := make([]byte, page)
+		pages := rand.New(rand.NewPCG(1, 1)).Perm(bigSize / page)[:reads]
 		return timed(func() {
 			for _, i := range pages {
 				must(f.ReadAt(buffer, int64(i)*page))
@@ -234,18 +244,24 @@ func (b *bench) firstByte() {
 		b.compareTime(r, b.onTorrentfs(b.single(format, piece, bigSize), func(root string) time.Duration {
 			return timed(func() { readStart(filepath.Join(root, noiseName(bigSize)), buffer[:1]) })
 		}), func() time.Duration {
-			return timed(func() { readStart(b.noise(bigSize), buffer); newHash(format).Write(buffer) })
+			return timed(func() {
+				readStart(b.noise(bigSize), buffer)
+				newHash(format).Write(buffer)
+			})
 		})
 	}
 }
 
+// slowSource reads from a second FUSE mount that sleeps in each read. The baseline reads and
+// hashes one piece after another.
 func (b *bench) slowSource() {
 	const size, piece = 64 * mib, 256 * kib
 	r := row{"A source that takes 10 ms a read, 256 KiB pieces", "≥ 4 × one piece at a time"}
 	if !b.wanted(r) {
 		return
 	}
-	torrent, slow := b.single(fixture.V1, piece, size), b.emptyDirectory()
+	torrent := b.single(fixture.V1, piece, size)
+	slow := b.emptyDirectory()
 	server := must(faulty.Mount(b.dataDir(), slow, func(string, int64, int) syscall.Errno {
 		time.Sleep(10 * time.Millisecond)
 		return 0
@@ -258,7 +274,8 @@ func (b *bench) slowSource() {
 		return timed(func() {
 			f := must(os.Open(filepath.Join(slow, noiseName(size))))
 			defer f.Close()
-			for buffer, left := make([]byte, piece), size; left > 0; left -= piece {
+			buffer := make([]byte, piece)
+			for range size / piece {
 				must(io.ReadFull(f, buffer))
 				sha1.Sum(buffer)
 			}

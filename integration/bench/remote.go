@@ -18,10 +18,13 @@ import (
 
 func init() { register("remote", "reads from a web server", (*bench).remoteReads) }
 
-var nginx, rclone = onPath("nginx"), onPath("rclone")
+var (
+	nginx  = onPath("nginx")
+	rclone = onPath("rclone")
+)
 
-// nginxConfig serves a directory, and asks another server's leave before each answer if
-// the last value is not "off". One process suffices, and keeps the user's rights.
+// nginxConfig serves a directory. Unless auth_request is "off", each answer first waits for
+// another server, which adds the delay. A single process keeps the user's rights.
 const nginxConfig = `daemon off; master_process off; pid nginx.pid; error_log stderr; events {}
 http {
 	access_log off; sendfile on;
@@ -36,18 +39,20 @@ http {
 // background starts a program, and returns the function that ends it.
 func (b *bench) background(ready func() bool, name string, arguments ...string) (stop func()) {
 	command := exec.Command(name, arguments...)
-	var complaints bytes.Buffer
-	command.Stderr = &complaints
+	var stderr bytes.Buffer
+	command.Stderr = &stderr
 	check(command.Start())
 	stop = func() {
 		_ = command.Process.Signal(syscall.SIGTERM)
 		_ = command.Wait() // which reports the signal
 	}
-	for deadline := time.Now().Add(20 * time.Second); !ready(); time.Sleep(10 * time.Millisecond) {
+	deadline := time.Now().Add(20 * time.Second)
+	for !ready() {
 		if time.Now().After(deadline) {
 			stop()
-			check(fmt.Errorf("%s never got ready: %.500s", name, &complaints))
+			check(fmt.Errorf("%s never got ready: %.500s", name, &stderr))
 		}
+		time.Sleep(10 * time.Millisecond)
 	}
 	return stop
 }
@@ -57,12 +62,15 @@ func (b *bench) withNginx(delay time.Duration, work func(url string)) {
 	sleeper := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { time.Sleep(delay) }))
 	defer sleeper.Close()
 	free := must(net.Listen("tcp", "127.0.0.1:0"))
-	address, home, gate := free.Addr().String(), b.emptyDirectory(), "off"
-	if check(free.Close()); delay > 0 {
-		gate = "/delay"
+	address := free.Addr().String()
+	check(free.Close())
+	home := b.emptyDirectory()
+	authRequest := "off"
+	if delay > 0 {
+		authRequest = "/delay"
 	}
 	config := filepath.Join(home, "nginx.conf")
-	check(os.WriteFile(config, fmt.Appendf(nil, nginxConfig, address, b.dataDir(), gate, sleeper.URL), 0o644))
+	check(os.WriteFile(config, fmt.Appendf(nil, nginxConfig, address, b.dataDir(), authRequest, sleeper.URL), 0o644))
 	defer b.background(func() bool {
 		connection, err := net.Dial("tcp", address)
 		return err == nil && connection.Close() == nil

@@ -39,10 +39,14 @@ func (b *bench) repairCopies() {
 	} {
 		if r := (row{"`repair --to` a new directory, " + c.what, "≥ 0.8 × `cp -r` and `sync`"}); b.wanted(r) {
 			b.noise(bigSize) // for prepareMemory
-			torrent, source := c.torrent(), filepath.Join(b.dataDir(), c.name)
+			torrent := c.torrent()
+			source := filepath.Join(b.dataDir(), c.name)
 			b.compareSpeed(r,
 				into(source, func(dir string) { b.execute(b.program, "repair", torrent, "-d", b.dataDir(), "--to", dir) }),
-				into(source, func(dir string) { b.execute("cp", "-r", "--reflink=never", source, dir); syscall.Sync() }))
+				into(source, func(dir string) {
+					b.execute("cp", "-r", "--reflink=never", source, dir)
+					syscall.Sync()
+				}))
 		}
 	}
 }
@@ -56,14 +60,15 @@ func (b *bench) repairFetches() {
 	var asked atomic.Int64
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 		first, last := int64(0), int64(gib-1)
-		_, _ = fmt.Sscanf(request.Header.Get("Range"), "bytes=%d-%d", &first, &last) // without one, it is all
+		_, _ = fmt.Sscanf(request.Header.Get("Range"), "bytes=%d-%d", &first, &last) // without a range, it is the whole file
 		if request.Method == http.MethodGet {
 			asked.Add(last + 1 - first)
 		}
 		http.ServeFile(w, request, filepath.Join(b.dataDir(), noiseName(gib)))
 	}))
 	defer server.Close()
-	torrent, dir := b.single(fixture.V1, piece, gib), b.emptyDirectory()
+	torrent := b.single(fixture.V1, piece, gib)
+	dir := b.emptyDirectory()
 	defer os.RemoveAll(dir)
 	b.execute("cp", b.noise(gib), dir)
 	b.measure(r, "pieces", func() float64 {

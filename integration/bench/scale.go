@@ -35,6 +35,8 @@ func (b *bench) peak(torrent string, work func(point string), options ...string)
 
 func idle(string) {}
 
+// loading counts as memory what a mount has beyond the torrent's size, and beyond a mount of
+// a torrent with one file or piece.
 func (b *bench) loading() {
 	for _, d := range dimensions {
 		name := fmt.Sprintf("Mount 1 million %ss", d.unit)
@@ -76,7 +78,11 @@ func (b *bench) scaling() {
 }
 
 func (b *bench) manyReaders() {
-	const readers, size, cache = 32, 256 * mib, 256 * mib
+	const (
+		readers = 32
+		size    = 256 * mib
+		cache   = 256 * mib
+	)
 	r := row{"Peak memory beyond `--cache`, 32 readers over 8 GiB", "≤ 64 MiB"}
 	if !b.wanted(r) {
 		return
@@ -96,7 +102,10 @@ func (b *bench) manyReaders() {
 }
 
 func (b *bench) library() {
-	const name, idleTime = "10,000 torrents of 20 files", 3 * time.Second
+	const (
+		name     = "10,000 torrents of 20 files"
+		idleTime = 3 * time.Second
+	)
 	dir := sync.OnceValue(func() string {
 		dir := filepath.Join(b.dir, "library")
 		check(os.Mkdir(dir, 0o755))

@@ -9,7 +9,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strconv"
 	"syscall"
 	"time"
@@ -30,13 +29,13 @@ const swarmSize = 512 * mib
 var (
 	btfs = onPath("btfs")
 	// ownNetwork keeps btfs, whose DHT can't be turned off, from reaching anybody.
-	ownNetwork = peer{"the right to make a network namespace", func() bool {
+	ownNetwork = requirement{"the right to make a network namespace", func() bool {
 		entered := make(chan error)
 		go func() { entered <- netns.EnterAlone() }()
 		return <-entered == nil
 	}}
 
-	releasedProgram = flag.String("released", "", "the `PATH` of an earlier torrentfs, to compare the time to start with")
+	releasedProgram = flag.String("released", "", "the `PATH` of the last release, to compare the time to start with")
 )
 
 // withSeeder runs work in a network that holds only a seeder, and a tracker that names it.
@@ -77,7 +76,8 @@ func (b *bench) onSwarm(torrent string, work func(path string)) trial {
 // onBtfs is onSwarm for btfs.
 func (b *bench) onBtfs(torrent string, work func(path string)) trial {
 	return func() time.Duration {
-		point, store := b.emptyDirectory(), b.emptyDirectory()
+		point := b.emptyDirectory()
+		store := b.emptyDirectory()
 		defer os.RemoveAll(store)
 		ctx, cancel := context.WithTimeout(b.ctx, 3*time.Minute) // its reads never time out
 		defer cancel()
@@ -91,10 +91,15 @@ func (b *bench) onBtfs(torrent string, work func(path string)) trial {
 			_ = syscall.Unmount(point, syscall.MNT_DETACH) // fails if it never mounted
 		}()
 		path := filepath.Join(point, noiseName(swarmSize))
-		for _, err := os.Stat(path); err != nil; _, err = os.Stat(path) {
-			if time.Sleep(time.Millisecond); time.Since(start) > time.Minute {
+		for {
+			_, err := os.Stat(path)
+			if err == nil {
+				break
+			}
+			if time.Since(start) > time.Minute {
 				check(fmt.Errorf("btfs never showed the file: %w", err))
 			}
+			time.Sleep(time.Millisecond)
 		}
 		work(path)
 		return time.Since(start)
@@ -108,9 +113,11 @@ func (b *bench) downloadWithLibtorrent(seeder *testpeer.Peer) trial {
 		defer os.RemoveAll(leecher.Dir)
 		defer leecher.Stop()
 		return timed(func() {
-			for port := seeder.Port; !must(leecher.Call(port)).Complete; port = 0 {
+			status := must(leecher.Call(seeder.Port))
+			for !status.Complete {
 				check(b.ctx.Err())
 				time.Sleep(20 * time.Millisecond)
+				status = must(leecher.Call(0)) // without a port, it only reports
 			}
 		})
 	}
@@ -145,27 +152,11 @@ func (b *bench) swarmReads() {
 }
 
 func middlePage(path string) []byte {
-	f, page := must(os.Open(path)), make([]byte, 4*kib)
+	f := must(os.Open(path))
 	defer f.Close()
+	page := make([]byte, 4*kib)
 	must(f.ReadAt(page, swarmSize/2))
 	return page
-}
-
-// streamTorrent lists the same 512 MiB eight times over, as hard links.
-func (b *bench) streamTorrent() (torrent string, files []string) {
-	for i := range 4 * gib / swarmSize {
-		files = append(files, strconv.Itoa(i))
-	}
-	return b.once("stream.torrent", func() []byte {
-		t := fixture.New(fixture.V1, "stream", 4*mib, fixture.File{Path: "0", Data: must(os.ReadFile(b.noise(swarmSize)))})
-		t.Entries, t.Info["pieces"] = nil, bytes.Repeat(t.Info["pieces"].([]byte), len(files))
-		check(os.Mkdir(filepath.Join(b.dataDir(), t.Name), 0o755))
-		for _, name := range files {
-			t.Entries = append(t.Entries, fixture.Dict{"length": swarmSize, "path": []string{name}})
-			check(os.Link(b.noise(swarmSize), filepath.Join(b.dataDir(), t.Name, name)))
-		}
-		return t.Bytes()
-	}), files
 }
 
 func (b *bench) swarmMemory() {
@@ -173,32 +164,27 @@ func (b *bench) swarmMemory() {
 	if !b.wanted(r, libtorrent, ownNetwork) {
 		return
 	}
-	torrent, files := b.streamTorrent()
-	b.withSeeder(torrent, func(torrent string, _ *testpeer.Peer) {
+	const files = 4 * gib / swarmSize
+	b.withSeeder(b.linkedTorrent(files, swarmSize), func(torrent string, _ *testpeer.Peer) {
 		var peak int64
 		b.withMount(torrent, func(s *program.Server) {
-			for _, name := range files {
-				check(readFile(filepath.Join(s.Point, "files", name), catBuffer, swarmSize))
+			for i := range files {
+				check(readFile(filepath.Join(s.Point, "files", strconv.Itoa(i)), catBuffer, swarmSize))
 			}
-			engines := testpeer.Engines(s.Process.Pid)
-			if len(engines) != 1 {
-				check(fmt.Errorf("the mount has %d engines", len(engines)))
+			children := testpeer.Engines(s.Process.Pid)
+			if len(children) != 1 {
+				check(fmt.Errorf("the mount has %d peer processes", len(children)))
 			}
-			peak = peakMemory(s.Process.Pid) + peakMemory(engines[0])
+			peak = must(s.Memory("VmHWM")) + must(program.MemoryOf(children[0], "VmHWM"))
 		}, "--swarm", "--no-dht", "--cache", "256MiB")
 		r.print(fmt.Sprintf("%d MiB (one run)", peak/mib), "", "")
 	})
 }
 
-func peakMemory(pid int) int64 {
-	status := must(os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)))
-	return kib * must(strconv.ParseInt(string(regexp.MustCompile(`VmHWM:\s+(\d+)`).FindSubmatch(status)[1]), 10, 64))
-}
-
-// startTime shows what linking the engine costs a command that never uses it.
+// startTime shows what the linked libraries, above all the swarm's, cost a command that never uses them.
 func (b *bench) startTime() {
-	r := row{"`torrentfs info` on a small torrent", "≤ 10 ms more than 0.1.0"}
-	if !b.wanted(r, peer{"the option -released", func() bool { return *releasedProgram != "" }}) {
+	r := row{"`torrentfs info` on a small torrent", "≤ 10 ms more than the last release"}
+	if !b.wanted(r, requirement{"the option -released", func() bool { return *releasedProgram != "" }}) {
 		return
 	}
 	torrent := b.once("album.torrent", fixture.Album(fixture.V1).Bytes)

@@ -19,15 +19,15 @@ func timed(work func()) time.Duration {
 }
 
 // wanted reports whether a row is to be measured, and prints it as skipped if it needs
-// a peer that is absent.
-func (b *bench) wanted(r row, peers ...peer) bool {
+// something that is absent.
+func (b *bench) wanted(r row, needs ...requirement) bool {
 	check(b.ctx.Err())
 	if !b.only.MatchString(r.name) {
 		return false
 	}
-	for _, p := range peers {
-		if !p.present() {
-			fmt.Printf("| %s | %s | not run: %s is absent | | |\n", r.name, r.target, p.name)
+	for _, need := range needs {
+		if !need.present() {
+			fmt.Printf("| %s | %s | not run: %s is absent | | |\n", r.name, r.target, need.name)
 			return false
 		}
 	}
@@ -36,14 +36,19 @@ func (b *bench) wanted(r row, peers ...peer) bool {
 
 // alternate runs two trials in turn, after one round that warms the caches, and returns
 // their times in seconds and each round's ratio of the second's to the first's.
-func (b *bench) alternate(first, second trial) (firsts, seconds, ratios []float64) {
+func (b *bench) alternate(first, second trial) (firstTimes, secondTimes, ratios []float64) {
 	for round := range b.runs + 1 {
 		check(b.ctx.Err())
-		if x, y := first().Seconds(), second().Seconds(); round > 0 {
-			firsts, seconds, ratios = append(firsts, x), append(seconds, y), append(ratios, y/x)
+		x := first().Seconds()
+		y := second().Seconds()
+		if round == 0 {
+			continue
 		}
+		firstTimes = append(firstTimes, x)
+		secondTimes = append(secondTimes, y)
+		ratios = append(ratios, y/x)
 	}
-	return firsts, seconds, ratios
+	return firstTimes, secondTimes, ratios
 }
 
 // compareSpeed prints how many times as fast as the baseline torrentfs is.

@@ -32,7 +32,8 @@ func newHash(format fixture.Format) hash.Hash {
 }
 
 // hashOnAllCores is the baseline: the standard library over a file's pieces, read through
-// a buffer small enough to stay in the CPU's cache.
+// a buffer small enough to stay in the CPU's cache. Unlike `verify`, which is timed as a
+// whole, it has no process to start.
 func hashOnAllCores(path string, format fixture.Format, piece int) {
 	f := must(os.Open(path))
 	defer f.Close()
@@ -41,10 +42,18 @@ func hashOnAllCores(path string, format fixture.Format, piece int) {
 	errs := make([]error, runtime.NumCPU())
 	for i := range errs {
 		workers.Go(func() {
-			h, buffer := newHash(format), make([]byte, 256*kib)
-			for at := next.Add(int64(piece)); at <= bigSize && errs[i] == nil; at = next.Add(int64(piece)) {
+			h := newHash(format)
+			buffer := make([]byte, 256*kib)
+			for {
+				end := next.Add(int64(piece))
+				if end > bigSize {
+					return
+				}
 				h.Reset()
-				_, errs[i] = io.CopyBuffer(h, io.NewSectionReader(f, at-int64(piece), int64(piece)), buffer)
+				if _, err := io.CopyBuffer(h, io.NewSectionReader(f, end-int64(piece), int64(piece)), buffer); err != nil {
+					errs[i] = err
+					return
+				}
 				h.Sum(nil)
 			}
 		})
@@ -75,7 +84,7 @@ func (b *bench) verifyingWithoutAVX512() {
 
 func (b *bench) verifyRows(remark string, targets map[fixture.Format]float64, environment ...string) {
 	for _, format := range formats {
-		for _, piece := range []int{256 * kib, 4 * mib} {
+		for _, piece := range largePieces {
 			r := row{fmt.Sprintf("`verify` of 2 GiB, %s, %s%s", format, pieceName(piece), remark), fmt.Sprintf("≥ %g × the standard library on all cores", targets[format])}
 			if b.wanted(r) {
 				b.compareSpeed(r, b.verifyCached(b.single(format, piece, bigSize), environment...), func() time.Duration {
@@ -88,7 +97,7 @@ func (b *bench) verifyRows(remark string, targets map[fixture.Format]float64, en
 
 func (b *bench) verifyingBesideOthers() {
 	for _, other := range []struct {
-		peer
+		requirement
 		trial func(torrent string) trial
 	}{
 		{libtorrent, func(t string) trial {
@@ -97,7 +106,7 @@ func (b *bench) verifyingBesideOthers() {
 		{onPath("btcheck"), func(t string) trial { return b.command("env", "-C", b.dataDir(), "btcheck", "-q", t) }},
 		{onPath("mkbrr"), func(t string) trial { return b.command("mkbrr", "check", "--quiet", t, b.noise(bigSize)) }},
 	} {
-		if r := (row{"`verify` of 2 GiB, v1, 4 MiB pieces, beside " + other.name, "none"}); b.wanted(r, other.peer) {
+		if r := (row{"`verify` of 2 GiB, v1, 4 MiB pieces, beside " + other.name, "none"}); b.wanted(r, other.requirement) {
 			torrent := b.single(fixture.V1, 4*mib, bigSize)
 			b.compareSpeed(r, b.verifyCached(torrent), other.trial(torrent))
 		}

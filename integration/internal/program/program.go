@@ -41,7 +41,8 @@ func Serve(command *exec.Cmd, point string) (*Server, error) {
 	}
 	defer socket.Close()
 	s := &Server{Point: point, ended: make(chan struct{})}
-	command.Env, command.Stderr = append(command.Environ(), "NOTIFY_SOCKET="+socket.LocalAddr().String()), &s.stderr
+	command.Env = append(command.Environ(), "NOTIFY_SOCKET="+socket.LocalAddr().String())
+	command.Stderr = &s.stderr
 	if err := command.Start(); err != nil {
 		return nil, err
 	}
@@ -85,9 +86,12 @@ func (s *Server) Log() string {
 	return s.stderr.String()
 }
 
-// Memory returns a figure of /proc/PID/status, such as VmHWM or VmRSS, in bytes.
-func (s *Server) Memory(figure string) (int64, error) {
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.Process.Pid))
+// Memory is [MemoryOf] the server.
+func (s *Server) Memory(figure string) (int64, error) { return MemoryOf(s.Process.Pid, figure) }
+
+// MemoryOf returns a figure of /proc/PID/status, such as VmHWM or VmRSS, in bytes.
+func MemoryOf(pid int, figure string) (int64, error) {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
 	match := regexp.MustCompile(figure + `:\s+(\d+) kB`).FindSubmatch(status)
 	if match == nil {
 		return 0, errors.Join(fmt.Errorf("no %s", figure), err)

@@ -37,7 +37,8 @@ type extent struct{ start, end int64 }
 
 // Mount shows dir, which must not change, at point.
 func Mount(dir, point string) (*fuse.Server, error) {
-	files, end := map[string]extent{}, int64(0)
+	files := map[string]extent{}
+	var end int64
 	err := fs.WalkDir(os.DirFS(dir), ".", func(path string, entry fs.DirEntry, err error) error {
 		if err != nil || !entry.Type().IsRegular() {
 			return err
@@ -96,9 +97,12 @@ func (a *arm) firstFrom(position int64) int {
 
 func (a *arm) queue(r request) { a.waiting = slices.Insert(a.waiting, a.firstFrom(r.start), r) }
 
-// take serves the next read of the sweep, which starts over at the end, and returns when it is done.
+// next returns the index of the first waiting read at or past the head, or else of the lowest.
+func (a *arm) next() int { return a.firstFrom(a.head) % len(a.waiting) }
+
+// take removes the next read from the queue, and returns it with the time at which it ends.
 func (a *arm) take() (request, time.Time) {
-	i := a.firstFrom(a.head) % len(a.waiting)
+	i := a.next()
 	r := a.waiting[i]
 	a.waiting = slices.Delete(a.waiting, i, i+1)
 	if r.arrived.After(a.free) {
@@ -107,13 +111,16 @@ func (a *arm) take() (request, time.Time) {
 	if r.start != a.head {
 		a.free = a.free.Add(seekTime)
 	}
-	a.head, a.free = r.end, a.free.Add(time.Duration(float64(r.end-r.start)*float64(time.Second)/bytesPerSecond))
+	transfer := time.Duration(float64(r.end-r.start) * float64(time.Second) / bytesPerSecond)
+	a.free = a.free.Add(transfer)
+	a.head = r.end
 	return r, a.free
 }
 
 func (a *arm) nextHasOvertaken() bool {
-	r := a.waiting[a.firstFrom(a.head)%len(a.waiting)]
-	return a.head < r.start && r.start <= a.head+overtakingGap && time.Since(r.arrived) < overtakingTime
+	r := a.waiting[a.next()]
+	isJustAhead := a.head < r.start && r.start <= a.head+overtakingGap
+	return isJustAhead && time.Since(r.arrived) < overtakingTime
 }
 
 func (a *arm) move() {

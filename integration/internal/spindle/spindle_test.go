@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-func TestArmSweepsUpwardAndPaysForJumps(t *testing.T) {
+func TestArmMovesUpwardAndPaysForJumps(t *testing.T) {
 	const size = 200_000 // a millisecond's worth
 	start := time.Now()
 	a := arm{head: 5 * size}

@@ -14,28 +14,31 @@ import (
 	"github.com/torrentfs/torrentfs/integration/internal/program"
 )
 
-// A peer is another program that torrentfs is compared with.
-type peer struct {
+// A requirement is something that a row can't be measured without, such as another program.
+type requirement struct {
 	name    string
 	present func() bool
 }
 
-func onPath(name string) peer {
-	return peer{name, func() bool { _, err := exec.LookPath(name); return err == nil }}
+func onPath(name string) requirement {
+	return requirement{name, func() bool {
+		_, err := exec.LookPath(name)
+		return err == nil
+	}}
 }
 
 var (
 	bindfs     = onPath("bindfs")
-	asRoot     = peer{"root's privilege", func() bool { return os.Geteuid() == 0 }}
-	libtorrent = peer{"python3-libtorrent", func() bool { return python() != "" }}
+	asRoot     = requirement{"root's privilege", func() bool { return os.Geteuid() == 0 }}
+	libtorrent = requirement{"python3-libtorrent", func() bool { return python() != "" }}
 
 	//go:embed libtorrent_peer.py
 	libtorrentScript string
 )
 
 // option stands for an option that older releases of the program lack.
-func (b *bench) option(command, name string) peer {
-	return peer{"`" + name + "`", func() bool { return strings.Contains(b.execute(b.program, command, "--help"), name) }}
+func (b *bench) option(command, name string) requirement {
+	return requirement{"`" + name + "`", func() bool { return strings.Contains(b.execute(b.program, command, "--help"), name) }}
 }
 
 // python returns an interpreter that has libtorrent, or "".
@@ -75,7 +78,7 @@ func (b *bench) onBindfs(work func(root string) time.Duration, options ...string
 		point := b.emptyDirectory()
 		b.execute("bindfs", append(options, "--no-allow-other", "-r", b.dataDir(), point)...)
 		defer func() {
-			if syscall.Unmount(point, 0) != nil {
+			if err := syscall.Unmount(point, 0); err != nil {
 				check(exec.Command("fusermount3", "-uz", point).Run())
 			}
 		}()
@@ -83,7 +86,8 @@ func (b *bench) onBindfs(work func(root string) time.Duration, options ...string
 	}
 }
 
-// withMount runs work on a fresh torrentfs mount, and returns how long that took to get ready.
+// withMount runs work on a fresh torrentfs mount, and returns the time from starting its
+// process until that signalled readiness.
 func (b *bench) withMount(torrent string, work func(*program.Server), options ...string) time.Duration {
 	point := b.emptyDirectory()
 	command := exec.Command(b.program, append([]string{"mount", "-f", torrent, point}, options...)...)
