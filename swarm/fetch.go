@@ -15,50 +15,55 @@ import (
 // Open implements [verify.Source]. It returns once the whole piece has arrived. A piece
 // that a reader awaits goes before all others, and ending ctx gives it up.
 func (t *Torrent) Open(ctx context.Context, request verify.Request) (io.ReadCloser, error) {
-	m := t.member
+	st := t.shared
 	start := request.File.Offset() + request.Offset
-	if request.Offset < 0 || request.Length <= 0 || request.Length > request.File.Size()-request.Offset {
+	inFile := request.Offset >= 0 && request.Length <= request.File.Size()-request.Offset
+	if request.Length <= 0 || !inFile {
 		return nil, fmt.Errorf("%d bytes at %d are no range of %q", request.Length, request.Offset, request.File.Path())
 	}
-	r := &reader{member: m, ctx: ctx, awaited: request.Awaited, next: start, end: start + request.Length}
+	r := &reader{shared: st, ctx: ctx, awaited: request.Awaited, next: start, end: start + request.Length}
 	if err := r.fetch(); err != nil {
 		return nil, err
 	}
 	return r, nil
 }
 
-// A reader reads a range of the stream, holding one piece at a time.
+// A reader reads a range of the stream, pieceState one piece at a time.
 type reader struct {
-	member    *member
+	shared    *sharedTorrent
 	ctx       context.Context
 	awaited   <-chan struct{}
-	next, end int64
+	next, end int64 // the part of the range that no piece has been fetched for
 
-	mu   sync.Mutex
-	wait *wait
-	body *io.SectionReader
+	mu    sync.Mutex
+	piece *pieceRequest // nil unless one is held
+	body  *io.SectionReader
 }
 
-func (r *reader) fetch() (err error) {
-	length := r.member.torrent.PieceLength
-	if r.wait, err = r.member.fetch(r.ctx, int(r.next/length), r.awaited); err == nil {
-		within := r.next % length
-		size := min(length-within, r.end-r.next)
-		r.body = io.NewSectionReader(r.wait.room, r.wait.offset+within, size)
-		r.next += size
+// fetch waits for the next piece of the range.
+func (r *reader) fetch() error {
+	length := r.shared.torrent.PieceLength
+	piece, err := r.shared.fetch(r.ctx, int(r.next/length), r.awaited)
+	if err != nil {
+		return err
 	}
-	return err
+	within := r.next % length
+	size := min(length-within, r.end-r.next)
+	r.piece = piece
+	r.body = io.NewSectionReader(piece.file, piece.offset+within, size)
+	r.next += size
+	return nil
 }
 
 func (r *reader) Read(p []byte) (int, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.wait == nil && r.next < r.end {
+	if r.piece == nil && r.next < r.end {
 		if err := r.fetch(); err != nil {
 			return 0, err
 		}
 	}
-	if r.wait == nil {
+	if r.piece == nil {
 		return 0, io.EOF
 	}
 	n, err := r.body.Read(p)
@@ -77,125 +82,138 @@ func (r *reader) Close() error {
 }
 
 func (r *reader) release() {
-	if r.wait != nil {
-		r.member.release(r.wait)
-		r.wait = nil
+	if r.piece != nil {
+		r.shared.release(r.piece)
+		r.piece = nil
 	}
 }
 
-// A wait is a ticket for one piece. Its member's lock guards it until done is closed.
-type wait struct {
-	ticket   wire.Ticket
-	piece    int
-	job      *job
-	advanced time.Time
+// A pieceRequest asks the peer process for one piece, and holds it in place until it is
+// released. Its sharedTorrent's lock guards it until done is closed.
+type pieceRequest struct {
+	ticket       wire.Ticket
+	piece        int
+	job          *job // nil while no peer process runs
+	lastProgress time.Time
 
 	done   chan struct{}
-	room   io.ReaderAt
+	file   io.ReaderAt // holds the piece at offset
 	offset int64
 	err    error
 }
 
-func (w *wait) finish(offset int64, err error) {
-	if isClosed(w.done) {
+func (req *pieceRequest) finish(offset int64, err error) {
+	if isClosed(req.done) {
 		return
 	}
-	if w.offset, w.err = offset, err; err == nil {
-		w.room = w.job.process.HoldPieces() // events stop before the file goes
+	req.offset = offset
+	req.err = err
+	if err == nil {
+		req.file = req.job.process.HoldPieces() // never nil, since the file outlasts the last event
 	}
-	close(w.done)
+	close(req.done)
 }
 
-// fetch waits for a piece, through any number of peer processes.
-func (m *member) fetch(ctx context.Context, piece int, awaited <-chan struct{}) (_ *wait, err error) {
-	m.survey(ctx)
-	w := &wait{ticket: m.swarm.newTicket(), piece: piece, advanced: time.Now(), done: make(chan struct{})}
-	defer func() {
-		if err != nil {
-			m.release(w)
-		}
-	}()
-	timeout := time.NewTimer(m.swarm.timeout)
+// fetch waits for a piece. The caller must release the result.
+func (st *sharedTorrent) fetch(ctx context.Context, piece int, awaited <-chan struct{}) (*pieceRequest, error) {
+	st.survey(ctx)
+	req := &pieceRequest{ticket: st.swarm.newTicket(), piece: piece, lastProgress: time.Now(), done: make(chan struct{})}
+	if err := st.await(ctx, req, awaited); err != nil {
+		st.release(req)
+		return nil, err
+	}
+	return req, nil
+}
+
+// await sends a request and waits until it is done. It sends it again when it becomes urgent,
+// and to each new peer process.
+func (st *sharedTorrent) await(ctx context.Context, req *pieceRequest, awaited <-chan struct{}) error {
+	timeout := time.NewTimer(st.swarm.timeout)
 	defer timeout.Stop()
-	for urgent, ask := false, true; ; {
+	urgent := false
+	mustSend := true
+	for {
 		if isClosed(awaited) {
-			urgent, ask, awaited = true, true, nil
+			urgent = true
+			mustSend = true
+			awaited = nil // so that it wakes us only once
 		}
-		if ask {
-			if err := m.want(w, urgent); err != nil {
-				return nil, err
+		if mustSend {
+			if err := st.want(req, urgent); err != nil {
+				return err
 			}
+			mustSend = false
 		}
 		var ended <-chan struct{}
 		var retry <-chan time.Time
-		if w.job != nil {
-			ended = w.job.process.Ended()
+		if req.job != nil {
+			ended = req.job.process.Ended()
 		} else {
 			retry = time.After(retryInterval)
 		}
-		ask = true
 		select {
-		case <-w.done:
-			if w.err != nil {
-				return nil, w.err
-			}
-			return w, nil
+		case <-req.done:
+			return req.err
 		case <-awaited:
 		case <-ended:
+			mustSend = true
 		case <-retry:
+			mustSend = true
 		case <-timeout.C:
-			remaining, err := m.patience(w)
+			remaining, err := st.timeLeft(req)
 			if err != nil {
-				return nil, err
+				return err
 			}
 			timeout.Reset(remaining)
-			ask = false
 		case <-ctx.Done():
-			return nil, ctx.Err()
-		case <-m.ctx.Done():
-			return nil, errClosed
+			return ctx.Err()
+		case <-st.ctx.Done():
+			return errClosed
 		}
 	}
 }
 
-func (m *member) want(w *wait, urgent bool) (err error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if isClosed(w.done) {
+// want sends a request to the peer process, if one can run now.
+func (st *sharedTorrent) want(req *pieceRequest, urgent bool) error {
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	if isClosed(req.done) {
 		return nil
 	}
-	m.holdings.lost(w.piece)
-	if w.job, err = m.attach(); w.job != nil && err == nil {
-		m.waits[w.ticket] = w
-		m.send(wire.Order{Want: &wire.Want{Ticket: w.ticket, Piece: w.piece, Urgent: urgent}})
+	st.pieces.markLacking(req.piece)
+	var err error
+	req.job, err = st.ensureJob()
+	if req.job != nil && err == nil {
+		st.requests[req.ticket] = req
+		st.send(wire.Order{Want: &wire.Want{Ticket: req.ticket, Piece: req.piece, Urgent: urgent}})
 	}
 	return err
 }
 
-func (m *member) release(w *wait) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	delete(m.waits, w.ticket)
-	if w.room != nil {
-		w.job.process.ReleasePieces()
+func (st *sharedTorrent) release(req *pieceRequest) {
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	delete(st.requests, req.ticket)
+	if req.file != nil {
+		req.job.process.ReleasePieces()
 	}
-	if w.job != nil {
-		w.job.send(wire.Order{Release: w.ticket}, m.holdings.left())
+	if req.job != nil {
+		req.job.send(wire.Order{Release: req.ticket}, st.pieces.left())
 	}
-	m.leaveWhenIdle()
+	st.leaveWhenIdle()
 }
 
-// patience returns how much longer a wait may last, or else why it was in vain.
-func (m *member) patience(w *wait) (time.Duration, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if remaining := m.swarm.timeout - time.Since(w.advanced); remaining > 0 {
+// timeLeft returns how much longer a request may wait, or else why it has timed out.
+func (st *sharedTorrent) timeLeft(req *pieceRequest) (time.Duration, error) {
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	if remaining := st.swarm.timeout - time.Since(req.lastProgress); remaining > 0 {
 		return remaining, nil
 	}
-	if w.job == nil {
-		return 0, fmt.Errorf("gave up after %v: the swarm engine keeps ending; the log says why", m.swarm.timeout)
+	if req.job == nil {
+		return 0, fmt.Errorf("gave up after %v: the swarm engine keeps ending; the log says why", st.swarm.timeout)
 	}
-	return 0, m.swarm.timedOut(m.report, w.piece, "that piece")
+	return 0, st.swarm.timedOut(st.report, req.piece, "that piece")
 }
 
 // timedOut says why a thing did not arrive.

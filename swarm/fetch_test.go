@@ -104,7 +104,8 @@ func TestASeekCancelsTheOldWindow(t *testing.T) {
 	fixture.Soon(t, "it calls", func() bool {
 		conn, err := listener.Accept()
 		fixture.Check(t, err)
-		if peer, err = shakeHands(conn, s.parsed.InfoHash); err != nil {
+		peer, err = shakeHands(conn, s.parsed.InfoHash)
+		if err != nil {
 			_ = conn.Close()
 		}
 		return err == nil

@@ -52,7 +52,8 @@ func (m *mockPeer) send(kind pp.MessageType, body ...[]byte) {
 func (m *mockPeer) receive(kind pp.MessageType) (message pp.Message, err error) {
 	for {
 		message = pp.Message{}
-		if err = m.decoder.Decode(&message); err != nil || !message.Keepalive && message.Type == kind {
+		err = m.decoder.Decode(&message)
+		if err != nil || !message.Keepalive && message.Type == kind {
 			return message, err
 		}
 	}

@@ -40,7 +40,8 @@ func TestMain(m *testing.M) {
 func timesOutWith(t *testing.T, why string, try func() error) (err error) {
 	t.Helper()
 	for range 8 {
-		if err = try(); err == nil || strings.Contains(err.Error(), why) {
+		err = try()
+		if err == nil || strings.Contains(err.Error(), why) {
 			break
 		}
 	}
@@ -52,7 +53,8 @@ func timesOutWith(t *testing.T, why string, try func() error) (err error) {
 func newSwarm(t *testing.T, options swarm.Options) *swarm.Swarm {
 	t.Helper()
 	netns.Require(t)
-	if options.NoDHT = len(options.Routers) == 0; options.Timeout == 0 {
+	options.NoDHT = len(options.Routers) == 0
+	if options.Timeout == 0 {
 		options.Timeout = 20 * time.Second
 	}
 	options.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))

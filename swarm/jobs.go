@@ -3,53 +3,65 @@ package swarm
 import (
 	"encoding/hex"
 	"fmt"
+	"io"
 	"time"
 
-	"github.com/torrentfs/torrentfs/swarm/internal/child"
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
 )
 
 const (
 	firstBackoff = 100 * time.Millisecond
 	maxBackoff   = 10 * time.Second
-	// retryInterval is how often a start is tried while the peer process is held back.
+	// retryInterval is how often a start is tried during the back-off.
 	retryInterval = 50 * time.Millisecond
 )
+
+// A peerProcess is a running child process. Package child describes the methods.
+type peerProcess interface {
+	Send(wire.Order)
+	Ended() <-chan struct{}
+	Cause() error
+	HoldPieces() io.ReaderAt
+	ReleasePieces()
+	Stop()
+}
 
 // A job is one torrent in one run of the peer process.
 type job struct {
 	swarm   *Swarm
 	id      wire.JobID
-	process *child.Process
+	process peerProcess
 }
 
-// newJob starts the peer process if none runs. It returns nil while one that died is held back.
-// handle must not wait.
+// newJob starts the peer process if none runs. During the back-off after an exit it
+// returns neither a job nor an error. handle gets the job's events, and must not wait.
 func (s *Swarm) newJob(handle func(wire.Event)) (*job, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.ctx.Err() != nil {
 		return nil, errClosed
 	}
-	if s.process == nil && !time.Now().Before(s.restart) {
-		process, err := child.Start(s.config, s.listener, s.dispatch)
+	if s.process == nil && !time.Now().Before(s.nextStart) {
+		process, err := s.startProcess()
 		if err != nil {
 			return nil, fmt.Errorf("can't start the swarm engine: %v", err) //nolint:errorlint // ErrNotExist would mean that a file is absent
 		}
 		s.process = process
-		go s.mourn(process)
+		go s.handleExit(process)
 	}
 	if s.process == nil || isClosed(s.process.Ended()) {
 		return nil, nil
 	}
 	s.lastID++
-	s.handlers[wire.JobID(s.lastID)] = handle
-	return &job{s, wire.JobID(s.lastID), s.process}, nil
+	id := wire.JobID(s.lastID)
+	s.handlers[id] = handle
+	return &job{swarm: s, id: id, process: s.process}, nil
 }
 
-// mourn waits for a peer process to end. The next starts later each time that one dies young.
-func (s *Swarm) mourn(process *child.Process) {
-	born := time.Now()
+// handleExit requests for a peer process to end. The back-off doubles each time that one
+// ends within maxBackoff of its start.
+func (s *Swarm) handleExit(process peerProcess) {
+	started := time.Now()
 	cause := process.Cause()
 	if s.ctx.Err() != nil {
 		return
@@ -57,10 +69,11 @@ func (s *Swarm) mourn(process *child.Process) {
 	s.logger.Warn("the swarm engine ended, and starts again when it is needed", "cause", cause)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if time.Since(born) > maxBackoff {
+	if time.Since(started) > maxBackoff {
 		s.backoff = 0
 	}
-	s.process, s.restart = nil, time.Now().Add(s.backoff)
+	s.process = nil
+	s.nextStart = time.Now().Add(s.backoff)
 	s.backoff = min(max(firstBackoff, 2*s.backoff), maxBackoff)
 	clear(s.handlers)
 }
@@ -82,7 +95,8 @@ func (s *Swarm) newTicket() wire.Ticket {
 }
 
 func (j *job) send(order wire.Order, left int64) {
-	order.Job, order.Left = j.id, left
+	order.Job = j.id
+	order.Left = left
 	j.process.Send(order)
 }
 

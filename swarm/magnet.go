@@ -87,7 +87,11 @@ func (m *Magnet) set(key, value string) error {
 }
 
 func (m *Magnet) setHash(urn string) error {
-	const v1, v2, sha256Prefix = "urn:btih:", "urn:btmh:", "1220"
+	const (
+		v1           = "urn:btih:"
+		v2           = "urn:btmh:"
+		sha256Prefix = "1220" // of a multihash
+	)
 	var field *string
 	var hash []byte
 	var err error
@@ -105,7 +109,8 @@ func (m *Magnet) setHash(urn string) error {
 	case hasPrefixFold(urn, v2):
 		field = &m.InfoHashV2
 		digits, isSHA256 := strings.CutPrefix(urn[len(v2):], sha256Prefix)
-		if hash, err = hex.DecodeString(digits); err != nil || len(hash) != 32 || !isSHA256 {
+		hash, err = hex.DecodeString(digits)
+		if err != nil || len(hash) != 32 || !isSHA256 {
 			return errors.New("the magnet link's btmh is not 1220 and 64 hex digits; was it cut off?")
 		}
 	default:
@@ -114,9 +119,11 @@ func (m *Magnet) setHash(urn string) error {
 	if [20]byte(hash) == [20]byte{} {
 		return errors.New("the magnet link's hash is all zeros")
 	}
-	if *field = cmp.Or(*field, hex.EncodeToString(hash)); *field != hex.EncodeToString(hash) {
+	digits := hex.EncodeToString(hash)
+	if *field != "" && *field != digits {
 		return errors.New("the magnet link names more than one torrent")
 	}
+	*field = digits
 	return nil
 }
 
@@ -134,6 +141,15 @@ func (m *Magnet) setSelection(list string) error {
 		m.selected = append(m.selected, [2]int{int(first), int(last)})
 	}
 	return nil
+}
+
+// names reports whether each of the link's hashes is t's.
+func (m *Magnet) names(t *meta.Torrent) bool {
+	// Some links give the start of a v2 hash as their btih.
+	isShortV2 := t.InfoHashV2 != "" && m.InfoHash == t.InfoHashV2[:40]
+	matchesV1 := m.InfoHash == "" || m.InfoHash == t.InfoHash || isShortV2
+	matchesV2 := m.InfoHashV2 == "" || m.InfoHashV2 == t.InfoHashV2
+	return matchesV1 && matchesV2
 }
 
 // Skipped returns the files that the link's "so" leaves out, for [verify.Hints.Skipped].

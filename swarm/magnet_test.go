@@ -82,7 +82,8 @@ func TestMagnetLinksLeadToTorrentsThatClientsOpen(t *testing.T) {
 			fixture.Check(t, err)
 			fixture.Same(t, "hashes", got.InfoHash+got.InfoHashV2, want.InfoHash+want.InfoHashV2)
 			fixture.Same(t, "web seeds", got.WebSeeds, []string{"http://127.0.0.1:1/"})
-			if fixture.Same(t, "warnings", got.Warnings, nil); c.format == fixture.V2 {
+			fixture.Same(t, "warnings", got.Warnings, nil)
+			if c.format == fixture.V2 {
 				fixture.Same(t, "the last piece", got.Piece(got.NumPieces()-1), want.Piece(want.NumPieces()-1))
 			}
 			fixture.Same(t, "content sent", seeder.State(t, 0).Sent, 0)

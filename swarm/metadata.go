@@ -20,7 +20,7 @@ const unknownLeft = 16 << 10
 // matches the link's hashes, and has its trackers and web seeds. progress, unless nil, is
 // called several times a second meanwhile.
 func (s *Swarm) Load(ctx context.Context, link *Magnet, progress func(Status), options ...meta.Option) (*meta.Torrent, error) {
-	search := &metadataSearch{swarm: s, link: link, advanced: time.Now(), outcome: make(chan wire.Event, 1)}
+	search := &metadataSearch{swarm: s, link: link, lastProgress: time.Now(), outcome: make(chan wire.Event, 1)}
 	found, err := search.run(ctx, progress)
 	if err != nil {
 		return nil, err
@@ -33,34 +33,35 @@ func (s *Swarm) Load(ctx context.Context, link *Magnet, progress func(Status), o
 	if err != nil {
 		return nil, err
 	}
-	// Some links give the start of a v2 hash as their btih.
-	matchesV1 := link.InfoHash == "" || link.InfoHash == t.InfoHash || t.InfoHashV2 != "" && link.InfoHash == t.InfoHashV2[:40]
-	if !matchesV1 || link.InfoHashV2 != "" && link.InfoHashV2 != t.InfoHashV2 {
+	if !link.names(t) {
 		return nil, errors.New("the magnet link's hashes are not those of one torrent")
 	}
 	peers := search.linkedPeers()
-	if !t.Private { // or else they may have come from the DHT
+	if !t.Private { // a private torrent must not use peers that may have come from the DHT
 		peers = slices.Concat(peers, found.Peers)
 	}
-	s.magnetPeers.Store(t.InfoHash, peers)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.magnetPeers[t.InfoHash] = peers
 	return t, nil
 }
 
 // peersFromMagnet returns those that [Swarm.Load] met.
 func (s *Swarm) peersFromMagnet(t *meta.Torrent) []string {
-	value, _ := s.magnetPeers.Load(t.InfoHash)
-	peers, _ := value.([]string)
-	return peers
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.magnetPeers[t.InfoHash]
 }
 
+// A metadataSearch is one call of [Swarm.Load].
 type metadataSearch struct {
 	swarm   *Swarm
 	link    *Magnet
-	outcome chan wire.Event
+	outcome chan wire.Event // the metadata, or a failure
 
-	mu       sync.Mutex
-	report   wire.Report
-	advanced time.Time
+	mu           sync.Mutex
+	report       wire.Report
+	lastProgress time.Time
 }
 
 func (m *metadataSearch) linkedPeers() []string {
@@ -81,7 +82,8 @@ func (m *metadataSearch) run(ctx context.Context, progress func(Status)) (_ *wir
 	defer ticker.Stop()
 	for {
 		if j == nil || isClosed(j.process.Ended()) {
-			if j, err = m.start(); err != nil {
+			j, err = m.start()
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -98,9 +100,10 @@ func (m *metadataSearch) run(ctx context.Context, progress func(Status)) (_ *wir
 		case <-ticker.C:
 		}
 		m.mu.Lock()
-		report, advanced := m.report, m.advanced
+		report := m.report
+		lastProgress := m.lastProgress
 		m.mu.Unlock()
-		if time.Since(advanced) >= m.swarm.timeout {
+		if time.Since(lastProgress) >= m.swarm.timeout {
 			if report.NeedsLayers {
 				return nil, m.swarm.timedOut(report, 0, "the v2 piece hashes")
 			}
@@ -134,7 +137,8 @@ func (m *metadataSearch) handle(event wire.Event) {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.report = *event.Report; len(m.report.Advancing) > 0 {
-		m.advanced = time.Now()
+	m.report = *event.Report
+	if len(m.report.Advancing) > 0 {
+		m.lastProgress = time.Now()
 	}
 }

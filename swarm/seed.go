@@ -16,20 +16,20 @@ const (
 )
 
 // seed offers what is good on disk, now and as it arrives, and keeps a job running for it.
-func (m *member) seed() {
-	data, err := m.copies.open()
+func (st *sharedTorrent) seed() {
+	data, err := st.copies.open()
 	if err != nil {
-		m.swarm.logger.Warn("can't seed", "torrent", m.torrent.Name, "cause", err)
+		st.swarm.logger.Warn("can't seed", "torrent", st.torrent.Name, "cause", err)
 		return
 	}
 	var rescan <-chan time.Time
 	for first, due := true, true; ; first = false {
 		if due {
-			rescan = time.After(max(rescanInterval, rescanShare*m.offerArrivals(data, first)))
+			rescan = time.After(max(rescanInterval, rescanShare*st.offerArrivals(data, first)))
 		}
 		var ended <-chan struct{}
 		var retry <-chan time.Time
-		switch j, wanted := m.keepSeeding(); {
+		switch j, wanted := st.keepSeeding(); {
 		case j != nil:
 			ended = j.process.Ended()
 		case wanted:
@@ -37,7 +37,7 @@ func (m *member) seed() {
 		}
 		due = false
 		select {
-		case <-m.ctx.Done():
+		case <-st.ctx.Done():
 			return
 		case <-rescan:
 			due = true
@@ -48,21 +48,21 @@ func (m *member) seed() {
 }
 
 // keepSeeding returns the job, which it starts if there is anything to offer.
-func (m *member) keepSeeding() (j *job, wanted bool) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if wanted = m.holdings.held > 0; wanted {
-		j, _ = m.attach() // whatever fails is tried again
+func (st *sharedTorrent) keepSeeding() (j *job, wanted bool) {
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	if wanted = st.pieces.heldBytes > 0; wanted {
+		j, _ = st.ensureJob() // whatever fails is tried again
 	}
 	return j, wanted
 }
 
 // offerArrivals hashes the pieces that are not offered and may be good, and offers those
 // that are. It returns how long looking for them took.
-func (m *member) offerArrivals(data *verify.Data, first bool) (looking time.Duration) {
-	m.mu.Lock()
-	candidates, count := m.holdings.notOffered()
-	m.mu.Unlock()
+func (st *sharedTorrent) offerArrivals(data *verify.Data, first bool) (looking time.Duration) {
+	st.mu.Lock()
+	candidates, count := st.pieces.notOffered()
+	st.mu.Unlock()
 	if count > 0 && !first {
 		start := time.Now()
 		report := data.Report()
@@ -72,55 +72,55 @@ func (m *member) offerArrivals(data *verify.Data, first bool) (looking time.Dura
 				count--
 			}
 		}
-		looking = time.Since(start) * time.Duration(m.swarm.memberCount())
+		looking = time.Since(start) * time.Duration(st.swarm.torrentCount())
 	}
 	if count > 0 {
-		if found := m.offerGood(data, candidates); first {
-			m.swarm.logger.Info("seeding", "torrent", m.torrent.Name, "pieces", found, "of", len(candidates), "port", m.swarm.Port())
+		if found := st.offerGood(data, candidates); first {
+			st.swarm.logger.Info("seeding", "torrent", st.torrent.Name, "pieces", found, "of", len(candidates), "port", st.swarm.Port())
 		}
 	}
 	return min(looking, time.Minute)
 }
 
-func (m *member) offerGood(data *verify.Data, candidates []bool) (count int) {
+func (st *sharedTorrent) offerGood(data *verify.Data, candidates []bool) (count int) {
 	select {
-	case m.swarm.checking <- struct{}{}:
-	case <-m.ctx.Done():
+	case st.swarm.checking <- struct{}{}:
+	case <-st.ctx.Done():
 		return 0
 	}
-	report, err := data.Check(m.ctx, verify.CheckOptions{
+	report, err := data.Check(st.ctx, verify.CheckOptions{
 		Only: func(meta.File) bool { return true }, Pieces: func(piece int) bool { return candidates[piece] },
 	})
-	<-m.swarm.checking
+	<-st.swarm.checking
 	if err != nil { // the torrent was closed
 		return 0
 	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
+	st.mu.Lock()
+	defer st.mu.Unlock()
 	var good []int
 	for piece, candidate := range candidates {
 		if candidate && report.Piece(piece) == verify.Good {
-			m.holdings.set(piece, offered)
+			st.pieces.set(piece, offered)
 			good = append(good, piece)
 		}
 	}
-	m.send(wire.Order{Offer: good})
+	st.send(wire.Order{Offer: good})
 	return len(good)
 }
 
-func (s *Swarm) memberCount() int {
+func (s *Swarm) torrentCount() int {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return len(s.members)
+	return len(s.torrents)
 }
 
 // answer reads for a peer. A piece that fails is offered no more; verify logs why.
-func (m *member) answer(j *job, read wire.Read) {
-	bytes, err := m.copies.read(m.ctx, m.torrent, read.Offset, read.Length)
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if err != nil && m.ctx.Err() == nil {
-		m.holdings.lost(int(read.Offset / m.torrent.PieceLength))
+func (st *sharedTorrent) answer(j *job, read wire.Read) {
+	bytes, err := st.copies.read(st.ctx, st.torrent, read.Offset, read.Length)
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	if err != nil && st.ctx.Err() == nil {
+		st.pieces.markLacking(int(read.Offset / st.torrent.PieceLength))
 	}
-	j.send(wire.Order{Answer: &wire.Answer{Ticket: read.Ticket, Bytes: bytes}}, m.holdings.left())
+	j.send(wire.Order{Answer: &wire.Answer{Ticket: read.Ticket, Bytes: bytes}}, st.pieces.left())
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
 )
 
-// Status is a torrent's standing in its swarm, at most a few seconds old.
+// Status is how a torrent is doing in its swarm, at most a few seconds old.
 type Status struct {
 	// Active is whether we are in the swarm: seeding, or fetching in the last five minutes.
 	Active bool `json:"active"`
@@ -41,14 +41,14 @@ type TrackerStatus struct {
 
 // Status answers from memory.
 func (t *Torrent) Status() Status {
-	m := t.member
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.job != nil && isClosed(m.job.process.Ended()) {
-		m.leave()
+	st := t.shared
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	if st.job != nil && isClosed(st.job.process.Ended()) {
+		st.leave()
 	}
-	status := m.swarm.statusOf(m.report)
-	status.Active = m.job != nil
+	status := st.swarm.statusOf(st.report)
+	status.Active = st.job != nil
 	return status
 }
 

@@ -71,16 +71,18 @@ type Swarm struct {
 	ctx      context.Context
 	cancel   context.CancelFunc
 	// checking lets one torrent at a time be hashed for seeding.
-	checking    chan struct{}
-	magnetPeers sync.Map // []string by info hash
+	checking chan struct{}
+	// startProcess calls [child.Start], except in tests. mu is held.
+	startProcess func() (peerProcess, error)
 
-	mu       sync.Mutex
-	process  *child.Process
-	restart  time.Time // the earliest
-	backoff  time.Duration
-	lastID   uint64
-	handlers map[wire.JobID]func(wire.Event)
-	members  map[string]*member // by info hash
+	mu          sync.Mutex
+	process     peerProcess   // nil unless one runs
+	nextStart   time.Time     // no process is started before then
+	backoff     time.Duration // the delay after the next exit
+	lastID      uint64
+	handlers    map[wire.JobID]func(wire.Event)
+	torrents    map[string]*sharedTorrent // by info hash
+	magnetPeers map[string][]string       // those that Load met, by info hash
 }
 
 // New checks the options and takes the port. It contacts nobody.
@@ -96,9 +98,14 @@ func New(options Options) (*Swarm, error) {
 			Peers: slices.Clone(options.Peers), Routers: slices.Clone(options.Routers),
 			DownloadRate: options.DownloadRate, UploadRate: options.UploadRate,
 		},
-		timeout: cmp.Or(max(0, options.Timeout), time.Minute), logger: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
-		checking: make(chan struct{}, 1), handlers: map[wire.JobID]func(wire.Event){}, members: map[string]*member{},
+		timeout:     cmp.Or(max(0, options.Timeout), time.Minute),
+		logger:      cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
+		checking:    make(chan struct{}, 1),
+		handlers:    map[wire.JobID]func(wire.Event){},
+		torrents:    map[string]*sharedTorrent{},
+		magnetPeers: map[string][]string{},
 	}
+	s.startProcess = func() (peerProcess, error) { return child.Start(s.config, s.listener, s.dispatch) }
 	copy(s.config.PeerID[:], version.DefaultBep20Prefix+rand.Text())
 	rand.Read(s.config.Secret[:])
 	if options.Discover || options.Seed {
@@ -124,13 +131,15 @@ func (s *Swarm) listen(port int) error {
 // Port returns the TCP port that peers can call, or 0 if there is none.
 func (s *Swarm) Port() int { return s.config.Port }
 
-// Close fails all that waits, and ends the child process. It waits up to 3 seconds for
+// Close fails all that requests, and ends the child process. It requests up to 3 seconds for
 // the trackers to be told.
 func (s *Swarm) Close() error {
 	s.cancel()
 	s.mu.Lock()
-	process, listener := s.process, s.listener
-	s.process, s.listener = nil, nil
+	process := s.process
+	listener := s.listener
+	s.process = nil
+	s.listener = nil
 	s.mu.Unlock()
 	if process != nil {
 		process.Stop()

@@ -12,19 +12,19 @@ import (
 	"github.com/torrentfs/torrentfs/verify"
 )
 
-// lingering is how long a torrent that isn't seeded stays in its swarm after its last need.
-const lingering = 5 * time.Minute
+// idleTimeout is how long a torrent that isn't seeded stays in its swarm after its last need.
+const idleTimeout = 5 * time.Minute
 
 // A Torrent is one torrent's peers, for [verify.Options.LastResort].
 type Torrent struct {
-	member *member
+	shared *sharedTorrent
 	once   sync.Once
 }
 
 var _ verify.Source = (*Torrent)(nil)
 
-// A member is what all Torrents of one info hash share.
-type member struct {
+// A sharedTorrent is what all Torrents of one info hash share.
+type sharedTorrent struct {
 	swarm   *Swarm
 	torrent *meta.Torrent
 	copies  *copies
@@ -36,8 +36,8 @@ type member struct {
 	job      *job
 	failure  error // of job
 	report   wire.Report
-	holdings holdings
-	waits    map[wire.Ticket]*wait
+	pieces   pieceStates
+	requests map[wire.Ticket]*pieceRequest
 	idle     *time.Timer
 }
 
@@ -49,67 +49,68 @@ type member struct {
 func (s *Swarm) Join(t *meta.Torrent, local verify.Options) *Torrent {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	m := s.members[t.InfoHash]
-	if m == nil {
+	st := s.torrents[t.InfoHash]
+	if st == nil {
 		local.Search = local.Search && s.config.Seed // a second search is too dear for a tracker's figure
-		m = &member{swarm: s, torrent: t, copies: newCopies(t, local), holdings: holdings{torrent: t, unoffered: t.NumPieces()}, waits: map[wire.Ticket]*wait{}}
-		m.ctx, m.cancel = context.WithCancel(s.ctx)
-		context.AfterFunc(m.ctx, m.copies.close)
-		s.members[t.InfoHash] = m
+		st = &sharedTorrent{swarm: s, torrent: t, copies: newCopies(t, local), pieces: pieceStates{torrent: t, unoffered: t.NumPieces()}, requests: map[wire.Ticket]*pieceRequest{}}
+		st.ctx, st.cancel = context.WithCancel(s.ctx)
+		context.AfterFunc(st.ctx, st.copies.close)
+		s.torrents[t.InfoHash] = st
 		if s.config.Seed {
-			go m.seed()
+			go st.seed()
 		}
 	}
-	m.users++
-	return &Torrent{member: m}
+	st.users++
+	return &Torrent{shared: st}
 }
 
 // Name implements [verify.Source]. It is the same for every file.
 func (t *Torrent) Name(meta.File) string { return "swarm" }
 
-// Close leaves the torrent's swarm, and fails all that waits for it. If the torrent was
+// Close leaves the torrent's swarm, and fails all that requests for it. If the torrent was
 // joined more than once, the last Close does that.
 func (t *Torrent) Close() error {
 	t.once.Do(func() {
-		m, s := t.member, t.member.swarm
+		st := t.shared
+		s := st.swarm
 		s.mu.Lock()
-		m.users--
-		last := m.users == 0
+		st.users--
+		last := st.users == 0
 		if last {
-			delete(s.members, m.torrent.InfoHash)
+			delete(s.torrents, st.torrent.InfoHash)
 		}
 		s.mu.Unlock()
 		if last {
-			m.cancel()
-			m.mu.Lock()
-			defer m.mu.Unlock()
-			m.leave()
+			st.cancel()
+			st.mu.Lock()
+			defer st.mu.Unlock()
+			st.leave()
 		}
 	})
 	return nil
 }
 
-// attach returns the torrent's job, which it starts if need be, or nil if that must be
-// tried again later. m.mu is held.
-func (m *member) attach() (*job, error) {
-	if m.ctx.Err() != nil {
+// ensureJob returns the torrent's job, which it starts if need be. During the back-off after
+// the peer process has ended, that is nil. st.mu is held.
+func (st *sharedTorrent) ensureJob() (*job, error) {
+	if st.ctx.Err() != nil {
 		return nil, errClosed
 	}
-	if m.job != nil && !isClosed(m.job.process.Ended()) {
-		return m.job, m.failure
+	if st.job != nil && !isClosed(st.job.process.Ended()) {
+		return st.job, st.failure
 	}
-	m.leave()
-	j, err := m.swarm.newJob(m.handle)
+	st.leave()
+	j, err := st.swarm.newJob(st.handle)
 	if j == nil {
 		return nil, err
 	}
-	m.job = j
-	m.send(wire.Order{Start: &wire.Start{
-		Hash: shortHash(m.torrent.InfoHash), Torrent: m.torrent.Bytes(), Totals: m.report.Totals,
-		Trackers: trackersOf(m.torrent), Peers: m.swarm.peersFromMagnet(m.torrent),
+	st.job = j
+	st.send(wire.Order{Start: &wire.Start{
+		Hash: shortHash(st.torrent.InfoHash), Torrent: st.torrent.Bytes(), Totals: st.report.Totals,
+		Trackers: trackersOf(st.torrent), Peers: st.swarm.peersFromMagnet(st.torrent),
 	}})
-	if offered := m.holdings.offers(); len(offered) > 0 {
-		m.send(wire.Order{Offer: offered})
+	if offered := st.pieces.offers(); len(offered) > 0 {
+		st.send(wire.Order{Offer: offered})
 	}
 	return j, nil
 }
@@ -122,63 +123,66 @@ func trackersOf(t *meta.Torrent) []string {
 	return slices.Concat(t.AnnounceList...)
 }
 
-// send drops the order if there is no job. m.mu is held.
-func (m *member) send(order wire.Order) {
-	if m.job != nil {
-		m.job.send(order, m.holdings.left())
+// send drops the order if there is no job. st.mu is held.
+func (st *sharedTorrent) send(order wire.Order) {
+	if st.job != nil {
+		st.job.send(order, st.pieces.left())
 	}
 }
 
-// leave ends the job, if there is one. m.mu is held.
-func (m *member) leave() {
-	if m.job != nil {
-		m.job.stop(m.holdings.left())
+// leave ends the job, if there is one. st.mu is held.
+func (st *sharedTorrent) leave() {
+	if st.job != nil {
+		st.job.stop(st.pieces.left())
 	}
-	m.job, m.failure = nil, nil
-	m.report = wire.Report{Totals: m.report.Totals, Trackers: m.report.Trackers}
+	st.job = nil
+	st.failure = nil
+	st.report = wire.Report{Totals: st.report.Totals, Trackers: st.report.Trackers}
 }
 
-// leaveWhenIdle starts the countdown anew. m.mu is held.
-func (m *member) leaveWhenIdle() {
+// leaveWhenIdle starts the countdown to leaving anew. A seeder never leaves. st.mu is held.
+func (st *sharedTorrent) leaveWhenIdle() {
+	if st.swarm.config.Seed {
+		return
+	}
+	if st.idle != nil {
+		st.idle.Stop()
+	}
+	st.idle = time.AfterFunc(idleTimeout, func() {
+		st.mu.Lock()
+		defer st.mu.Unlock()
+		if len(st.requests) == 0 {
+			st.leave()
+			st.report.Totals = wire.Totals{} // trackers count from each `started`
+		}
+	})
+}
+
+func (st *sharedTorrent) handle(event wire.Event) {
+	st.mu.Lock()
+	defer st.mu.Unlock()
+	if st.job == nil || st.job.id != event.Job {
+		return // it is for a job that has been stopped
+	}
 	switch {
-	case m.swarm.config.Seed:
-	case m.idle != nil:
-		m.idle.Reset(lingering)
-	default:
-		m.idle = time.AfterFunc(lingering, func() {
-			m.mu.Lock()
-			defer m.mu.Unlock()
-			if len(m.waits) == 0 {
-				m.leave()
-				m.report.Totals = wire.Totals{} // trackers count from each `started`
-			}
-		})
-	}
-}
-
-func (m *member) handle(event wire.Event) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	switch {
-	case m.job == nil || m.job.id != event.Job:
 	case event.Ready != nil:
-		if w := m.waits[event.Ready.Ticket]; w != nil {
-			m.holdings.fetched(w.piece)
-			w.finish(event.Ready.Offset, nil)
+		if req := st.requests[event.Ready.Ticket]; req != nil {
+			st.pieces.markPresent(req.piece)
+			req.finish(event.Ready.Offset, nil)
 		}
 	case event.Report != nil:
-		m.report = *event.Report
-		for _, w := range m.waits {
-			if _, found := slices.BinarySearch(m.report.Advancing, w.piece); found {
-				w.advanced = time.Now()
+		st.report = *event.Report
+		for _, req := range st.requests {
+			if _, found := slices.BinarySearch(st.report.Advancing, req.piece); found {
+				req.lastProgress = time.Now()
 			}
 		}
 	case event.Read != nil:
-		go m.answer(m.job, *event.Read)
+		go st.answer(st.job, *event.Read)
 	case event.Failure != "":
-		m.failure = errors.New(event.Failure)
-		for _, w := range m.waits {
-			w.finish(0, m.failure)
+		st.failure = errors.New(event.Failure)
+		for _, req := range st.requests {
+			req.finish(0, st.failure)
 		}
 	}
 }

@@ -10,8 +10,8 @@ import (
 	"github.com/torrentfs/torrentfs/verify"
 )
 
-// surveyPatience is how long a fetch waits to learn what to tell the trackers. A disk may hang.
-const surveyPatience = 500 * time.Millisecond
+// surveyTimeout is how long a fetch requests to learn what to tell the trackers. A disk may hang.
+const surveyTimeout = 500 * time.Millisecond
 
 // copies are the content as the disks alone have it, so that no peer can cause a fetch.
 type copies struct {
@@ -33,7 +33,8 @@ func newCopies(t *meta.Torrent, options verify.Options) *copies {
 		data, err := verify.Open(t, options)
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		if c.data = data; c.closed && err == nil {
+		c.data = data
+		if c.closed && err == nil {
 			data.Close()
 		}
 		return data, err
@@ -44,7 +45,8 @@ func newCopies(t *meta.Torrent, options verify.Options) *copies {
 func (c *copies) close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.closed = true; c.data != nil {
+	c.closed = true
+	if c.data != nil {
 		c.data.Close()
 	}
 }
@@ -73,18 +75,18 @@ func (c *copies) read(ctx context.Context, t *meta.Torrent, offset, length int64
 
 // survey notes, once and without hashing, which pieces seem to be on disk. Only trackers
 // care, and a seeder hashes to learn it.
-func (m *member) survey(ctx context.Context) {
-	if config := m.swarm.config; !config.Discover || config.Seed || m.torrent.Announce == "" {
+func (st *sharedTorrent) survey(ctx context.Context) {
+	if config := st.swarm.config; !config.Discover || config.Seed || st.torrent.Announce == "" {
 		return
 	}
-	c := m.copies
+	c := st.copies
 	c.surveyOnce.Do(func() {
 		done := sync.OnceFunc(func() { close(c.surveyed) })
-		time.AfterFunc(surveyPatience, done)
+		time.AfterFunc(surveyTimeout, done)
 		go func() {
 			defer done()
 			if data, err := c.open(); err == nil {
-				m.notePresent(data.Report())
+				st.notePresent(data.Report())
 			}
 		}()
 	})
@@ -94,8 +96,8 @@ func (m *member) survey(ctx context.Context) {
 	}
 }
 
-func (m *member) notePresent(report *verify.Report) {
-	doubtful := make([]bool, m.torrent.NumPieces())
+func (st *sharedTorrent) notePresent(report *verify.Report) {
+	doubtful := make([]bool, st.torrent.NumPieces())
 	for file := range report.Files() {
 		// An unfinished file has its full size, and holes.
 		if filename.IsUnfinished(file.Source) || file.Source == "" {
@@ -104,16 +106,16 @@ func (m *member) notePresent(report *verify.Report) {
 			}
 		}
 	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
+	st.mu.Lock()
+	defer st.mu.Unlock()
 	for piece := range doubtful {
 		if state := report.Piece(piece); state == verify.Good || state == verify.Unchecked && !doubtful[piece] {
-			m.holdings.fetched(piece)
+			st.pieces.markPresent(piece)
 		}
 	}
-	for _, w := range m.waits {
-		if !isClosed(w.done) {
-			m.holdings.lost(w.piece)
+	for _, req := range st.requests {
+		if !isClosed(req.done) {
+			st.pieces.markLacking(req.piece)
 		}
 	}
 }
