@@ -2,63 +2,72 @@ package swarm
 
 import (
 	"context"
+	"io/fs"
 	"sync"
-	"time"
 
-	"github.com/torrentfs/torrentfs/internal/filename"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
-// surveyTimeout is how long a fetch requests to learn what to tell the trackers. A disk may hang.
-const surveyTimeout = 500 * time.Millisecond
+// localData is the content as the disks alone have it, so that no peer can cause a fetch.
+// Each call of [Swarm.Join] makes one, which is opened on first use.
+type localData struct {
+	// torrent is that call's own. A Data takes the files of no other, even with the same hash.
+	torrent *meta.Torrent
+	options verify.Options
 
-// copies are the content as the disks alone have it, so that no peer can cause a fetch.
-type copies struct {
-	open func() (*verify.Data, error)
+	surveyOnce sync.Once
+	surveyed   chan struct{} // closed when fetches need wait no longer for the survey
 
 	mu     sync.Mutex
 	data   *verify.Data
 	closed bool
-
-	surveyOnce sync.Once
-	surveyed   chan struct{}
 }
 
-func newCopies(t *meta.Torrent, options verify.Options) *copies {
-	options.Mirrors, options.LastResort, options.Fetched, options.Status = nil, nil, nil, nil
-	options.AllowUnverifiable, options.AllowAbsent = false, true
-	c := &copies{surveyed: make(chan struct{})}
-	c.open = sync.OnceValues(func() (*verify.Data, error) {
-		data, err := verify.Open(t, options)
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.data = data
-		if c.closed && err == nil {
-			data.Close()
-		}
-		return data, err
-	})
-	return c
+func newLocalData(t *meta.Torrent, options verify.Options) *localData {
+	options.Mirrors = nil
+	options.LastResort = nil
+	options.Fetched = nil
+	options.Status = nil
+	options.AllowUnverifiable = false
+	options.AllowAbsent = true // which also keeps verify.Open from waiting for a disk
+	return &localData{torrent: t, options: options, surveyed: make(chan struct{})}
 }
 
-func (c *copies) close() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.closed = true
-	if c.data != nil {
-		c.data.Close()
+// isShared reports whether the view of the files is the caller's, who keeps its hints current.
+func (l *localData) isShared() bool { return l.options.SameFiles != nil }
+
+func (l *localData) open() (*verify.Data, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.closed {
+		return nil, fs.ErrClosed
+	}
+	if l.data != nil {
+		return l.data, nil
+	}
+	data, err := verify.Open(l.torrent, l.options)
+	l.data = data
+	return data, err
+}
+
+func (l *localData) close() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.closed = true
+	if l.data != nil {
+		l.data.Close()
 	}
 }
 
 // read returns a range of the stream, padding included, all of which has just matched.
-func (c *copies) read(ctx context.Context, t *meta.Torrent, offset, length int64) ([]byte, error) {
-	data, err := c.open()
+func (l *localData) read(ctx context.Context, offset, length int64) ([]byte, error) {
+	data, err := l.open()
 	if err != nil {
 		return nil, err
 	}
 	buffer := make([]byte, length)
-	for span := range t.Spans(meta.Piece{Offset: offset, Length: length}) {
+	for span := range l.torrent.Spans(meta.Piece{Offset: offset, Length: length}) {
 		file, err := data.OpenFileContext(ctx, span.File)
 		if err != nil {
 			return nil, err
@@ -73,49 +82,14 @@ func (c *copies) read(ctx context.Context, t *meta.Torrent, offset, length int64
 	return buffer, nil
 }
 
-// survey notes, once and without hashing, which pieces seem to be on disk. Only trackers
-// care, and a seeder hashes to learn it.
-func (st *sharedTorrent) survey(ctx context.Context) {
-	if config := st.swarm.config; !config.Discover || config.Seed || st.torrent.Announce == "" {
-		return
+// pathsOf looks for the files of a piece by name, and returns where each is, or "".
+func (l *localData) pathsOf(ctx context.Context, piece int) (paths []string) {
+	data, err := l.open()
+	if err != nil {
+		return nil
 	}
-	c := st.copies
-	c.surveyOnce.Do(func() {
-		done := sync.OnceFunc(func() { close(c.surveyed) })
-		time.AfterFunc(surveyTimeout, done)
-		go func() {
-			defer done()
-			if data, err := c.open(); err == nil {
-				st.notePresent(data.Report())
-			}
-		}()
-	})
-	select {
-	case <-c.surveyed:
-	case <-ctx.Done():
+	for span := range l.torrent.Spans(l.torrent.Piece(piece)) {
+		paths = append(paths, data.ReportFileByName(ctx, span.File).Source)
 	}
-}
-
-func (st *sharedTorrent) notePresent(report *verify.Report) {
-	doubtful := make([]bool, st.torrent.NumPieces())
-	for file := range report.Files() {
-		// An unfinished file has its full size, and holes.
-		if filename.IsUnfinished(file.Source) || file.Source == "" {
-			for piece, end := file.File.Pieces(); piece < end; piece++ {
-				doubtful[piece] = true
-			}
-		}
-	}
-	st.mu.Lock()
-	defer st.mu.Unlock()
-	for piece := range doubtful {
-		if state := report.Piece(piece); state == verify.Good || state == verify.Unchecked && !doubtful[piece] {
-			st.pieces.markPresent(piece)
-		}
-	}
-	for _, req := range st.requests {
-		if !isClosed(req.done) {
-			st.pieces.markLacking(req.piece)
-		}
-	}
+	return paths
 }

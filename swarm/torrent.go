@@ -15,9 +15,12 @@ import (
 // idleTimeout is how long a torrent that isn't seeded stays in its swarm after its last need.
 const idleTimeout = 5 * time.Minute
 
+const noPiece = -1
+
 // A Torrent is one torrent's peers, for [verify.Options.LastResort].
 type Torrent struct {
 	shared *sharedTorrent
+	local  *localData
 	once   sync.Once
 }
 
@@ -27,10 +30,12 @@ var _ verify.Source = (*Torrent)(nil)
 type sharedTorrent struct {
 	swarm   *Swarm
 	torrent *meta.Torrent
-	copies  *copies
 	ctx     context.Context
 	cancel  context.CancelFunc
-	users   int // guarded by the swarm's lock
+
+	// The swarm's lock guards these two.
+	users []*Torrent // those that are open, oldest first
+	local *localData // the one in use
 
 	mu       sync.Mutex
 	job      *job
@@ -39,48 +44,67 @@ type sharedTorrent struct {
 	pieces   pieceStates
 	requests map[wire.Ticket]*pieceRequest
 	idle     *time.Timer
+	// lastWithdrawn is the last piece that could not be read for a peer, or noPiece.
+	lastWithdrawn int
 }
 
 // Join returns a torrent's peers. Unless the swarm seeds, nobody hears of the torrent
 // before the first [Torrent.Open].
 //
 // local says where the copies on disk are; its sources on the network are ignored. They
-// are what is seeded, and tell trackers how much is left.
+// are what is seeded, and tell trackers how much is left. With [verify.Options.SameFiles],
+// seeding follows that Data's [verify.Data.SetHints].
+//
+// If a torrent is joined more than once, the first call's copies are used. When that Torrent
+// is closed, those of the oldest one still open take over, if either was given SameFiles.
 func (s *Swarm) Join(t *meta.Torrent, local verify.Options) *Torrent {
+	joined := &Torrent{local: newLocalData(t, local)}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	st := s.torrents[t.InfoHash]
-	if st == nil {
-		local.Search = local.Search && s.config.Seed // a second search is too dear for a tracker's figure
-		st = &sharedTorrent{swarm: s, torrent: t, copies: newCopies(t, local), pieces: pieceStates{torrent: t, unoffered: t.NumPieces()}, requests: map[wire.Ticket]*pieceRequest{}}
-		st.ctx, st.cancel = context.WithCancel(s.ctx)
-		context.AfterFunc(st.ctx, st.copies.close)
-		s.torrents[t.InfoHash] = st
-		if s.config.Seed {
-			go st.seed()
-		}
+	if s.torrents[t.InfoHash] == nil {
+		s.torrents[t.InfoHash] = s.newSharedTorrent(t, joined.local)
 	}
-	st.users++
-	return &Torrent{shared: st}
+	joined.shared = s.torrents[t.InfoHash]
+	joined.shared.users = append(joined.shared.users, joined)
+	return joined
+}
+
+func (s *Swarm) newSharedTorrent(t *meta.Torrent, local *localData) *sharedTorrent {
+	st := &sharedTorrent{
+		swarm:         s,
+		torrent:       t,
+		local:         local,
+		pieces:        pieceStates{torrent: t, unoffered: t.NumPieces()},
+		requests:      map[wire.Ticket]*pieceRequest{},
+		lastWithdrawn: noPiece,
+	}
+	st.ctx, st.cancel = context.WithCancel(s.ctx)
+	context.AfterFunc(st.ctx, func() { st.currentLocal().close() })
+	if s.config.Seed {
+		go st.seed()
+	}
+	return st
+}
+
+func (st *sharedTorrent) currentLocal() *localData {
+	st.swarm.mu.Lock()
+	defer st.swarm.mu.Unlock()
+	return st.local
 }
 
 // Name implements [verify.Source]. It is the same for every file.
 func (t *Torrent) Name(meta.File) string { return "swarm" }
 
-// Close leaves the torrent's swarm, and fails all that requests for it. If the torrent was
+// Close leaves the torrent's swarm, and fails all that waits for it. If the torrent was
 // joined more than once, the last Close does that.
 func (t *Torrent) Close() error {
 	t.once.Do(func() {
 		st := t.shared
-		s := st.swarm
-		s.mu.Lock()
-		st.users--
-		last := st.users == 0
-		if last {
-			delete(s.torrents, st.torrent.InfoHash)
+		unused, wasLast := st.removeUser(t)
+		if unused != nil {
+			unused.close()
 		}
-		s.mu.Unlock()
-		if last {
+		if wasLast {
 			st.cancel()
 			st.mu.Lock()
 			defer st.mu.Unlock()
@@ -88,6 +112,24 @@ func (t *Torrent) Close() error {
 		}
 	})
 	return nil
+}
+
+// removeUser returns the local data that has gone out of use with t, if any has.
+func (st *sharedTorrent) removeUser(t *Torrent) (unused *localData, wasLast bool) {
+	st.swarm.mu.Lock()
+	defer st.swarm.mu.Unlock()
+	st.users = slices.DeleteFunc(st.users, func(user *Torrent) bool { return user == t })
+	if len(st.users) == 0 {
+		delete(st.swarm.torrents, st.torrent.InfoHash)
+		return nil, true
+	}
+	// A shared view gets new hints only while its owner is open, so the oldest user's takes over.
+	oldest := st.users[0].local
+	if oldest != st.local && (oldest.isShared() || st.local.isShared()) {
+		unused = st.local
+		st.local = oldest
+	}
+	return unused, false
 }
 
 // ensureJob returns the torrent's job, which it starts if need be. During the back-off after

@@ -33,7 +33,7 @@ type content struct {
 func newContent(j *job, t *meta.Torrent) *content {
 	return &content{
 		job: j, store: j.process.store, layout: newLayout(t, j.process.config.Seed),
-		offers: offers{pieces: make([]bool, t.NumPieces()), reads: map[wire.Ticket]chan []byte{}},
+		offers: offers{pieces: make([]bool, t.NumPieces()), reads: map[wire.Ticket]pendingRead{}},
 	}
 }
 

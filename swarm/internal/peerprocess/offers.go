@@ -10,8 +10,13 @@ import (
 type offers struct {
 	mu      sync.Mutex
 	pieces  []bool
-	reads   map[wire.Ticket]chan []byte
+	reads   map[wire.Ticket]pendingRead
 	tickets wire.Ticket
+}
+
+type pendingRead struct {
+	piece  int
+	answer chan []byte
 }
 
 func (o *offers) has(piece int) bool {
@@ -27,12 +32,12 @@ func (o *offers) set(piece int, offered bool) {
 }
 
 // read fills buffer with bytes that the program has just matched, or fails.
-func (o *offers) read(j *job, offset int64, buffer []byte) bool {
+func (o *offers) read(j *job, piece int, offset int64, buffer []byte) bool {
 	answer := make(chan []byte, 1)
 	o.mu.Lock()
 	o.tickets++
 	ticket := o.tickets
-	o.reads[ticket] = answer
+	o.reads[ticket] = pendingRead{piece, answer}
 	o.mu.Unlock()
 	j.send(wire.Event{Read: &wire.Read{Ticket: ticket, Offset: offset, Length: int64(len(buffer))}})
 	select {
@@ -43,11 +48,18 @@ func (o *offers) read(j *job, offset int64, buffer []byte) bool {
 	}
 }
 
+// answer ends a read, and withdraws its piece if it failed. That is done here, in the order
+// of the program's messages, so that it can't undo a later offer of the piece.
 func (o *offers) answer(answer wire.Answer) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if waiting := o.reads[answer.Ticket]; waiting != nil {
-		delete(o.reads, answer.Ticket)
-		waiting <- answer.Bytes
+	read, found := o.reads[answer.Ticket]
+	if !found {
+		return
 	}
+	delete(o.reads, answer.Ticket)
+	if len(answer.Bytes) == 0 {
+		o.pieces[read.piece] = false
+	}
+	read.answer <- answer.Bytes
 }

@@ -94,9 +94,8 @@ func (p storedPiece) ReadAt(buffer []byte, offset int64) (int, error) {
 	if c.store.Read(p.key, int(offset), buffer) {
 		return len(buffer), nil
 	}
-	if c.offers.read(c.job, int64(p.key.Piece)*c.layout.PieceLength+offset, buffer) {
+	if c.offers.read(c.job, p.key.Piece, int64(p.key.Piece)*c.layout.PieceLength+offset, buffer) {
 		return len(buffer), nil
 	}
-	c.offers.set(p.key.Piece, false)
 	return 0, errNotHere
 }
