@@ -7,30 +7,33 @@ import (
 	"syscall"
 )
 
-// watchdog waits for its input to end. If the mount point then gives no answer, the mount
-// is the dead one, and not a later one in its place.
-const watchdog = `read -r _; stat -f -- "$1" || exec "$0" -uz -- "$1"`
+// unmountScript waits for its input to end, which it does when this process exits. It then
+// unmounts only if the mount point gives no answer: one that answers is a later mount.
+const unmountScript = `read -r _; stat -f -- "$1" || exec "$0" -uz -- "$1"`
 
-// startWatchdog has a mount removed once this process is gone. fusermount3's own
-// auto_unmount would do, but in 3.14 it leaves a user's mount that root can't enter.
-func startWatchdog(point string) (dismiss func(), err error) {
+// startUnmounter starts a process that removes a mount once this process is gone.
+// fusermount3's own auto_unmount would do, but in 3.14 it leaves a user's mount that root
+// can't enter.
+func startUnmounter(point string) (stop func(), err error) {
 	helper, err := fusermount()
 	if err != nil {
 		return nil, err
 	}
-	input, lifeline, err := os.Pipe()
+	readEnd, writeEnd, err := os.Pipe()
 	if err != nil {
 		return nil, err
 	}
-	defer input.Close()
-	command := exec.Command("/bin/sh", "-c", watchdog, helper, point)
-	command.Stdin, command.Dir, command.Env = input, "/", []string{"PATH=/usr/bin:/bin"}
-	command.SysProcAttr = &syscall.SysProcAttr{Setsid: true} // out of the terminal's reach
+	defer readEnd.Close()
+	command := exec.Command("/bin/sh", "-c", unmountScript, helper, point)
+	command.Stdin = readEnd
+	command.Dir = "/"
+	command.Env = []string{"PATH=/usr/bin:/bin"}
+	command.SysProcAttr = &syscall.SysProcAttr{Setsid: true} // The terminal's signals must not reach it.
 	if err := command.Start(); err != nil {
-		return nil, errors.Join(err, lifeline.Close())
+		return nil, errors.Join(err, writeEnd.Close())
 	}
 	return func() {
-		_ = lifeline.Close()
-		_ = command.Wait() // nobody is left to tell
+		_ = writeEnd.Close()
+		_ = command.Wait() // The mount has ended, so nobody needs the result.
 	}, nil
 }

@@ -17,16 +17,18 @@ const maxIdle = 8
 // A Conn is a mount's connection.
 type Conn struct {
 	fd       int
-	closed   func()
 	point    string
 	options  Options
 	system   fuse.RawFileSystem
 	protocol *fuse.ProtocolServer
+	// stopUnmounter is called once fd is closed.
+	stopUnmounter func()
 
-	workers, idle atomic.Int32
-	spare         sync.Pool // of *worker
-	waits         waits
-	ownThreads    sync.Map // a set of thread IDs
+	workers    atomic.Int32
+	idle       atomic.Int32 // the workers that wait for a request
+	workerPool sync.Pool    // of *worker
+	pending    pendingRequests
+	ownThreads sync.Map // the IDs of the threads within OnOwnThread
 
 	ending sync.Once
 	done   chan struct{}
@@ -34,30 +36,36 @@ type Conn struct {
 
 // Mount mounts a file system, which answers once [Conn.Start] is called.
 func Mount(system fuse.RawFileSystem, point string, o Options) (*Conn, error) {
-	closed := func() {}
+	stopUnmounter := func() {}
 	if o.AutoUnmount {
 		var err error
-		if closed, err = startWatchdog(point); err != nil {
+		stopUnmounter, err = startUnmounter(point)
+		if err != nil {
 			return nil, err
 		}
 	}
 	fd, err := attach(point, o)
 	if err != nil {
-		closed()
+		stopUnmounter()
 		return nil, err
 	}
 	c := newConn(fd, system, o)
-	c.point, c.closed = point, closed
+	c.point = point
+	c.stopUnmounter = stopUnmounter
 	return c, nil
 }
 
 func newConn(fd int, system fuse.RawFileSystem, o Options) *Conn {
 	c := &Conn{
-		fd: fd, closed: func() {}, options: o, system: system,
-		protocol: fuse.NewProtocolServer(system, o.protocol()), done: make(chan struct{}),
+		fd:            fd,
+		options:       o,
+		system:        system,
+		protocol:      fuse.NewProtocolServer(system, o.protocol()),
+		stopUnmounter: func() {},
+		done:          make(chan struct{}),
 	}
-	c.spare.New = func() any { return newWorker(c) }
-	c.waits.interruptHandler = c.interruptHandler
+	c.workerPool.New = func() any { return newWorker(c) }
+	c.pending.cancelDispatched = c.cancelDispatched
 	return c
 }
 
@@ -68,7 +76,7 @@ func (c *Conn) Start() (err error) {
 	if request := first.receive(); request != nil {
 		first.dispatch(request)
 	}
-	c.hire()
+	c.startWorker()
 	c.OnOwnThread(func() {
 		refusePolling(c.point)
 		err = unix.Stat(c.point, &unix.Stat_t{})
@@ -86,11 +94,11 @@ func refusePolling(point string) {
 	}
 }
 
-// Done is closed when the connection has ended. Handlers may still be on their way out.
+// Done is closed when the connection has ended. Handlers may still be running.
 func (c *Conn) Done() <-chan struct{} { return c.done }
 
 // BeginShutdown makes every request that waits for some seconds fail, from now on.
-func (c *Conn) BeginShutdown() { c.waits.setMood(hurried) }
+func (c *Conn) BeginShutdown() { c.pending.advanceTo(shuttingDown) }
 
 // Store puts a file's first bytes in the kernel's cache, if the kernel will have them.
 // Only a handler may call it, and no read of that file may be pending or able to start:
@@ -105,42 +113,55 @@ func (c *Conn) Store(node uint64, content []byte) {
 	_, _ = unix.Writev(c.fd, [][]byte{bytesOf(&message), content})
 }
 
-// hire starts a worker, which counts as idle from now.
-func (c *Conn) hire() {
+// startWorker counts the new worker as idle at once.
+func (c *Conn) startWorker() {
 	c.workers.Add(1)
 	c.idle.Add(1)
-	go c.spare.Get().(*worker).run()
+	go c.workerPool.Get().(*worker).run()
 }
 
-// rest counts a worker as idle again, unless there are enough.
-func (c *Conn) rest() bool {
-	for idle := c.idle.Load(); idle < maxIdle; idle = c.idle.Load() {
+// workerBusy starts another worker if the last idle one has taken a request, so that a
+// request which waits never holds up the next.
+func (c *Conn) workerBusy() {
+	idle := c.idle.Add(-1)
+	if idle == 0 {
+		c.startWorker()
+	}
+}
+
+// workerIdle counts a worker as idle again. If enough are, it reports that this one is not needed.
+func (c *Conn) workerIdle() (needed bool) {
+	for {
+		idle := c.idle.Load()
+		if idle >= maxIdle {
+			return false
+		}
 		if c.idle.CompareAndSwap(idle, idle+1) {
 			return true
 		}
 	}
-	return false
 }
 
-// retire closes the descriptor after its last user. Until the connection ends, there is
+// workerExited closes the descriptor after its last user. Until the connection ends, there is
 // always a worker.
-func (c *Conn) retire() {
-	if c.workers.Add(-1) == 0 {
+func (c *Conn) workerExited() {
+	left := c.workers.Add(-1)
+	if left == 0 {
 		_ = unix.Close(c.fd)
-		c.closed()
+		c.stopUnmounter()
 	}
 }
 
 func (c *Conn) end() {
 	c.ending.Do(func() {
-		c.waits.setMood(ended)
+		c.pending.advanceTo(ended)
 		close(c.done)
 	})
 }
 
-// interruptHandler closes the cancel channel of a request that go-fuse has dispatched.
-func (c *Conn) interruptHandler(unique uint64) (found bool) {
+// cancelDispatched closes the cancel channel of a request that go-fuse has dispatched.
+func (c *Conn) cancelDispatched(unique uint64) (found bool) {
 	in := fuse.InterruptIn{InHeader: fuse.InHeader{Opcode: opInterrupt}, Unique: unique}
 	length, _ := c.protocol.HandleRequest([][]byte{bytesOf(&in)}, [][]byte{make([]byte, headerSize)})
-	return length == 0
+	return length == 0 // go-fuse replies only if it does not know the request.
 }

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// fusermount finds the setuid helper. mount(8) leaves no PATH.
+// fusermount finds the setuid helper. It also looks in /bin, since mount(8) leaves no PATH.
 func fusermount() (string, error) {
 	for _, name := range []string{"fusermount3", "/bin/fusermount3", "fusermount", "/bin/fusermount"} {
 		if path, err := exec.LookPath(name); err == nil {
@@ -31,10 +31,16 @@ func checkUserMayMount(point string, allowOther bool) error {
 	if err := unix.Access(point, unix.W_OK); err != nil {
 		return fmt.Errorf("a user may mount only on a directory that they can write to: %w", err)
 	}
-	if config, err := os.ReadFile("/etc/fuse.conf"); allowOther && !errors.Is(err, os.ErrPermission) && !allowsOthers.Match(config) {
-		return errors.New("--allow-other and allow_root need a line `user_allow_other` in /etc/fuse.conf; have root add it")
+	if allowOther && !mayAllowOthers() {
+		return errors.New("letting other users or root in needs a line `user_allow_other` in /etc/fuse.conf; have root add it")
 	}
 	return nil
+}
+
+// mayAllowOthers is also true if we may not read the configuration, since fusermount3 may.
+func mayAllowOthers() bool {
+	config, err := os.ReadFile("/etc/fuse.conf")
+	return errors.Is(err, os.ErrPermission) || allowsOthers.Match(config)
 }
 
 func (o Options) helperOptions() string {
@@ -52,23 +58,26 @@ func (o Options) helperOptions() string {
 // attachByHelper has fusermount3 mount, and send /dev/fuse over a socket.
 func attachByHelper(point string, o Options) (fd int, err error) {
 	helper, err := fusermount()
-	if err == nil {
-		err = checkUserMayMount(point, o.AllowOther)
-	}
 	if err != nil {
+		return 0, err
+	}
+	if err := checkUserMayMount(point, o.AllowOther); err != nil {
 		return 0, err
 	}
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return 0, err
 	}
-	ours, theirs := os.NewFile(uintptr(pair[0]), "socket"), os.NewFile(uintptr(pair[1]), "socket")
+	ours := os.NewFile(uintptr(pair[0]), "socket")
+	theirs := os.NewFile(uintptr(pair[1]), "socket")
 	defer ours.Close()
 	command := exec.Command(helper, "-o", o.helperOptions(), "--", point)
-	command.Env, command.ExtraFiles = []string{"LC_ALL=C", "_FUSE_COMMFD=3"}, []*os.File{theirs}
+	command.Env = []string{"LC_ALL=C", "_FUSE_COMMFD=3"}
+	command.ExtraFiles = []*os.File{theirs}
 	output, err := command.CombinedOutput()
 	_ = theirs.Close()
-	switch complaint := strings.TrimSpace(string(output)); {
+	complaint := strings.TrimSpace(string(output))
+	switch {
 	case err == nil:
 		return receiveDescriptor(pair[0])
 	case strings.Contains(complaint, "unknown option"):
@@ -83,7 +92,8 @@ func receiveDescriptor(socket int) (int, error) {
 	_, length, _, _, err := unix.Recvmsg(socket, make([]byte, 1), control, unix.MSG_CMSG_CLOEXEC)
 	if errors.Is(err, unix.EINTR) {
 		return receiveDescriptor(socket)
-	} else if err != nil {
+	}
+	if err != nil {
 		return 0, err
 	}
 	if messages, _ := unix.ParseSocketControlMessage(control[:length]); len(messages) == 1 {
@@ -105,7 +115,8 @@ func unmountByHelper(point string, lazy bool) error {
 	}
 	command := exec.Command(helper, arguments, "--", point)
 	command.Env = []string{"LC_ALL=C"}
-	switch output, err := command.CombinedOutput(); {
+	output, err := command.CombinedOutput()
+	switch {
 	case err == nil:
 		return nil
 	case strings.Contains(string(output), "resource busy"):

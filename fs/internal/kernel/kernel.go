@@ -6,6 +6,9 @@
 // although our replies come straight from the cache. And it cancels a request at any
 // signal, even one that the caller means to live through.
 //
+// Our loop rests on [fuse.ProtocolServer] and its HandleRequest, which go-fuse marks as
+// experimental and "not subject to API stability". Read their changes before upgrading it.
+//
 // A handler's cancel channel closes when it should stop waiting and return EINTR.
 //
 // # Dying cleanly
@@ -28,7 +31,8 @@ const ReservedName = ".go-fuse-epoll-hack"
 
 // Options shape a mount, which is always ro, nosuid and nodev.
 type Options struct {
-	Name, Subtype string // as the mount table shows them
+	// Name and Subtype are shown in the mount table.
+	Name, Subtype string
 	// AllowOther lets all users in, as far as the modes allow.
 	AllowOther          bool
 	NoExec, NoSymFollow bool
@@ -54,10 +58,15 @@ const maxBackground = 4096
 
 func (o Options) protocol() *fuse.MountOptions {
 	return &fuse.MountOptions{
-		MaxWrite: o.MaxRead, MaxBackground: maxBackground, SyncRead: o.InOrder,
-		EnableSymlinkCaching: true, ExplicitDataCacheControl: true,
-		ExtraCapabilities: fuse.CAP_DIRECT_IO_ALLOW_MMAP,
-		Debug:             o.Debug, Logger: o.Logger, PanicHandler: o.Recovered,
+		MaxWrite:                 o.MaxRead, // It caps reads too.
+		MaxBackground:            maxBackground,
+		SyncRead:                 o.InOrder,
+		EnableSymlinkCaching:     true,
+		ExplicitDataCacheControl: true,
+		ExtraCapabilities:        fuse.CAP_DIRECT_IO_ALLOW_MMAP,
+		Debug:                    o.Debug,
+		Logger:                   o.Logger,
+		PanicHandler:             o.Recovered,
 	}
 }
 

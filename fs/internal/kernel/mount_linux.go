@@ -15,23 +15,26 @@ const baseFlags = unix.MS_RDONLY | unix.MS_NOSUID | unix.MS_NODEV
 // returns /dev/fuse.
 func attach(point string, o Options) (fd int, err error) {
 	fd, err = attachDirectly(point, o)
+	noFUSE := errors.Is(err, unix.ENOENT) || errors.Is(err, unix.ENODEV) || errors.Is(err, unix.ENXIO)
+	refused := errors.Is(err, os.ErrPermission)
 	switch {
-	case errors.Is(err, unix.ENOENT) || errors.Is(err, unix.ENODEV) || errors.Is(err, unix.ENXIO):
-		err = fmt.Errorf("FUSE is not available (/dev/fuse: %w); install the fuse3 package and run `modprobe fuse`, "+
+	case noFUSE:
+		return 0, fmt.Errorf("FUSE is not available (/dev/fuse: %w); install the fuse3 package and run `modprobe fuse`, "+
 			"or give the container --device /dev/fuse --cap-add SYS_ADMIN", err)
 	case errors.Is(err, unix.EINVAL) && o.selinux() != "":
-		err = fmt.Errorf("%w; check that SELinux's policy allows %s", err, o.selinux())
-	case !errors.Is(err, os.ErrPermission):
-	case os.Geteuid() == 0:
-		err = fmt.Errorf("%w; a container needs --device /dev/fuse --cap-add SYS_ADMIN", err)
-	default:
+		return 0, fmt.Errorf("%w; check that SELinux's policy allows %s", err, o.selinux())
+	case refused && os.Geteuid() == 0:
+		return 0, fmt.Errorf("%w; a container needs --device /dev/fuse --cap-add SYS_ADMIN", err)
+	case refused:
 		return attachByHelper(point, o)
+	default:
+		return fd, err
 	}
-	return fd, err
 }
 
 func attachDirectly(point string, o Options) (fd int, err error) {
-	if fd, err = unix.Open("/dev/fuse", unix.O_RDWR|unix.O_CLOEXEC, 0); err != nil {
+	fd, err = unix.Open("/dev/fuse", unix.O_RDWR|unix.O_CLOEXEC, 0)
+	if err != nil {
 		return 0, err
 	}
 	data := fmt.Sprintf("fd=%d,rootmode=%o,user_id=%d,group_id=%d,%s", fd, unix.S_IFDIR, os.Geteuid(), os.Getegid(), o.driverOptions())
@@ -91,7 +94,8 @@ func Abort(point string, d Device) error {
 	if err := unix.Unmount(point, unix.UMOUNT_NOFOLLOW|unix.MNT_FORCE|unix.MNT_DETACH); !errors.Is(err, unix.EPERM) {
 		return err
 	}
-	// This file belongs to the user who mounted. Without it, the waiters stay, but the mount goes.
+	// The user who mounted may write to this file. If that fails, the mount still goes, but
+	// the requests go on waiting.
 	if abort, err := os.OpenFile(fmt.Sprintf("/sys/fs/fuse/connections/%d/abort", d.Minor), os.O_WRONLY, 0); err == nil {
 		_, _ = abort.WriteString("1")
 		_ = abort.Close()

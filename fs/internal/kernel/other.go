@@ -22,7 +22,10 @@ func Mount(system fuse.RawFileSystem, point string, o Options) (*Conn, error) {
 		return nil, errors.New("nosymfollow and auto_unmount work only on Linux")
 	}
 	options := o.protocol()
-	options.FsName, options.Name, options.AllowOther, options.Options = o.Name, o.Subtype, o.AllowOther, []string{"ro"}
+	options.FsName = o.Name
+	options.Name = o.Subtype
+	options.AllowOther = o.AllowOther
+	options.Options = []string{"ro"}
 	if o.AllowOther {
 		options.Options = append(options.Options, "default_permissions")
 	}

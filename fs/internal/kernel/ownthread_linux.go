@@ -14,7 +14,7 @@ func (c *Conn) OnOwnThread(work func()) {
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		runtime.LockOSThread() // for good, so the thread ends with this goroutine
+		runtime.LockOSThread() // It stays locked, so the thread ends with this goroutine.
 		thread := unix.Gettid()
 		if thread == os.Getpid() {
 			// The main thread never ends. While we hold it, the next try gets another.
@@ -22,10 +22,11 @@ func (c *Conn) OnOwnThread(work func()) {
 			c.OnOwnThread(work)
 			return
 		}
-		// A sandbox may refuse. The work is then still done, and only a kill during it can hang.
-		if unix.Unshare(unix.CLONE_FILES) == nil {
+		// The thread takes a copy of the descriptor table, and closes /dev/fuse in it. A sandbox
+		// may refuse the copy. The work is then still done, and only a kill during it can hang.
+		if err := unix.Unshare(unix.CLONE_FILES); err == nil {
 			select {
-			case <-c.done: // the number may be another file's by now
+			case <-c.done: // The descriptor's number may be another file's by now.
 				return
 			default:
 				_ = unix.Close(c.fd)

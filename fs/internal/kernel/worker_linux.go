@@ -12,9 +12,9 @@ import (
 
 const (
 	// maxWrite is the least that the kernel allows. Nothing is ever written, and every
-	// worker needs room for a request of this size.
+	// worker needs a buffer for a request of this size.
 	maxWrite = 4096
-	// messageSize is room for any request, and for any reply that has no size of the caller's choosing.
+	// messageSize holds any request, and any reply whose size the caller does not choose.
 	messageSize = 8 << 10
 	// maxListing is the most that a reply holds of a directory, and Linux's limit for attributes.
 	maxListing = 64 << 10
@@ -29,7 +29,7 @@ type worker struct {
 	conn    *Conn
 	in, out []byte
 	vectors []unix.Iovec
-	wait    wait
+	pending pendingRequest
 }
 
 func newWorker(c *Conn) *worker {
@@ -38,23 +38,24 @@ func newWorker(c *Conn) *worker {
 
 func (w *worker) run() {
 	c := w.conn
-	defer c.retire()
-	defer c.spare.Put(w)
-	for request := w.receive(); request != nil; request = w.receive() {
+	defer c.workerExited()
+	defer c.workerPool.Put(w)
+	for {
+		request := w.receive()
+		if request == nil {
+			return
+		}
 		switch as[fuse.InHeader](request).Opcode {
-		case opForget, opBatchForget: // these never wait, and come in floods
+		case opForget, opBatchForget:
+			// These never wait and are very many, so the worker still counts as idle.
 			w.dispatch(request)
 		case opInterrupt:
-			// If another worker has yet to note the request, EAGAIN has the kernel say it again.
-			if in := as[fuse.InterruptIn](request); !c.waits.interrupt(in.Unique) {
-				w.reply(in.InHeader.Unique, fuse.EAGAIN, nil)
-			}
+			w.interrupt(as[fuse.InterruptIn](request))
 		default:
-			if c.idle.Add(-1) == 0 {
-				c.hire()
-			}
+			c.workerBusy()
 			w.answer(request)
-			if !c.rest() {
+			needed := c.workerIdle()
+			if !needed {
 				return
 			}
 		}
@@ -64,16 +65,27 @@ func (w *worker) run() {
 // receive waits for a request, and returns nil once the connection has ended.
 func (w *worker) receive() []byte {
 	for {
-		switch length, err := unix.Read(w.conn.fd, w.in); {
-		case err == nil && length > 0:
+		length, err := unix.Read(w.conn.fd, w.in)
+		if err == nil && length > 0 {
 			return w.in[:length]
-		case errors.Is(err, unix.EINTR) || errors.Is(err, unix.ENOENT):
+		}
+		// ENOENT is a request that was withdrawn, and ENODEV is the end of the mount.
+		if errors.Is(err, unix.EINTR) || errors.Is(err, unix.ENOENT) {
 			continue
-		case err != nil && !errors.Is(err, unix.ENODEV):
+		}
+		if err != nil && !errors.Is(err, unix.ENODEV) {
 			w.conn.options.Logger.Printf("can't read from /dev/fuse: %v", err)
 		}
 		w.conn.end()
 		return nil
+	}
+}
+
+func (w *worker) interrupt(in *fuse.InterruptIn) {
+	found := w.conn.pending.interrupt(in.Unique)
+	if !found {
+		// Another worker may have yet to add the request. EAGAIN has the kernel send this again.
+		w.reply(in.InHeader.Unique, fuse.EAGAIN, nil)
 	}
 }
 
@@ -83,15 +95,16 @@ func (w *worker) answer(request []byte) {
 		w.read(as[fuse.ReadIn](request))
 		return
 	}
-	w.wait.reset(header)
-	w.conn.waits.add(&w.wait)
-	defer w.conn.waits.remove(&w.wait)
+	w.pending.reset(header)
+	w.conn.pending.add(&w.pending)
+	defer w.conn.pending.remove(&w.pending)
 	w.dispatch(request)
 }
 
 // dispatch has go-fuse call the handler and encode the reply.
 func (w *worker) dispatch(request []byte) {
-	header, out := as[fuse.InHeader](request), w.out
+	header := as[fuse.InHeader](request)
+	out := w.out
 	switch header.Opcode {
 	case opReadDir, opReadDirPlus:
 		in := as[fuse.ReadIn](request)
@@ -104,7 +117,7 @@ func (w *worker) dispatch(request []byte) {
 	}
 	length, status := w.conn.protocol.HandleRequest([][]byte{request}, [][]byte{out})
 	if status.Ok() && length == 0 {
-		return // it takes no reply
+		return // The request takes no reply.
 	}
 	if status.Ok() {
 		status = fuse.Status(-as[fuse.OutHeader](out).Status)
@@ -127,17 +140,18 @@ type vectored interface {
 // read allocates nothing. The handler gets no buffer, and must bring its own bytes.
 func (w *worker) read(in *fuse.ReadIn) {
 	c := w.conn
-	w.wait.resetForRead(in)
-	c.waits.add(&w.wait)
+	w.pending.resetForRead(in)
+	c.pending.add(&w.pending)
 	result, status := w.callRead(in)
-	c.waits.remove(&w.wait)
+	c.pending.remove(&w.pending)
 	if c.options.Debug {
 		c.options.Logger.Printf("rx %d: READ n%d %s p%d: %v", in.Unique, in.NodeId, fuse.Print(in), in.Pid, status)
 	}
 	if result != nil {
 		defer result.Done()
 	}
-	switch slices, isVectored := result.(vectored); {
+	slices, isVectored := result.(vectored)
+	switch {
 	case result == nil || !status.Ok():
 		w.reply(in.Unique, status, nil)
 	case isVectored:
@@ -152,15 +166,15 @@ func (w *worker) read(in *fuse.ReadIn) {
 func (w *worker) callRead(in *fuse.ReadIn) (result fuse.ReadResult, status fuse.Status) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			result, status = nil, w.conn.options.Recovered(cause)
+			status = w.conn.options.Recovered(cause)
 		}
 	}()
-	return w.conn.system.Read(w.wait.cancel, in, nil)
+	return w.conn.system.Read(w.pending.cancel, in, nil)
 }
 
 func (w *worker) reply(unique uint64, status fuse.Status, parts [][]byte) {
-	if status == fuse.EINTR && w.conn.waits.currentMood() != patient {
-		status = fuse.EIO // callers try again after EINTR
+	if status == fuse.EINTR && w.conn.pending.currentPhase() != running {
+		status = fuse.EIO // After EINTR, callers would try again.
 	}
 	if !status.Ok() {
 		parts = nil
@@ -176,7 +190,8 @@ func (w *worker) reply(unique uint64, status fuse.Status, parts [][]byte) {
 	// unix.Writev would allocate for more than a few parts.
 	_, _, errno := unix.Syscall(unix.SYS_WRITEV, uintptr(w.conn.fd), uintptr(unsafe.Pointer(&w.vectors[0])), uintptr(len(w.vectors)))
 	clear(w.vectors)
-	if errno != 0 && errno != unix.ENOENT && errno != unix.ENODEV { // else nobody waits any longer
+	nobodyWaits := errno == unix.ENOENT || errno == unix.ENODEV
+	if errno != 0 && !nobodyWaits {
 		w.conn.options.Logger.Printf("can't answer request %d: %v", unique, errno)
 	}
 }

@@ -42,7 +42,7 @@ func connect(t *testing.T, parts [][]byte) *fakeKernel {
 	fixture.Check(t, err)
 	fixture.Check(t, unix.SetsockoptTimeval(pair[1], unix.SOL_SOCKET, unix.SO_RCVTIMEO, &unix.Timeval{Sec: 30}))
 	c := newConn(pair[0], testSystem{fuse.NewDefaultRawFileSystem(), fuse.ReadResultVector(parts)}, Options{Logger: log.Default()})
-	c.hire()
+	c.startWorker()
 	t.Cleanup(func() {
 		fixture.Check(t, unix.Close(pair[1]))
 		<-c.Done()
@@ -79,13 +79,15 @@ func TestReadAllocatesNothing(t *testing.T) {
 	for i := range 64 {
 		parts = append(parts, want[i*100:][:100])
 	}
-	k, request := connect(t, parts), readOf(2, 0, os.Getpid())
-	if allocations := testing.AllocsPerRun(500, func() {
+	k := connect(t, parts)
+	request := readOf(2, 0, os.Getpid())
+	allocations := testing.AllocsPerRun(500, func() {
 		k.send(request)
 		if header, got := k.receive(); int(header.Length) != headerSize+len(want) || !bytes.Equal(got, want) {
 			t.Fatalf("wrong reply: %+v", header)
 		}
-	}); allocations != 0 {
+	})
+	if allocations != 0 {
 		t.Errorf("%v allocations a read", allocations)
 	}
 }
@@ -101,8 +103,9 @@ func TestInterruptEndsOnlyItsRequest(t *testing.T) {
 	interrupt(2)
 	interrupt(4)
 	header, _ := k.receive()
-	for ; header.Status == -int32(fuse.EAGAIN); header, _ = k.receive() {
+	for header.Status == -int32(fuse.EAGAIN) {
 		interrupt(header.Unique - 1)
+		header, _ = k.receive()
 	}
 	if header.Unique != 4 || header.Status != -int32(fuse.EINTR) {
 		t.Errorf("got %+v, want EINTR for the caller that is gone", header)

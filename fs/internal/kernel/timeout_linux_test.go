@@ -13,16 +13,20 @@ import (
 )
 
 func TestWhoStopsWaiting(t *testing.T) {
-	direct := facts{interrupted: true}
-	fault := facts{interrupted: true, fillsCache: true}
-	ahead := facts{fillsCache: true, readAhead: true}
-	after := func(f facts, waited time.Duration) facts { f.waited = waited; return f }
-	calm, crowded := situation{}, situation{stalled: crowd + 1}
+	direct := requestState{interrupted: true}
+	fault := requestState{interrupted: true, fillsCache: true}
+	ahead := requestState{fillsCache: true, readAhead: true}
+	after := func(r requestState, waited time.Duration) requestState {
+		r.waited = waited
+		return r
+	}
+	calm := connState{}
+	crowded := connState{stalled: maxStalled + 1}
 	for name, c := range map[string]struct {
-		facts  facts
-		now    situation
-		caller caller
-		want   bool
+		request requestState
+		conn    connState
+		caller  callerState
+		want    bool
 	}{
 		"a harmless signal":              {after(direct, time.Hour), calm, living, false},
 		"a harmless signal in a fault":   {after(fault, time.Hour), crowded, living, false},
@@ -31,22 +35,22 @@ func TestWhoStopsWaiting(t *testing.T) {
 		"Ctrl-C with a handler":          {direct, calm, stopping, true},
 		"Ctrl-C that would be a SIGBUS":  {after(fault, time.Hour), calm, stopping, false},
 		"Ctrl-C in a cached read":        {fault, calm, stoppingInRead, true},
-		"Ctrl-C behind read-ahead":       {after(ahead, stalled), calm, stoppingInRead, true},
+		"Ctrl-C behind read-ahead":       {after(ahead, stallTime), calm, stoppingInRead, true},
 		"slow read-ahead":                {after(ahead, time.Hour), calm, living, false},
-		"read-ahead for nobody":          {after(ahead, stalled), calm, gone, true},
-		"stalled read-ahead in a crowd":  {after(ahead, stalled), crowded, living, true},
+		"read-ahead for nobody":          {after(ahead, stallTime), calm, gone, true},
+		"stalled read-ahead in a crowd":  {after(ahead, stallTime), crowded, living, true},
 		"fresh read-ahead in a crowd":    {ahead, crowded, living, false},
-		"a slow direct read in a crowd":  {after(facts{}, time.Hour), crowded, living, false},
+		"a slow direct read in a crowd":  {after(requestState{}, time.Hour), crowded, living, false},
 		"unseen and just interrupted":    {direct, calm, unseen, false},
-		"unseen, interrupted and stuck":  {after(direct, stalled), calm, unseen, true},
-		"unseen and slow in a fault":     {after(fault, stalled), calm, unseen, false},
-		"unseen and stuck in a fault":    {after(fault, blindFaultLimit), calm, unseen, true},
-		"unseen and never interrupted":   {after(facts{fillsCache: true}, time.Hour), calm, unseen, false},
-		"slow while the server stops":    {after(facts{}, stalled), situation{mood: hurried}, living, false},
-		"stuck while the server stops":   {after(facts{}, hurriedLimit), situation{mood: hurried}, living, true},
-		"anything once the mount is off": {facts{}, situation{mood: ended}, living, true},
+		"unseen, interrupted and stuck":  {after(direct, stallTime), calm, unseen, true},
+		"unseen and slow in a fault":     {after(fault, stallTime), calm, unseen, false},
+		"unseen and stuck in a fault":    {after(fault, unseenFaultTimeout), calm, unseen, true},
+		"unseen and never interrupted":   {after(requestState{fillsCache: true}, time.Hour), calm, unseen, false},
+		"slow while the server stops":    {after(requestState{}, stallTime), connState{phase: shuttingDown}, living, false},
+		"stuck while the server stops":   {after(requestState{}, shutdownTimeout), connState{phase: shuttingDown}, living, true},
+		"anything once the mount is off": {requestState{}, connState{phase: ended}, living, true},
 	} {
-		if got := c.facts.shouldEnd(c.now, func(uint32) caller { return c.caller }); got != c.want {
+		if got := c.request.shouldEnd(c.conn, func(uint32) callerState { return c.caller }); got != c.want {
 			t.Errorf("%s: got %v", name, got)
 		}
 	}
@@ -55,7 +59,7 @@ func TestWhoStopsWaiting(t *testing.T) {
 func TestCallerFromItsSignals(t *testing.T) {
 	for _, c := range []struct {
 		own, shared, blocked, caught signalSet
-		want                         caller
+		want                         callerState
 	}{
 		{want: living},
 		{own: setOf(unix.SIGKILL), want: dying},
@@ -72,7 +76,7 @@ func TestCallerFromItsSignals(t *testing.T) {
 	}
 	over := exec.Command("true")
 	fixture.Check(t, over.Run())
-	if got := [...]caller{inspect(0), inspect(uint32(over.Process.Pid)), inspect(uint32(os.Getpid()))}; got != [...]caller{unseen, gone, living} {
+	if got := [...]callerState{inspect(0), inspect(uint32(over.Process.Pid)), inspect(uint32(os.Getpid()))}; got != [...]callerState{unseen, gone, living} {
 		t.Errorf("got %v", got)
 	}
 }
