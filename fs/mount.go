@@ -1,6 +1,9 @@
 // Package fs shows torrents as a read-only FUSE file system: their metadata as text
 // files, and their verified content under files/.
 //
+// The directories and files come from an internal package that knows nothing of FUSE. This
+// one adds what the kernel needs: counted lookups, handles, attributes, caching and mounting.
+//
 // A program should not read its own mount. A page fault or an exec inside the mount
 // can stop the very threads that would serve it; use package verify's io/fs.FS instead.
 package fs

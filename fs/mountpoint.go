@@ -19,28 +19,37 @@ import (
 // ErrBusy is the error for unmounting a mount that is in use.
 var ErrBusy = errors.New("a program has a file open in it, or its working directory there")
 
-// probeLimit is how long a mount may take to answer before it counts as wedged.
-const probeLimit = 3 * time.Second
+const (
+	// probeTimeout is how long a mount may take to answer before it counts as unresponsive.
+	probeTimeout = 3 * time.Second
+	// maxSymlinks is how many symlinks Linux follows in one path.
+	maxSymlinks = 40
+)
 
 // canonical resolves a mount point's symlinks. Unlike filepath.EvalSymlinks it never
 // looks inside the mount, which may be dead or another user's.
 func canonical(mountpoint string) (string, error) {
 	path, err := filepath.Abs(mountpoint)
-	for hops := 0; err == nil && hops < 40; hops++ {
-		var parent string
-		if parent, err = filepath.EvalSymlinks(filepath.Dir(path)); err != nil {
-			break
+	if err != nil {
+		return "", err
+	}
+	for range maxSymlinks {
+		parent, err := filepath.EvalSymlinks(filepath.Dir(path))
+		if err != nil {
+			return "", err
 		}
 		path = filepath.Join(parent, filepath.Base(path))
 		target, notLink := os.Readlink(path)
 		if notLink != nil {
 			break
 		}
-		if path = filepath.Clean(target); !filepath.IsAbs(target) {
+		if filepath.IsAbs(target) {
+			path = filepath.Clean(target)
+		} else {
 			path = filepath.Join(parent, target)
 		}
 	}
-	return path, err
+	return path, nil
 }
 
 // A mountEntry is a line of the mount table. Its type is "" if there is none.
@@ -67,19 +76,24 @@ func isOurs(fsType string) bool {
 type health int
 
 const (
-	alive  health = iota
-	dead          // its server is gone
-	wedged        // its server is stopped or stuck
+	alive        health = iota
+	dead                // Its server is gone.
+	unresponsive        // Its server is stopped or stuck.
 )
 
-// probe asks with statfs, which unlike stat is never cached. On a wedged mount that call
-// stays behind, until the mount is cleared or answers.
+// probe asks with statfs, which unlike stat is never cached.
 func probe(point string) health {
+	return healthFrom(func() error { return unix.Statfs(point, &unix.Statfs_t{}) })
+}
+
+// healthFrom judges a mount by a call to it. If the mount is unresponsive, that call goes on
+// in the background until the mount is cleared or answers.
+func healthFrom(call func() error) health {
 	answer := make(chan error, 1)
-	go func() { answer <- unix.Statfs(point, &unix.Statfs_t{}) }()
+	go func() { answer <- call() }()
 	select {
-	case <-time.After(probeLimit):
-		return wedged
+	case <-time.After(probeTimeout):
+		return unresponsive
 	case err := <-answer:
 		if errors.Is(err, unix.ENOTCONN) || errors.Is(err, unix.ECONNABORTED) || errors.Is(err, unix.ENXIO) {
 			return dead
@@ -112,16 +126,17 @@ func prepareMountPoint(mountpoint string, logger *slog.Logger) (string, error) {
 
 func checkFree(point string, logger *slog.Logger) error {
 	mounted, _ := mountedAt(point)
-	switch fsType := mounted.fsType; {
-	case fsType == "" || fsType == "autofs": // the latter is waiting for this very mount
+	// An autofs mount is waiting for this very mount.
+	if mounted.fsType == "" || mounted.fsType == "autofs" {
 		return nil
-	case !isOurs(fsType):
-		return fmt.Errorf("%s is already mounted there; choose another directory", fsType)
+	}
+	if !isOurs(mounted.fsType) {
+		return fmt.Errorf("%s is already mounted there; choose another directory", mounted.fsType)
 	}
 	switch probe(point) {
 	case alive:
 		return errors.New("it is already mounted; run `torrentfs unmount` on it first")
-	case wedged:
+	case unresponsive:
 		return errors.New("it holds a mount that does not answer; clear it with `torrentfs unmount`")
 	}
 	if err := detach(point, true); err != nil {
@@ -137,9 +152,11 @@ func checkEmpty(point string) error {
 		return err
 	}
 	defer dir.Close()
-	if _, err = dir.Readdirnames(1); errors.Is(err, io.EOF) {
+	_, err = dir.Readdirnames(1)
+	if errors.Is(err, io.EOF) {
 		return nil
-	} else if err == nil {
+	}
+	if err == nil {
 		return errors.New("it is not empty; choose an empty directory")
 	}
 	return err
@@ -158,7 +175,8 @@ func unmountOurs(mountpoint string, lazy bool) error {
 	if err == nil {
 		mounted, err = mountedAt(point)
 	}
-	switch fsType := mounted.fsType; {
+	fsType := mounted.fsType
+	switch {
 	case err != nil:
 		return fmt.Errorf("can't unmount %q: %w", mountpoint, err)
 	case fsType == "":
@@ -168,7 +186,7 @@ func unmountOurs(mountpoint string, lazy bool) error {
 	}
 	// The probe comes first, since unmounting can itself wait for a server that is stuck.
 	state := probe(point)
-	if state != wedged {
+	if state != unresponsive {
 		return detach(point, lazy || state == dead)
 	}
 	if err := kernel.Abort(point, mounted.device); err != nil {
