@@ -23,6 +23,7 @@ type sample struct {
 }
 
 func samples(f *testing.F) (all []sample) {
+	f.Helper()
 	content := fixture.Noise(5*fixture.Leaf, 0)
 	for _, format := range fixture.Formats {
 		for _, made := range []*fixture.Torrent{fixture.Album(format), fixture.Single(format, "one", 2*fixture.Leaf, content)} {
@@ -37,6 +38,7 @@ func samples(f *testing.F) (all []sample) {
 // fuzzClient fuzzes a client's two files, whose paths count from the torrent's directory.
 // seeds returns their contents for a torrent. The fuzzer itself fails an input that takes 10 seconds.
 func fuzzClient(f *testing.F, paths [2]string, seeds func(*meta.Torrent) [][2][]byte) {
+	f.Helper()
 	all := samples(f)
 	for i, s := range all {
 		for _, seed := range seeds(s.whole) {
