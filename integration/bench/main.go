@@ -24,7 +24,7 @@ import (
 // method says what holds for all rows. The comment on each row's function has the rest.
 const method = `Each case alternates with its baseline, after one round that is not counted, and each round gives one ratio.
 Against a target of "≥" that is a ratio of speeds, and against "≤" one of times. The last two columns are median times.
-Data is in the page cache, except on a simulated disk and with --from-disk. Every mount is fresh, with default options.
+Data is in the page cache, except on a simulated disk and with --from-disk. Every mount is fresh, with default options unless the row names one.
 Memory is the peak resident size.
 `
 

@@ -82,6 +82,10 @@ func (b *bench) firstRead(root string) time.Duration {
 	return readNoise(bigSize)(root)
 }
 
+// sequentialReads is bound by the CPU. For v2 on 2 cores of a Zen 3, the time goes 27% to
+// hashing, 8% to reading the data, 12% to replying, about 20% to the reader and 14% to
+// idling. Windows of 1 to 32 MiB, batches of 0.25 to 4 MiB, hashing within the request and a
+// lower priority for hashing gain nothing beyond the noise.
 func (b *bench) sequentialReads() {
 	for _, format := range formats {
 		for _, piece := range largePieces {
