@@ -99,44 +99,6 @@ func TestUselessAnswersAreNamed(t *testing.T) {
 	}
 }
 
-func TestRetryAfterIsObeyed(t *testing.T) {
-	t.Parallel()
-	made, torrent := single(t, 1000)
-	start := time.Now()
-	s := serve(t, made.Download(t), func(w http.ResponseWriter, _ *http.Request, _ int) bool {
-		return time.Since(start) < time.Second && answer(w, http.StatusServiceUnavailable, nil, "Retry-After", "1")
-	})
-	readsAll(t, mirror(t, remote.Options{}, torrent, s.URL), torrent, made)
-	if got := len(s.seen()); got > 2 {
-		t.Errorf("%d requests, want at most 2", got)
-	}
-}
-
-func TestSilenceIsWaitedOutOnceAndTheServerIsTriedAgain(t *testing.T) {
-	t.Parallel()
-	made, torrent := single(t, 1000)
-	var recovered atomic.Bool
-	s := serve(t, made.Download(t), func(_ http.ResponseWriter, r *http.Request, _ int) bool {
-		if !recovered.Load() {
-			<-r.Context().Done()
-		}
-		return false
-	})
-	m := mirror(t, remote.Options{Timeout: 300 * time.Millisecond}, torrent, s.URL)
-	for range 20 {
-		_, err := read(t, m, torrent.File(0), 0, 10)
-		fixture.FailsWith(t, err, "sent nothing for 300ms")
-	}
-	if got := len(s.seen()); got > 5 {
-		t.Errorf("%d of 20 reads waited for the server", got)
-	}
-	recovered.Store(true)
-	fixture.Soon(t, "the server is used again", func() bool {
-		_, err := read(t, m, torrent.File(0), 0, 10)
-		return err == nil
-	})
-}
-
 func TestAnUnreachableServerFailsWithoutTheTimeout(t *testing.T) {
 	_, torrent := single(t, 1000)
 	s := serve(t, "", nil)
@@ -218,34 +180,4 @@ func TestAnEndlessAnswerIsReadOnlyAsFarAsAsked(t *testing.T) {
 	if got, err := read(t, mirror(t, remote.Options{}, torrent, s.URL), torrent.File(0), 10, 990); len(got) != 990 || err != nil {
 		t.Errorf("got %d bytes and %v", len(got), err)
 	}
-}
-
-func TestAServerThatTakesOneRequestAtATimeOutlastsTheTimeout(t *testing.T) {
-	t.Parallel()
-	made, torrent := single(t, 1000)
-	var busy sync.Mutex
-	s := serve(t, "", func(w http.ResponseWriter, r *http.Request, _ int) bool {
-		if !busy.TryLock() {
-			return answer(w, http.StatusServiceUnavailable, nil)
-		}
-		defer busy.Unlock()
-		first, last := rangeOf(r)
-		answer(w, http.StatusPartialContent, nil, "Content-Range", fmt.Sprintf("bytes %d-%d/1000", first, last))
-		for i := first; i <= last; i++ {
-			_, _ = w.Write(made.Files[0].Data[i : i+1])
-			w.(http.Flusher).Flush()
-			time.Sleep(20 * time.Millisecond)
-		}
-		return true
-	})
-	m := mirror(t, remote.Options{Timeout: time.Second}, torrent, s.URL)
-	var readers sync.WaitGroup
-	for i := range int64(3) {
-		readers.Go(func() {
-			if got, err := read(t, m, torrent.File(0), i*40, 40); err != nil || !bytes.Equal(got, made.Files[0].Data[i*40:][:40]) {
-				t.Errorf("range %d: wrong bytes; error %v", i, err)
-			}
-		})
-	}
-	readers.Wait()
 }

@@ -27,8 +27,14 @@ type server struct {
 
 func serve(t *testing.T, dir string, first hook) *server {
 	t.Helper()
-	s := &server{}
-	s.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	s := &server{Server: httptest.NewUnstartedServer(nil)}
+	s.start(t, dir, first)
+	return s
+}
+
+func (s *server) start(t *testing.T, dir string, first hook) {
+	t.Helper()
+	s.Config.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		s.mu.Lock()
 		s.requests = append(s.requests, r.Clone(r.Context()))
 		n := len(s.requests)
@@ -36,12 +42,12 @@ func serve(t *testing.T, dir string, first hook) *server {
 		if first == nil || !first(w, r, n) {
 			http.FileServer(http.Dir(dir)).ServeHTTP(w, r)
 		}
-	}))
+	})
+	s.Start()
 	t.Cleanup(func() {
 		s.CloseClientConnections()
 		s.Close()
 	})
-	return s
 }
 
 func (s *server) seen() []*http.Request {
