@@ -43,6 +43,19 @@ func shakeHands(conn net.Conn, infoHash string) (*mockPeer, error) {
 	return &mockPeer{conn, pp.Decoder{R: bufio.NewReader(conn), MaxLength: mib}}, err
 }
 
+// dial connects a mock peer to a torrent that seeds.
+func dial(t *testing.T, s source) (peer *mockPeer) {
+	t.Helper()
+	fixture.Soon(t, "it takes a call", func() bool {
+		conn, err := net.Dial("tcp", fmt.Sprint("127.0.0.1:", s.swarm.Port()))
+		fixture.Check(t, err)
+		t.Cleanup(func() { _ = conn.Close() })
+		peer, err = shakeHands(conn, s.parsed.InfoHash)
+		return err == nil
+	})
+	return peer
+}
+
 // send ignores errors, which the next receive shows.
 func (m *mockPeer) send(kind pp.MessageType, body ...[]byte) {
 	message := slices.Concat(append([][]byte{{byte(kind)}}, body...)...)
@@ -71,14 +84,7 @@ func TestMessagesThatWouldCrashTheLibraryAreDisarmed(t *testing.T) {
 	made := fixture.Album(fixture.Hybrid)
 	s := join(t, made, swarm.Options{Seed: true}, made.Download(t))
 	fixture.Soon(t, "it seeds", func() bool { return s.Status().Active })
-	var peer *mockPeer
-	fixture.Soon(t, "it takes a call", func() bool {
-		conn, err := net.Dial("tcp", fmt.Sprint("127.0.0.1:", s.swarm.Port()))
-		fixture.Check(t, err)
-		t.Cleanup(func() { _ = conn.Close() })
-		peer, err = shakeHands(conn, s.parsed.InfoHash)
-		return err == nil
-	})
+	peer := dial(t, s)
 	peer.send(pp.Hashes, make([]byte, 32), numbers(0, 9999, 1, 7), make([]byte, 32))
 	peer.send(pp.HashRequest, make([]byte, 32), numbers(0, 0, 2, 0))
 	peer.send(pp.Interested)

@@ -3,7 +3,6 @@ package swarm_test
 import (
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -40,14 +39,7 @@ func moveAlbum(t *testing.T, dir string) string {
 // call connects to a seeder, and returns which pieces it offers.
 func call(t *testing.T, s source) (*mockPeer, []bool) {
 	t.Helper()
-	var peer *mockPeer
-	fixture.Soon(t, "it takes a call", func() bool {
-		conn, err := net.Dial("tcp", fmt.Sprint("127.0.0.1:", s.swarm.Port()))
-		fixture.Check(t, err)
-		t.Cleanup(func() { _ = conn.Close() })
-		peer, err = shakeHands(conn, s.parsed.InfoHash)
-		return err == nil
-	})
+	peer := dial(t, s)
 	offered := make([]bool, s.parsed.NumPieces())
 	peer.send(pp.Interested)
 	for {

@@ -16,8 +16,8 @@ const surveyTimeout = 500 * time.Millisecond
 // survey notes, once and without hashing, which pieces seem to be on disk. Only trackers
 // need that, and a seeder learns it by hashing.
 func (st *sharedTorrent) survey(ctx context.Context) {
-	hasTrackers := st.torrent.Announce != "" || len(st.torrent.AnnounceList) > 0
-	if !hasTrackers || !st.swarm.config.Discover || st.swarm.config.Seed {
+	usesTrackers := st.swarm.config.Discover && st.torrent.Announce != ""
+	if !usesTrackers || st.swarm.config.Seed {
 		return
 	}
 	local := st.currentLocal()
