@@ -11,9 +11,8 @@ import (
 type login struct{ machine, user, password string }
 
 var (
-	// netrcNoise is comment lines, and macros, which end at an empty line.
-	netrcNoise = regexp.MustCompile(`(?m)^[ \t]*#.*$|^[ \t]*macdef\s.*(\n.*\S.*)*`)
-	netrcToken = regexp.MustCompile(`"(\\.|[^"\\])*"|\S+`)
+	// netrcToken matches white space and lines of comment, and captures the token after them.
+	netrcToken = regexp.MustCompile(`^(?:[^\S\n]*\n(?:[ \t]*#.*)?)*\s*("(?:\\.|[^"\\])*"|\S*)`)
 	unescaper  = strings.NewReplacer(`\"`, `"`, `\\`, `\`, `\n`, "\n", `\r`, "\r", `\t`, "\t")
 )
 
@@ -25,34 +24,62 @@ func readNetrc(path string) []login {
 
 // parseNetrc skips what it does not understand.
 func parseNetrc(text string) (logins []login) {
-	tokens := netrcToken.FindAllString(netrcNoise.ReplaceAllString(text, ""), -1)
-	next := func() string {
-		if len(tokens) == 0 {
-			return ""
-		}
-		token := tokens[0]
-		tokens = tokens[1:]
-		return unquote(token)
-	}
-	for len(tokens) > 0 {
-		keyword := next()
-		last := len(logins) - 1
-		switch {
-		case keyword == "machine":
-			if name := next(); name != "" {
+	s := netrcScanner{rest: text}
+	entry := &login{} // takes the fields that belong to no entry
+	for s.rest != "" {
+		keyword := s.token()
+		switch keyword {
+		case "machine":
+			entry = &login{}
+			if name := s.token(); name != "" {
 				logins = append(logins, login{machine: name})
+				entry = &logins[len(logins)-1]
 			}
-		case keyword == "default":
+		case "default":
 			logins = append(logins, login{})
-		case keyword == "login" && last >= 0:
-			logins[last].user = next()
-		case keyword == "password" && last >= 0:
-			logins[last].password = next()
-		case keyword == "account":
-			next()
+			entry = &logins[len(logins)-1]
+		case "login":
+			entry.user = s.token()
+		case "password":
+			entry.password = s.token()
+		case "account":
+			s.token()
+		case "macdef":
+			s.skipMacro()
+		default:
+			if strings.HasPrefix(keyword, "#") {
+				s.skipLine()
+			}
 		}
 	}
 	return logins
+}
+
+type netrcScanner struct{ rest string }
+
+// token returns the next word or quoted string, or "" at the end.
+func (s *netrcScanner) token() string {
+	match := netrcToken.FindStringSubmatch(s.rest)
+	s.rest = s.rest[len(match[0]):]
+	return unquote(match[1])
+}
+
+// skipLine returns the rest of the line.
+func (s *netrcScanner) skipLine() string {
+	line, rest, _ := strings.Cut(s.rest, "\n")
+	s.rest = rest
+	return line
+}
+
+// skipMacro skips a macro's name and its body, which ends at an empty line.
+func (s *netrcScanner) skipMacro() {
+	s.skipLine()
+	for {
+		line := s.skipLine()
+		if strings.TrimSpace(line) == "" {
+			return
+		}
+	}
 }
 
 func unquote(token string) string {
