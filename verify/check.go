@@ -6,8 +6,8 @@ import (
 	"iter"
 
 	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/checker"
 	"github.com/torrentfs/torrentfs/verify/internal/choose"
-	"github.com/torrentfs/torrentfs/verify/internal/sweep"
 )
 
 // CheckOptions narrow and watch a [Data.Check].
@@ -49,12 +49,12 @@ type Job struct {
 func CheckAll(ctx context.Context, jobs []Job) iter.Seq2[*Report, error] {
 	return func(yield func(*Report, error) bool) {
 		ctx, cancel := context.WithCancel(ctx)
-		sweeps := make([]*sweep.Job, len(jobs))
-		var open []*sweep.Job
+		checks := make([]*checker.Job, len(jobs))
+		var open []*checker.Job
 		for i, job := range jobs {
 			if !job.Data.isClosed() {
-				sweeps[i] = job.sweep()
-				open = append(open, sweeps[i])
+				checks[i] = job.forChecker()
+				open = append(open, checks[i])
 			}
 		}
 		defer func() {
@@ -64,9 +64,9 @@ func CheckAll(ctx context.Context, jobs []Job) iter.Seq2[*Report, error] {
 			}
 		}()
 		if len(open) > 0 {
-			jobs[0].Data.engine.sweeper.Start(ctx, open)
+			jobs[0].Data.engine.checker.Start(ctx, open)
 		}
-		for i, s := range sweeps {
+		for i, s := range checks {
 			var report *Report
 			err := fs.ErrClosed
 			if s != nil {
@@ -81,9 +81,9 @@ func CheckAll(ctx context.Context, jobs []Job) iter.Seq2[*Report, error] {
 	}
 }
 
-func (job Job) sweep() *sweep.Job {
+func (job Job) forChecker() *checker.Job {
 	d, options := job.Data, job.Options
-	s := &sweep.Job{Chooser: d.chooser, Life: d.loader.Life, Chosen: d.local.selectedFiles(), Pieces: options.Pieces, FromDisk: options.FromDisk, Progress: options.Progress}
+	s := &checker.Job{Chooser: d.chooser, Life: d.loader.Life, Chosen: d.local.selectedFiles(), Pieces: options.Pieces, FromDisk: options.FromDisk, Progress: options.Progress}
 	if options.Only != nil {
 		s.Chosen = make([]bool, d.torrent.NumFiles())
 		for f := range d.torrent.Files() {

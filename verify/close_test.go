@@ -64,7 +64,7 @@ func TestCloseEndsWorkInFlight(t *testing.T) {
 		for where, obstruct := range obstacles {
 			t.Run(what+" that waits for "+where, func(t *testing.T) {
 				engine := verify.NewEngine(verify.EngineOptions{CacheSize: 4 * mib})
-				engine.Hurry(time.Hour, time.Hour) // so that no timeout ends the wait
+				engine.SetTimeouts(time.Hour, time.Hour) // so that no timeout ends the wait
 				options, blocked := obstruct(t, made, engine)
 				options.Engine = engine
 				first := open(t, made, options, options.Dirs...)
@@ -85,7 +85,7 @@ func TestCloseEndsWorkInFlight(t *testing.T) {
 func TestCloseEndsAnOpenThatHangs(t *testing.T) {
 	made := fixture.Album(fixture.V1)
 	dir, engine := made.Download(t), verify.NewEngine(verify.EngineOptions{})
-	engine.Hurry(time.Hour, time.Hour)
+	engine.SetTimeouts(time.Hour, time.Hour)
 	calls, _ := hangUnder(t, engine, dir, true)
 	data := open(t, made, verify.Options{Engine: engine}, dir)
 	result := make(chan error, 1)

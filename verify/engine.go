@@ -7,12 +7,12 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/checker"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/loader"
 	"github.com/torrentfs/torrentfs/verify/internal/readahead"
-	"github.com/torrentfs/torrentfs/verify/internal/sweep"
 )
 
 const (
@@ -39,7 +39,7 @@ type EngineOptions struct {
 type Engine struct {
 	places  *copies.Shared
 	loaders *loader.Shared
-	sweeper *sweep.Sweeper
+	checker *checker.Checker
 	streams readahead.Streams
 	warmed  sync.Once
 }
@@ -50,13 +50,13 @@ var defaultEngine = sync.OnceValue(func() *Engine { return NewEngine(EngineOptio
 func NewEngine(options EngineOptions) *Engine {
 	size := max(cmp.Or(options.CacheSize, defaultCacheSize), minCacheSize)
 	threads := cmp.Or(max(options.Threads, 0), runtime.GOMAXPROCS(0))
-	hashing := check.NewEngine(threads)
+	pool := hashing.NewPool(threads)
 	// An eighth goes to proofs. They are on the Go heap, where a byte may cost two.
-	blocks, proofs := cache.NewBlocks(int((size-size/8)/check.BlockSize)), cache.NewProofs(int(max(size/16, minProofsSize)))
+	blocks, proofs := cache.NewBlocks(int((size-size/8)/hashing.BlockSize)), cache.NewProofs(int(max(size/16, minProofsSize)))
 	return &Engine{
-		places:  copies.NewShared(disk.New(options.Threads == 1), hashing),
-		loaders: &loader.Shared{Engine: hashing, Blocks: blocks, Proofs: proofs},
-		sweeper: &sweep.Sweeper{Engine: hashing, Blocks: blocks, GiveUp: giveUp},
+		places:  copies.NewShared(disk.New(options.Threads == 1), pool),
+		loaders: &loader.Shared{Pool: pool, Blocks: blocks, Proofs: proofs},
+		checker: &checker.Checker{Pool: pool, Blocks: blocks, StallTimeout: giveUp},
 	}
 }
 
@@ -66,4 +66,4 @@ func NewEngine(options EngineOptions) *Engine {
 func (e *Engine) Avoid(dir string) (undo func(), err error) { return e.places.Disk.Avoid(dir) }
 
 // Threads returns how many goroutines hash at once.
-func (e *Engine) Threads() int { return e.loaders.Engine.Threads() }
+func (e *Engine) Threads() int { return e.loaders.Pool.Threads() }

@@ -11,17 +11,17 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/readahead"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
 
-// prefetchedLook is how old a look at a file may be if a stream has just read it ahead. For tar
+// prefetchedLookupAge is how old a lookup at a file may be if a stream has just read it ahead. For tar
 // on small files, looking again would take a twentieth of the time.
-const prefetchedLook = time.Second
+const prefetchedLookupAge = time.Second
 
 // A File is an open regular file of the content. It is safe for concurrent use.
 type File struct {
@@ -69,11 +69,11 @@ func (d *Data) OpenFileContext(ctx context.Context, file meta.File) (*File, erro
 // find fails unless some copy may hold the file.
 func (f *File) find(ctx context.Context) error {
 	d := f.data
-	look := disk.Now(ctx)
+	lookup := disk.Now(ctx)
 	if f.Prefetched() {
-		look.Since = look.Since.Add(-prefetchedLook)
+		lookup.Since = lookup.Since.Add(-prefetchedLookupAge)
 	}
-	found, err := d.copies.Find(look, f.file)
+	found, err := d.copies.Find(lookup, f.file)
 	if err != nil {
 		return err
 	}
@@ -100,7 +100,7 @@ func (f *File) Changed() bool { return f.changed }
 // file's start is waiting in the cache. A server may then send it without being asked.
 func (f *File) Prefetched() bool {
 	first, end := f.file.Pieces()
-	block := int(f.file.Offset() % f.data.torrent.PieceLength / check.BlockSize)
+	block := int(f.file.Offset() % f.data.torrent.PieceLength / hashing.BlockSize)
 	return first < end && f.data.engine.streams.Expects(&f.reader) && f.data.loader.Holds(first, block, block+1, f.reader.Opened)
 }
 
@@ -114,7 +114,7 @@ func (f *File) Verified() bool {
 	for _, i := range []int{first, end - 1} {
 		piece := f.data.chooser.Piece(i)
 		for span := range f.data.torrent.Spans(piece) {
-			if span.File != f.file || !check.HasHash(piece) {
+			if span.File != f.file || !hashing.HasHash(piece) {
 				return false
 			}
 		}

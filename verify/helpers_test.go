@@ -115,10 +115,10 @@ func reportOn(t *testing.T, report *verify.Report, path string) verify.FileRepor
 	return files[slices.IndexFunc(files, func(f verify.FileReport) bool { return f.File.Path() == path })]
 }
 
-// impatient returns an engine that takes a call of 100 ms for one that hangs.
-func impatient(cache int64) *verify.Engine {
+// engineWithShortTimeouts returns an engine that takes a call of 100 ms for one that hangs.
+func engineWithShortTimeouts(cache int64) *verify.Engine {
 	engine := verify.NewEngine(verify.EngineOptions{CacheSize: cache})
-	engine.Hurry(100*time.Millisecond, 300*time.Millisecond)
+	engine.SetTimeouts(100*time.Millisecond, 300*time.Millisecond)
 	return engine
 }
 

@@ -15,9 +15,9 @@ import (
 	"github.com/torrentfs/torrentfs/internal/reportjson"
 )
 
-// statusPatience is how long a status waits for the files to be looked at. With very many,
+// statusTimeout is how long a status waits for the files to be looked at. With very many,
 // or a copy that hangs, the looking goes on and shows in a later one.
-const statusPatience = 500 * time.Millisecond
+const statusTimeout = 500 * time.Millisecond
 
 // WriteJSON writes the report as one line of JSON. The list of files is streamed,
 // never held whole.
@@ -32,7 +32,7 @@ func (r *Report) WriteJSON(w io.Writer) error {
 func (d *Data) WriteStatus(w io.Writer) error {
 	select {
 	case <-d.survey.Start(d.loader.Life.Context()):
-	case <-time.After(statusPatience):
+	case <-time.After(statusTimeout):
 	}
 	out := bufio.NewWriter(w)
 	d.KnownReport().writeMembers(out, func(s State) bool { return s != Good && s != Unchecked })

@@ -46,9 +46,9 @@ func newWorld(t *testing.T, rng *rand.Rand) *world {
 			time.Sleep(150 * time.Millisecond)
 		}
 	}
-	w.options.Engine = impatient(4 * mib)
+	w.options.Engine = engineWithShortTimeouts(4 * mib)
 	if rng.IntN(3) > 0 { // without hooks, the kernel's cache is read in place
-		w.options.Engine.Disk().BeforeLook = mayHang
+		w.options.Engine.Disk().BeforeLookup = mayHang
 		w.options.Engine.Disk().BeforeRead = func(path string, _, _ int64) error { mayHang(path); return nil }
 	}
 	if w.options.Dirs = w.dirs; rng.IntN(2) == 0 {

@@ -7,7 +7,7 @@ import (
 	"io/fs"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/loader"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
@@ -167,6 +167,6 @@ func (f *File) mayServeUnchecked(err error) bool {
 
 func (f *File) readUnchecked(ctx context.Context, piece int, p []byte, offset int64) error {
 	return f.data.retry(ctx, func(ctx context.Context) error {
-		return f.data.chooser.ReadUnchecked(&check.Worker{Engine: f.data.loader.Engine, Context: ctx}, f.file, piece, p, offset)
+		return f.data.chooser.ReadUnchecked(&hashing.Worker{Pool: f.data.loader.Pool, Context: ctx}, f.file, piece, p, offset)
 	})
 }

@@ -92,7 +92,7 @@ func (d *Data) ReportFile(f meta.File) FileReport {
 
 // ReportFileContext is [Data.ReportFile], but when ctx ends it says what is known by then.
 func (d *Data) ReportFileContext(ctx context.Context, f meta.File) FileReport {
-	d.lookFor(ctx, d.copies.Find, append(d.states.Awaited(f), f)...)
+	d.lookFor(ctx, d.copies.Find, append(d.states.LackingNeighbours(f), f)...)
 	return reportOf(f, d.states.Describe(f))
 }
 
@@ -103,12 +103,12 @@ func (d *Data) ReportFileByName(ctx context.Context, f meta.File) FileReport {
 }
 
 // lookFor brings what is known of some files up to date, until ctx ends or d is closed.
-func (d *Data) lookFor(ctx context.Context, find func(disk.Look, meta.File) (*copies.Found, error), files ...meta.File) {
+func (d *Data) lookFor(ctx context.Context, find func(disk.Lookup, meta.File) (*copies.Found, error), files ...meta.File) {
 	// After an error, the report says what is known by then.
 	_ = d.loader.Life.Run(ctx, func(ctx context.Context) error {
-		look := disk.Now(ctx)
+		lookup := disk.Now(ctx)
 		for _, f := range files {
-			if _, err := find(look, f); err != nil {
+			if _, err := find(lookup, f); err != nil {
 				return err
 			}
 		}

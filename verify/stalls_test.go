@@ -29,7 +29,7 @@ func hangUnder(t *testing.T, engine *verify.Engine, dir string, lookups bool) (c
 	}
 	engine.Disk().BeforeRead = func(path string, _, _ int64) error { hang(path); return nil }
 	if lookups {
-		engine.Disk().BeforeLook = hang
+		engine.Disk().BeforeLookup = hang
 	}
 	return calls, release
 }
@@ -46,7 +46,7 @@ func TestACopyThatHangsIsPassedOverAndWaitedForOnce(t *testing.T) {
 	many, one := fixture.New(fixture.V1, "t", leaf, numbered(40, 20_000)...), fixture.New(fixture.V1, "t", leaf, numbered(1, 12*mib)...)
 	for _, remote := range []bool{false, true} {
 		for made, lookups := range map[*fixture.Torrent]bool{many: true, one: false} {
-			options, dirs := verify.Options{Engine: impatient(0)}, []string{made.Download(t)}
+			options, dirs := verify.Options{Engine: engineWithShortTimeouts(0)}, []string{made.Download(t)}
 			if remote {
 				options.Mirrors = mirrors(rig.Serve("m", made))
 			} else {
@@ -62,7 +62,7 @@ func TestACopyThatHangsIsPassedOverAndWaitedForOnce(t *testing.T) {
 }
 
 func TestALaterCopyIsNotTouchedWhileAnEarlierServes(t *testing.T) {
-	made, options := fixture.Album(fixture.V1), verify.Options{Engine: impatient(0)}
+	made, options := fixture.Album(fixture.V1), verify.Options{Engine: engineWithShortTimeouts(0)}
 	second, server := made.Download(t), rig.Serve("m", made)
 	options.Mirrors = mirrors(server)
 	calls, _ := hangUnder(t, options.Engine, second, true)
@@ -73,7 +73,7 @@ func TestALaterCopyIsNotTouchedWhileAnEarlierServes(t *testing.T) {
 
 func TestReadersOfTheOnlyCopyWaitAndHoldNobodyUp(t *testing.T) {
 	stuck, well := fixture.New(fixture.V2, "stuck", leaf, numbered(20, mib)...), fixture.Album(fixture.V1)
-	options, dir := verify.Options{Engine: impatient(4 * mib)}, stuck.Download(t)
+	options, dir := verify.Options{Engine: engineWithShortTimeouts(4 * mib)}, stuck.Download(t)
 	calls, release := hangUnder(t, options.Engine, dir, false)
 	data := open(t, stuck, options, dir)
 	var patient, leaving sync.WaitGroup
@@ -97,8 +97,8 @@ func TestReadersOfTheOnlyCopyWaitAndHoldNobodyUp(t *testing.T) {
 func TestACheckGivesUpOnACopyThatHangs(t *testing.T) {
 	made := fixture.Album(fixture.V2)
 	for _, lookups := range []bool{false, true} {
-		options, dir := verify.Options{Engine: impatient(0)}, made.Download(t)
-		options.Engine.Hurry(20*time.Millisecond, 100*time.Millisecond)
+		options, dir := verify.Options{Engine: engineWithShortTimeouts(0)}, made.Download(t)
+		options.Engine.SetTimeouts(20*time.Millisecond, 100*time.Millisecond)
 		hangUnder(t, options.Engine, dir, lookups)
 		report := check(t, open(t, made, options, dir))
 		if f := reportOn(t, report, "a.bin"); report.Piece(0) != verify.Missing || !strings.Contains(fmt.Sprint(f.Cause), "does not answer") {

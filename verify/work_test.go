@@ -121,7 +121,7 @@ func TestStuckPieceHoldsUpNoOther(t *testing.T) {
 	const piece, stuck = 16 * leaf, 12
 	content := fixture.Noise(32*piece, 0)
 	made := fixture.Single(fixture.V1, "one", piece, content)
-	data := open(t, made, verify.Options{Engine: impatient(0)}, made.Download(t))
+	data := open(t, made, verify.Options{Engine: engineWithShortTimeouts(0)}, made.Download(t))
 	reached, release := make(chan struct{}), make(chan struct{})
 	defer close(release)
 	signal := sync.OnceFunc(func() { close(reached) })

@@ -5,7 +5,7 @@ package cache
 import (
 	"sync"
 
-	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 )
 
 // spentLag is how many used-up blocks stay cached before they are reused. Requests
@@ -13,7 +13,7 @@ import (
 const spentLag = 128
 
 // warmBlocks holds a piece of 4 MiB and scratch for it.
-const warmBlocks = 5 << 20 / check.BlockSize
+const warmBlocks = 5 << 20 / hashing.BlockSize
 
 // A Piece names one piece of one torrent.
 type Piece struct {
@@ -39,7 +39,7 @@ type group struct {
 	count  int
 }
 
-// A Block is check.BlockSize bytes. It does not change while it is pinned, except
+// A Block is hashing.BlockSize bytes. It does not change while it is pinned, except
 // by whoever took it and has not yet published it.
 type Block struct {
 	Data []byte
@@ -57,7 +57,7 @@ type Block struct {
 type Blocks struct {
 	// All is the whole room. Spare is the part of it that work may have which nobody waits
 	// for, or which waits for the network, so some is always left for readers of a disk.
-	All, Spare *Room
+	All, Spare *Budget
 
 	capacity int
 
@@ -69,11 +69,11 @@ type Blocks struct {
 }
 
 // NewBlocks returns a cache that grows on demand to a number of blocks, which is at
-// least twice [MinRoom].
+// least twice [MinBudget].
 func NewBlocks(capacity int) *Blocks {
-	all := newRoom(capacity, nil)
+	all := newBudget(capacity, nil)
 	return &Blocks{
-		All: all, Spare: newRoom(capacity-max(capacity/4, MinRoom), all),
+		All: all, Spare: newBudget(capacity-max(capacity/4, MinBudget), all),
 		capacity: capacity, index: map[groupKey]*group{}, arena: newArena(),
 	}
 }
@@ -117,7 +117,7 @@ func (c *Blocks) victim() *Block {
 		return c.spent.first
 	case c.allocated < c.capacity:
 		c.allocated++
-		return &Block{Data: c.arena.allocate(check.BlockSize)}
+		return &Block{Data: c.arena.allocate(hashing.BlockSize)}
 	case c.spent.length > 0 && c.spent.length >= min(spentLag, c.capacity/8) || c.recent.length == 0:
 		return c.spent.first
 	}

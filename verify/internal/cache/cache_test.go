@@ -8,7 +8,7 @@ import (
 )
 
 func TestOnlyPublishedBlocksOfTheRightPieceAndAgeAreFound(t *testing.T) {
-	c, piece := NewBlocks(2*MinRoom), Piece{Owner: 1, Index: 2}
+	c, piece := NewBlocks(2*MinBudget), Piece{Owner: 1, Index: 2}
 	blocks := c.Take(4)
 	fixture.Same(t, "before publishing", c.Holds(piece, 14, 18, 0), false)
 	c.Publish(piece, 14, blocks, 5)
@@ -23,12 +23,12 @@ func TestOnlyPublishedBlocksOfTheRightPieceAndAgeAreFound(t *testing.T) {
 }
 
 func TestAPinnedBlockIsNeverReusedAndAReusedOneNeverFound(t *testing.T) {
-	c, piece := NewBlocks(2*MinRoom), Piece{}
+	c, piece := NewBlocks(2*MinBudget), Piece{}
 	blocks := c.Take(2)
 	c.Publish(piece, 0, blocks, 0)
 	c.Unpin(blocks, 0)
 	c.Pin(nil, piece, 0, 1, 0)
-	for _, b := range c.Take(2*MinRoom - 1) {
+	for _, b := range c.Take(2*MinBudget - 1) {
 		fixture.Same(t, "taken while pinned", b == blocks[0], false)
 	}
 	fixture.Same(t, "pinned, and reused", []bool{c.Holds(piece, 0, 1, 0), c.Holds(piece, 1, 2, 0)}, []bool{true, false})
@@ -47,10 +47,10 @@ func TestAStreamCyclesThroughFewBlocks(t *testing.T) {
 }
 
 func TestSpareWorkLeavesRoomForAReader(t *testing.T) {
-	c := NewBlocks(2 * MinRoom)
+	c := NewBlocks(2 * MinBudget)
 	spare, ok := c.Spare.TryReserve(c.Spare.Size())
 	_, more := c.Spare.TryReserve(1)
-	reader, err := c.All.Reserve(t.Context(), MinRoom)
+	reader, err := c.All.Reserve(t.Context(), MinBudget)
 	fixture.Same(t, "spare, more, reader", []any{ok, more, err}, []any{true, false, nil})
 
 	ctx, cancel := context.WithCancel(t.Context())
@@ -60,7 +60,7 @@ func TestSpareWorkLeavesRoomForAReader(t *testing.T) {
 	spare.Release()
 	spare.Release()
 	reader.Release()
-	_, ok = c.All.TryReserve(2 * MinRoom)
+	_, ok = c.All.TryReserve(2 * MinBudget)
 	fixture.Same(t, "all is free", ok, true)
 }
 

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"unsafe"
 
-	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 )
 
 // proofOverhead is about what a proof's own bookkeeping takes, in bytes.
@@ -15,13 +15,13 @@ const proofOverhead = 256
 // marks that its blocks must reproduce. It is immutable.
 type Proof struct {
 	Piece Piece
-	Plan  check.Plan
+	Plan  hashing.Plan
 	Marks []byte
 	Epoch uint64
 }
 
 func (p *Proof) size() int {
-	return proofOverhead + len(p.Marks) + len(p.Plan)*int(unsafe.Sizeof(check.Part{}))
+	return proofOverhead + len(p.Marks) + len(p.Plan)*int(unsafe.Sizeof(hashing.Part{}))
 }
 
 // Proofs keeps the most recently used proofs, and always at least one.

@@ -6,7 +6,7 @@ import (
 )
 
 // Hurry shortens the silences for one test.
-func Hurry(t *testing.T) {
+func SetTimeouts(t *testing.T) {
 	t.Helper()
 	usual := silences
 	silences = []time.Duration{20 * time.Millisecond, 40 * time.Millisecond}

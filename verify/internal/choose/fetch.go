@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
@@ -33,14 +33,14 @@ type Fetching struct {
 	// Explore allows just the latter.
 	Explore bool
 	// Done is called once for each attempt as soon as it is over, perhaps concurrently.
-	Done func(*check.Worker, *Attempt)
+	Done func(*hashing.Worker, *Attempt)
 }
 
 // A fetch is attempts that go from one remote to the next together.
 type fetch struct {
 	*Chooser
 	Fetching
-	worker  *check.Worker
+	worker  *hashing.Worker
 	order   []*remote
 	pending []*wish
 }
@@ -62,7 +62,7 @@ type ask struct {
 
 // Fetch takes from the network what Settle found lacking or corrupt on disk. Neighbouring
 // pieces go in one request.
-func (c *Chooser) Fetch(w *check.Worker, how Fetching, attempts ...*Attempt) {
+func (c *Chooser) Fetch(w *hashing.Worker, how Fetching, attempts ...*Attempt) {
 	f := fetch{Chooser: c, Fetching: how, worker: w, order: c.Network.ranked(how.Bulk || how.Explore)}
 	for _, a := range attempts {
 		a.trials = nil
@@ -94,9 +94,9 @@ func (f fetch) scatter(turn int) {
 	for _, w := range f.pending {
 		one := f
 		one.pending = []*wish{w}
-		one.worker = &check.Worker{Engine: f.worker.Engine, Context: f.worker.Context, Manner: f.worker.Manner}
+		one.worker = &hashing.Worker{Pool: f.worker.Pool, Context: f.worker.Context, ReadOptions: f.worker.ReadOptions}
 		if w.Awaited != nil {
-			one.worker.Manner.Awaited = w.Awaited
+			one.worker.ReadOptions.Awaited = w.Awaited
 		}
 		all.Go(func() { one.from(turn) })
 	}
@@ -106,7 +106,7 @@ func (f fetch) scatter(turn int) {
 // ask tries each piece's next plan with one remote, and reports whether there may be more.
 func (f *fetch) ask(r *remote, round int) (again bool) {
 	var asked []*wish
-	var items []*check.Item
+	var items []*hashing.Item
 	for _, w := range f.pending {
 		if plan := f.nextPlan(w, r); plan != nil {
 			w.Plan, asked, items = plan, append(asked, w), append(items, &w.Item)
@@ -140,7 +140,7 @@ func (f *fetch) ask(r *remote, round int) (again bool) {
 }
 
 // run reports whether it gave up on a remote for its silence.
-func (f *fetch) run(r *remote, round int, items []*check.Item) (silent bool) {
+func (f *fetch) run(r *remote, round int, items []*hashing.Item) (silent bool) {
 	hasRival := slices.ContainsFunc(f.order, func(other *remote) bool { return other != r && f.nextPlan(f.pending[0], other) != nil })
 	if !hasRival || round == len(silences) {
 		f.worker.Run(items...)
@@ -167,15 +167,15 @@ func (f *fetch) run(r *remote, round int, items []*check.Item) (silent bool) {
 
 // nextPlan returns a plan that asks r for something and has not failed yet, or nil. First
 // only what the disk lacks is fetched, and then all, since what it has may be corrupt.
-func (f *fetch) nextPlan(w *wish, r *remote) check.Plan {
+func (f *fetch) nextPlan(w *wish, r *remote) hashing.Plan {
 nextTry:
 	for _, fetchAll := range []bool{false, true} {
-		plan, usesIt := make(check.Plan, len(w.choices)), false
+		plan, usesIt := make(hashing.Plan, len(w.choices)), false
 		for i := range plan {
 			if w.present != nil {
 				plan[i] = w.present[i]
 			}
-			onDisk := plan[i].Source != nil
+			onDisk := plan[i].Location != nil
 			if (!onDisk || fetchAll) && f.mayHave(w, ask{r, i}) {
 				plan[i], usesIt = remotePart(w, ask{r, i}), true
 			} else if !onDisk {
@@ -207,21 +207,21 @@ func (f *fetch) mayHave(w *wish, a ask) bool {
 	return false
 }
 
-func remotePart(w *wish, a ask) check.Part {
+func remotePart(w *wish, a ask) hashing.Part {
 	span := w.choices[a.span].Span
-	part, _ := check.PartOf(w.Piece, span, source.Copy{Source: source.RemoteFile{Remote: a.remote.Remote, File: span.File}, Rank: remoteRank})
+	part, _ := hashing.PartOf(w.Piece, span, source.Copy{Location: source.RemoteFile{Remote: a.remote.Remote, File: span.File}, Rank: remoteRank})
 	return part
 }
 
 // learn notes why a plan failed, and reports whether that speaks against the remote.
 func (f *fetch) learn(w *wish) (faulty bool) {
 	w.trials = append(w.trials, trial{w.Plan, w.Err, w.Lacks})
-	mismatched := errors.Is(w.Err, check.ErrMismatch)
+	mismatched := errors.Is(w.Err, hashing.ErrMismatch)
 	w.wrong = w.wrong || mismatched
 	allRemote := true
 	for i, part := range w.Plan {
-		lack := slices.IndexFunc(w.Lacks, func(l check.Lack) bool { return l.File == part.Span.File })
-		file, isRemote := part.Source.(source.RemoteFile)
+		lack := slices.IndexFunc(w.Lacks, func(l hashing.Lack) bool { return l.File == part.Span.File })
+		file, isRemote := part.Location.(source.RemoteFile)
 		switch allRemote = allRemote && isRemote; {
 		case isRemote && lack < 0:
 			w.sent[i] = struct{}{}
@@ -248,14 +248,14 @@ func (f *fetch) conclude(w *wish) {
 		w.Fault = &states.Fault{Blamed: w.Fault.Blamed, Unfetched: f.whyUnfetched(w)}
 		return
 	}
-	var lacks []check.Lack
+	var lacks []hashing.Lack
 	for i, choice := range w.choices {
-		if _, sent := w.sent[i]; sent || w.present[i].Source != nil {
+		if _, sent := w.sent[i]; sent || w.present[i].Location != nil {
 			continue
 		}
 		// A span that nobody was asked for, since another is nowhere, may well be there.
 		if f.isNowhere(w, i) {
-			lacks = append(lacks, check.Lack{File: choice.Span.File, Why: f.mostTelling(w, i)})
+			lacks = append(lacks, hashing.Lack{File: choice.Span.File, Why: f.mostTelling(w, i)})
 		}
 	}
 	if len(lacks) > 0 {

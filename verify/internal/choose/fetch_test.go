@@ -7,9 +7,9 @@ import (
 
 	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/choose"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/rig"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
@@ -32,11 +32,11 @@ func slow(label string, delay time.Duration) *rig.Server {
 func fetchAll(t *testing.T, pieces int, lastResort source.Origin, mirrors ...source.Origin) map[string]int {
 	t.Helper()
 	r, gave := rig.New(t, made, choose.NewNetwork(mirrors, lastResort)), map[string]int{}
-	w := &check.Worker{Engine: r.Engine, Context: t.Context()}
+	w := &hashing.Worker{Pool: r.Pool, Context: t.Context()}
 	for i := range pieces {
 		a := r.Attempt(r.Piece(i))
 		r.Settle(w, disk.Now(t.Context()), a)
-		r.Fetch(w, choose.Fetching{Explore: true, Done: func(_ *check.Worker, a *choose.Attempt) {
+		r.Fetch(w, choose.Fetching{Explore: true, Done: func(_ *hashing.Worker, a *choose.Attempt) {
 			fixture.Check(t, a.Err)
 			gave[a.Plan[0].Name()]++
 		}}, a)
@@ -50,7 +50,7 @@ func TestTheFastMirrorIsPreferred(t *testing.T) {
 }
 
 func TestMirrorsThatAreSilentOrWrongAreAskedOnce(t *testing.T) {
-	choose.Hurry(t)
+	choose.SetTimeouts(t)
 	silent, liar := slow("silent", time.Hour), rig.Serve("liar", made)
 	clear(liar.Files["one"])
 	fixture.Same(t, "gave", fetchAll(t, 5, rig.Serve("peers", made), silent, liar), map[string]int{"peers/one": 5})
@@ -61,6 +61,6 @@ func TestMirrorsThatAreSilentOrWrongAreAskedOnce(t *testing.T) {
 }
 
 func TestMirrorsThatAreAllSlowToAnswerAreWaitedForInTheEnd(t *testing.T) {
-	choose.Hurry(t)
+	choose.SetTimeouts(t)
 	fixture.Same(t, "givers", len(fetchAll(t, 1, nil, slow("a", 200*time.Millisecond), slow("b", 200*time.Millisecond))), 1)
 }

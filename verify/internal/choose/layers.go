@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
@@ -40,7 +40,7 @@ type rebuild struct {
 // Piece returns a piece, with its hash from a rebuilt layer if need be.
 func (c *Chooser) Piece(index int) meta.Piece {
 	piece := c.Torrent.Piece(index)
-	if check.HasHash(piece) {
+	if hashing.HasHash(piece) {
 		return piece
 	}
 	for span := range c.Torrent.Spans(piece) {
@@ -53,28 +53,28 @@ func (c *Chooser) Piece(index int) meta.Piece {
 
 // RequireHash rebuilds a file's layer if a piece needs that. It fails with a
 // [*states.Refusal], or inconclusively.
-func (c *Chooser) RequireHash(w *check.Worker, f meta.File, piece int) error {
+func (c *Chooser) RequireHash(w *hashing.Worker, f meta.File, piece int) error {
 	stored, _ := c.layers.rebuilds.LoadOrStore(f, &rebuild{Lock: stall.NewLock()})
 	r := stored.(*rebuild)
 	if err := r.Lock.Lock(w.Context); err != nil {
 		return err
 	}
 	defer r.Unlock()
-	if check.HasHash(c.Piece(piece)) {
+	if hashing.HasHash(c.Piece(piece)) {
 		return nil
 	}
-	look := disk.Now(w.Context)
-	found, err := c.Copies.Find(look, f)
+	lookup := disk.Now(w.Context)
+	found, err := c.Copies.Find(lookup, f)
 	if err != nil {
 		return err
 	}
 	// A repair shows in the file's times; the retry is for those that don't. A file that is
 	// still being written is left alone until it comes to rest.
-	if look.Since.After(r.retry) || found != r.failedWith && isWorthATry(found, f) {
-		if r.failedWith, err = c.Rebuild(w, look, f, nil); err != nil || check.HasHash(c.Piece(piece)) {
+	if lookup.Since.After(r.retry) || found != r.failedWith && isWorthATry(found, f) {
+		if r.failedWith, err = c.Rebuild(w, lookup, f, nil); err != nil || hashing.HasHash(c.Piece(piece)) {
 			return err
 		}
-		found, r.retry = r.failedWith, time.Now().Add(max(states.FaultLifetime, rebuildShare*time.Since(look.Since)))
+		found, r.retry = r.failedWith, time.Now().Add(max(states.FaultLifetime, rebuildShare*time.Since(lookup.Since)))
 	}
 	why := states.ErrNoHash
 	switch state := c.States.Piece(piece); {
@@ -89,22 +89,22 @@ func (c *Chooser) RequireHash(w *check.Worker, f meta.File, piece int) error {
 // isWorthATry reports whether no copy that would be hashed has just been written to.
 func isWorthATry(found *copies.Found, f meta.File) bool {
 	return !slices.ContainsFunc(found.Copies, func(c source.Copy) bool {
-		file, ok := c.Source.(disk.File)
+		file, ok := c.Location.(disk.File)
 		return ok && c.HoldsAll(f) && time.Since(file.Changed()).Abs() < states.FaultLifetime
 	})
 }
 
 // Rebuild hashes each copy of a file until one matches its root, and records what that shows
 // about its pieces. It returns the copies that it knew of, and fails only inconclusively.
-func (c *Chooser) Rebuild(w *check.Worker, look disk.Look, f meta.File, hashed func(int64)) (*copies.Found, error) {
-	var tried []source.Source
+func (c *Chooser) Rebuild(w *hashing.Worker, lookup disk.Lookup, f meta.File, hashed func(int64)) (*copies.Found, error) {
+	var tried []source.Location
 	var mismatched bool
 	var stalled error
 	matches := func(from source.Copy) bool {
-		if !from.HoldsAll(f) || slices.Contains(tried, from.Source) {
+		if !from.HoldsAll(f) || slices.Contains(tried, from.Location) {
 			return false
 		}
-		tried = append(tried, from.Source)
+		tried = append(tried, from.Location)
 		layer, root, err := c.probe(w).Layer(f, from, hashed)
 		if hashed = nil; stall.Inconclusive(w.Context, err) {
 			stalled = err
@@ -115,11 +115,11 @@ func (c *Chooser) Rebuild(w *check.Worker, look disk.Look, f meta.File, hashed f
 		}
 		c.layers.rebuilt.Store(f, layer)
 		for piece, end := f.Pieces(); piece < end; piece++ {
-			c.Record(&Attempt{Item: check.Item{Piece: meta.Piece{Index: piece}, Plan: check.Plan{{Copy: from, Span: source.Whole(f)}}}})
+			c.Record(&Attempt{Item: hashing.Item{Piece: meta.Piece{Index: piece}, Plan: hashing.Plan{{Copy: from, Span: source.Whole(f)}}}})
 		}
 		return true
 	}
-	found, matched, err := c.Copies.WidenUntil(look, f, func(found *copies.Found) bool { return slices.ContainsFunc(found.Copies, matches) })
+	found, matched, err := c.Copies.WidenUntil(lookup, f, func(found *copies.Found) bool { return slices.ContainsFunc(found.Copies, matches) })
 	if err != nil {
 		return nil, err
 	} else if matched {
@@ -127,30 +127,30 @@ func (c *Chooser) Rebuild(w *check.Worker, look disk.Look, f meta.File, hashed f
 	}
 	for i := 0; c.Network != nil && i < len(c.Network.all); i++ {
 		if len(w.Scratch) < remoteScratch { // which would make for small requests
-			w = &check.Worker{Engine: w.Engine, Context: w.Context, Manner: w.Manner}
-			w.Scratch = slices.Collect(slices.Chunk(make([]byte, remoteScratch*check.BlockSize), check.BlockSize))
+			w = &hashing.Worker{Pool: w.Pool, Context: w.Context, ReadOptions: w.ReadOptions}
+			w.Scratch = slices.Collect(slices.Chunk(make([]byte, remoteScratch*hashing.BlockSize), hashing.BlockSize))
 		}
-		if matches(source.Copy{Source: source.RemoteFile{Remote: c.Network.all[i].Remote, File: f}, Rank: remoteRank}) {
+		if matches(source.Copy{Location: source.RemoteFile{Remote: c.Network.all[i].Remote, File: f}, Rank: remoteRank}) {
 			return found, nil
 		}
 	}
 	if err := errors.Join(stalled, found.Stalled); err != nil {
 		return nil, err
 	}
-	return found, c.recordFailedRebuild(w, look, states.Basis{File: f, Found: found}, mismatched)
+	return found, c.recordFailedRebuild(w, lookup, states.Basis{File: f, Found: found}, mismatched)
 }
 
 // recordFailedRebuild finds the pieces that are missing. If none is, the file is
 // damaged somewhere, and every piece must count as corrupt.
-func (c *Chooser) recordFailedRebuild(w *check.Worker, look disk.Look, basis states.Basis, mismatched bool) error {
+func (c *Chooser) recordFailedRebuild(w *hashing.Worker, lookup disk.Lookup, basis states.Basis, mismatched bool) error {
 	f := basis.File
 	first, end := f.Pieces()
 	lacks, complete := make([]error, end-first), true
 	for i := range lacks {
 		piece := c.Torrent.Piece(first + i)
-		choice := choiceOf(look, piece, meta.Span{File: f, Offset: piece.Offset - f.Offset(), Length: piece.Length}, basis.Found)
+		choice := choiceOf(lookup, piece, meta.Span{File: f, Offset: piece.Offset - f.Offset(), Length: piece.Length}, basis.Found)
 		part, why := w.Present(choice)
-		if why == nil && !mismatched && basis.Found.Copies[basis.Found.Index(part.Source)].HoldsAll(f) {
+		if why == nil && !mismatched && basis.Found.Copies[basis.Found.Index(part.Location)].HoldsAll(f) {
 			_, why = w.Fingerprint(part) // some of it could not be read
 		}
 		if stall.Inconclusive(w.Context, why) {
@@ -161,7 +161,7 @@ func (c *Chooser) recordFailedRebuild(w *check.Worker, look disk.Look, basis sta
 	for i, why := range lacks {
 		var fault *states.Fault
 		if why != nil {
-			fault = &states.Fault{Lacks: []check.Lack{{File: f, Why: why}}}
+			fault = &states.Fault{Lacks: []hashing.Lack{{File: f, Why: why}}}
 		} else if complete && mismatched {
 			fault = &states.Fault{}
 		}

@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
@@ -19,19 +19,19 @@ const combinePasses, zeroPasses = 32, 2
 
 // Settle deals with an attempt that has failed. It tries all that is on disk, and leaves
 // the attempt good, or with a fault, or with an error that is inconclusive.
-func (c *Chooser) Settle(w *check.Worker, look disk.Look, a *Attempt) {
+func (c *Chooser) Settle(w *hashing.Worker, lookup disk.Lookup, a *Attempt) {
 	a.trials, a.Fault = nil, nil
 	// A read error in a batch may have been another piece's.
-	if errors.Is(a.Err, check.ErrMismatch) || stall.Is(a.Err) {
+	if errors.Is(a.Err, hashing.ErrMismatch) || stall.Is(a.Err) {
 		a.trials = append(a.trials, trial{a.Plan, a.Err, a.Lacks})
 	}
-	_, err := c.gather(look, a, c.Copies.Find)
+	_, err := c.gather(lookup, a, c.Copies.Find)
 	for more := true; err == nil && more; {
 		if tryEachRank(w, a) {
 			return
 		}
 		// A verdict rests on all the copies of all its files, or finding more would withdraw it.
-		more, err = c.gather(look, a, c.Copies.Widen)
+		more, err = c.gather(lookup, a, c.Copies.Widen)
 	}
 	if err != nil {
 		a.Err = err
@@ -40,18 +40,18 @@ func (c *Chooser) Settle(w *check.Worker, look disk.Look, a *Attempt) {
 	}
 }
 
-func isComplete(choices []check.Choice) bool {
-	return !slices.ContainsFunc(choices, func(c check.Choice) bool { return len(c.Parts) == 0 })
+func isComplete(choices []hashing.Choice) bool {
+	return !slices.ContainsFunc(choices, func(c hashing.Choice) bool { return len(c.Parts) == 0 })
 }
 
-func hasAlternative(choices []check.Choice) bool {
-	return slices.ContainsFunc(choices, func(c check.Choice) bool { return len(c.Parts) > 1 })
+func hasAlternative(choices []hashing.Choice) bool {
+	return slices.ContainsFunc(choices, func(c hashing.Choice) bool { return len(c.Parts) > 1 })
 }
 
 // tried returns the trial of a plan, if there has been one.
-func (a *Attempt) tried(plan check.Plan) *trial {
+func (a *Attempt) tried(plan hashing.Plan) *trial {
 	i := slices.IndexFunc(a.trials, func(t trial) bool {
-		return slices.EqualFunc(t.plan, plan, func(x, y check.Part) bool { return x.Source == y.Source })
+		return slices.EqualFunc(t.plan, plan, func(x, y hashing.Part) bool { return x.Location == y.Location })
 	})
 	if i < 0 {
 		return nil
@@ -60,7 +60,7 @@ func (a *Attempt) tried(plan check.Plan) *trial {
 }
 
 // try runs a plan unless it has failed before, and reports whether it matched.
-func (a *Attempt) try(w *check.Worker, plan check.Plan) bool {
+func (a *Attempt) try(w *hashing.Worker, plan hashing.Plan) bool {
 	if a.tried(plan) != nil {
 		return false
 	}
@@ -74,9 +74,9 @@ func (a *Attempt) try(w *check.Worker, plan check.Plan) bool {
 }
 
 // tryEachRank reads the piece from each copy in turn.
-func tryEachRank(w *check.Worker, a *Attempt) bool {
+func tryEachRank(w *hashing.Worker, a *Attempt) bool {
 	if len(a.choices) == 1 {
-		return slices.ContainsFunc(a.choices[0].Parts, func(part check.Part) bool { return a.try(w, check.Plan{part}) })
+		return slices.ContainsFunc(a.choices[0].Parts, func(part hashing.Part) bool { return a.try(w, hashing.Plan{part}) })
 	}
 	ranks := []int32{0}
 	for _, choice := range a.choices {
@@ -86,22 +86,22 @@ func tryEachRank(w *check.Worker, a *Attempt) bool {
 	}
 	slices.Sort(ranks)
 	return slices.ContainsFunc(slices.Compact(ranks), func(rank int32) bool {
-		plan, complete := check.PlanFor(a.choices, rank)
+		plan, complete := hashing.PlanFor(a.choices, rank)
 		return complete && a.try(w, plan)
 	})
 }
 
 // tryMixing takes each file from whichever copy makes the piece match.
-func (c *Chooser) tryMixing(w *check.Worker, a *Attempt) bool {
+func (c *Chooser) tryMixing(w *hashing.Worker, a *Attempt) bool {
 	if len(a.choices) < 2 || !isComplete(a.choices) || !hasAlternative(a.choices) {
 		return false
 	}
-	mix := func(choices []check.Choice, passes, allowance int64) bool {
+	mix := func(choices []hashing.Choice, passes, allowance int64) bool {
 		if !hasAlternative(choices) {
-			plan, _ := check.PlanFor(choices, 0)
+			plan, _ := hashing.PlanFor(choices, 0)
 			return a.try(w, plan)
 		}
-		pass := a.Piece.Length + int64(len(choices))*check.BlockSize
+		pass := a.Piece.Length + int64(len(choices))*hashing.BlockSize
 		plan, spent, _ := c.probe(w).Combine(a.Piece, choices, passes*pass+allowance)
 		c.combined.Add(max(0, spent-passes*pass))
 		return plan != nil && a.try(w, plan)
@@ -112,7 +112,7 @@ func (c *Chooser) tryMixing(w *check.Worker, a *Attempt) bool {
 		if len(choice.Parts) == 1 {
 			continue
 		}
-		parts := slices.DeleteFunc(slices.Clone(choice.Parts), func(p check.Part) bool { return copies.IsDoubtful(p.Copy) || w.HasData(p) != nil })
+		parts := slices.DeleteFunc(slices.Clone(choice.Parts), func(p hashing.Part) bool { return copies.MayHang(p.Copy) || w.HasData(p) != nil })
 		if len(parts) == 0 {
 			parts = choice.Parts[:1]
 		}
@@ -123,7 +123,7 @@ func (c *Chooser) tryMixing(w *check.Worker, a *Attempt) bool {
 }
 
 // stalled returns what keeps the failures so far from being a verdict, or nil.
-func (a *Attempt) stalled(w *check.Worker) error {
+func (a *Attempt) stalled(w *hashing.Worker) error {
 	err := w.Context.Err()
 	for _, basis := range a.bases {
 		err = cmp.Or(err, basis.Found.Stalled)
@@ -137,8 +137,8 @@ func (a *Attempt) stalled(w *check.Worker) error {
 }
 
 // diagnose finds the files whose bytes are lacking. If there are none, the piece is corrupt.
-func (c *Chooser) diagnose(w *check.Worker, a *Attempt) {
-	a.present = make([]check.Part, len(a.choices))
+func (c *Chooser) diagnose(w *hashing.Worker, a *Attempt) {
+	a.present = make([]hashing.Part, len(a.choices))
 	if a.Err = a.stalled(w); a.Err != nil {
 		return
 	}
@@ -149,10 +149,10 @@ func (c *Chooser) diagnose(w *check.Worker, a *Attempt) {
 			a.Err = why
 			return
 		} else if why != nil {
-			fault.Lacks = append(fault.Lacks, check.Lack{File: choice.Span.File, Why: why})
+			fault.Lacks = append(fault.Lacks, hashing.Lack{File: choice.Span.File, Why: why})
 		}
 	}
-	if a.Err = check.ErrNowhere; len(fault.Lacks) == 0 {
+	if a.Err = hashing.ErrNowhere; len(fault.Lacks) == 0 {
 		// Only what was read from these very parts can call them corrupt.
 		if a.try(w, slices.Clone(a.present)) {
 			return
@@ -166,8 +166,8 @@ func (c *Chooser) diagnose(w *check.Worker, a *Attempt) {
 			c.doubt(w, a, fault)
 		}
 		for i := range a.present {
-			if slices.ContainsFunc(fault.Lacks, func(l check.Lack) bool { return l.File == a.choices[i].Span.File }) {
-				a.present[i] = check.Part{}
+			if slices.ContainsFunc(fault.Lacks, func(l hashing.Lack) bool { return l.File == a.choices[i].Span.File }) {
+				a.present[i] = hashing.Part{}
 			}
 		}
 	}
@@ -175,7 +175,7 @@ func (c *Chooser) diagnose(w *check.Worker, a *Attempt) {
 }
 
 // wrongSized returns the file of a shared piece that has the wrong size, if just one has.
-func wrongSized(plan check.Plan) (blamed *meta.File) {
+func wrongSized(plan hashing.Plan) (blamed *meta.File) {
 	for _, part := range plan {
 		if len(plan) > 1 && copies.Excess(part.Copy, part.Span.File) != 0 {
 			if blamed != nil {
@@ -191,8 +191,8 @@ func wrongSized(plan check.Plan) (blamed *meta.File) {
 func (a *Attempt) GiveUp() {
 	a.Fault = &states.Fault{}
 	for i, choice := range a.choices {
-		if a.present == nil || a.present[i].Source == nil {
-			a.Fault.Lacks = append(a.Fault.Lacks, check.Lack{File: choice.Span.File, Why: a.Err})
+		if a.present == nil || a.present[i].Location == nil {
+			a.Fault.Lacks = append(a.Fault.Lacks, hashing.Lack{File: choice.Span.File, Why: a.Err})
 		}
 	}
 	if len(a.Fault.Lacks) == 0 {

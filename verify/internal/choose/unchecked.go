@@ -7,9 +7,9 @@ import (
 	"sync"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
@@ -29,7 +29,7 @@ type doubts struct {
 	// tainted are, by piece, the parts that it had when it was corrupt. They are known by their
 	// bytes, so neither a neighbour that goes nor a file that is touched clears them.
 	tainted  map[int][]taint
-	opinions map[source.Source]check.Opinion
+	opinions map[source.Location]hashing.SampleResult
 }
 
 type taint struct {
@@ -50,7 +50,7 @@ func (d *doubts) taintsOf(piece int) []taint {
 }
 
 // doubt remembers the parts of a shared piece that is corrupt.
-func (c *Chooser) doubt(w *check.Worker, a *Attempt, fault *states.Fault) {
+func (c *Chooser) doubt(w *hashing.Worker, a *Attempt, fault *states.Fault) {
 	for i := 0; c.AllowUnchecked && len(a.present) > 1 && i < len(a.present); i++ {
 		part := a.present[i]
 		if fault.Blamed != nil && *fault.Blamed != part.Span.File {
@@ -69,10 +69,10 @@ func (c *Chooser) doubt(w *check.Worker, a *Attempt, fault *states.Fault) {
 	}
 }
 
-func (c *Chooser) opinionOf(w *check.Worker, part check.Part) (check.Opinion, error) {
+func (c *Chooser) opinionOf(w *hashing.Worker, part hashing.Part) (hashing.SampleResult, error) {
 	d, f := &c.doubts, part.Span.File
 	d.mu.Lock()
-	opinion, known := d.opinions[part.Source]
+	opinion, known := d.opinions[part.Location]
 	d.mu.Unlock()
 	if known && part.Match == source.Sure {
 		return opinion, nil
@@ -82,15 +82,15 @@ func (c *Chooser) opinionOf(w *check.Worker, part check.Part) (check.Opinion, er
 		d.mu.Lock()
 		defer d.mu.Unlock()
 		if d.opinions == nil || len(d.opinions) >= maxOpinions {
-			d.opinions = map[source.Source]check.Opinion{}
+			d.opinions = map[source.Location]hashing.SampleResult{}
 		}
-		d.opinions[part.Source] = opinion
+		d.opinions[part.Location] = opinion
 	}
 	return opinion, err
 }
 
 // judge returns how far a part is to be believed, or why not at all.
-func (c *Chooser) judge(w *check.Worker, piece int, part check.Part) (check.Opinion, error) {
+func (c *Chooser) judge(w *hashing.Worker, piece int, part hashing.Part) (hashing.SampleResult, error) {
 	if err := w.HasData(part); err != nil {
 		return 0, fmt.Errorf("%w: %w", states.ErrMissing, err)
 	}
@@ -98,10 +98,10 @@ func (c *Chooser) judge(w *check.Worker, piece int, part check.Part) (check.Opin
 	switch {
 	case err != nil:
 		return 0, err
-	case opinion == check.Matches:
+	case opinion == hashing.Matches:
 	case part.Match != source.Sure:
 		return 0, errOnlyGuessed
-	case opinion == check.Differs || copies.Excess(part.Copy, part.Span.File) > 0:
+	case opinion == hashing.Differs || copies.Excess(part.Copy, part.Span.File) > 0:
 		return 0, errAnotherFile
 	}
 	if taints := c.doubts.taintsOf(piece); len(taints) > 0 {
@@ -116,19 +116,19 @@ func (c *Chooser) judge(w *check.Worker, piece int, part check.Part) (check.Opin
 
 // ReadUnchecked fills p from a file's own part of a piece that can't be checked, in the copy
 // that has most to speak for it. It fails with a [*states.Refusal], or inconclusively.
-func (c *Chooser) ReadUnchecked(w *check.Worker, f meta.File, index int, p []byte, offset int64) error {
-	look, piece := disk.Now(w.Context), c.Torrent.Piece(index)
+func (c *Chooser) ReadUnchecked(w *hashing.Worker, f meta.File, index int, p []byte, offset int64) error {
+	lookup, piece := disk.Now(w.Context), c.Torrent.Piece(index)
 	start := max(0, piece.Offset-f.Offset())
 	span := meta.Span{File: f, Offset: start, Length: min(f.Size(), piece.Offset+piece.Length-f.Offset()) - start}
-	var best check.Part
+	var best hashing.Part
 	var why error
-	_, _, err := c.Copies.WidenUntil(look, f, func(found *copies.Found) bool {
-		for _, part := range check.ChoiceOf(piece, span, found.Copies).Parts {
+	_, _, err := c.Copies.WidenUntil(lookup, f, func(found *copies.Found) bool {
+		for _, part := range hashing.ChoiceOf(piece, span, found.Copies).Parts {
 			switch opinion, doubt := c.judge(w, index, part); {
-			case doubt == nil && opinion == check.Matches:
+			case doubt == nil && opinion == hashing.Matches:
 				best = part
 				return true
-			case doubt == nil && best.Source == nil:
+			case doubt == nil && best.Location == nil:
 				best = part
 			case why == nil || stall.Inconclusive(w.Context, doubt):
 				why = doubt
@@ -136,14 +136,14 @@ func (c *Chooser) ReadUnchecked(w *check.Worker, f meta.File, index int, p []byt
 		}
 		return false
 	})
-	if err == nil && best.Source != nil {
-		err = w.Read(best, offset-start, slices.Collect(slices.Chunk(p, check.BlockSize)), int64(len(p)))
+	if err == nil && best.Location != nil {
+		err = w.Read(best, offset-start, slices.Collect(slices.Chunk(p, hashing.BlockSize)), int64(len(p)))
 		if err == nil {
 			return nil
 		}
 		why = nil
 	} else if err == nil {
-		err = check.ErrNowhere
+		err = hashing.ErrNowhere
 	}
 	if why == nil {
 		why = fmt.Errorf("%w: %w", states.ErrMissing, err)

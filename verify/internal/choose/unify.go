@@ -4,27 +4,27 @@ import (
 	"slices"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
 
 // Unify looks for one copy on disk that holds all of a good file whose pieces came from several.
-func (c *Chooser) Unify(w *check.Worker, look disk.Look, f meta.File) {
+func (c *Chooser) Unify(w *hashing.Worker, lookup disk.Lookup, f meta.File) {
 	if len(c.States.Suppliers(f)) < 2 || c.States.Describe(f).State != states.Good {
 		return
 	}
-	var tried []source.Source
-	// If none is whole, or the look ends, the file stays joined.
-	_, _, _ = c.Copies.WidenUntil(look, f, func(found *copies.Found) bool {
+	var tried []source.Location
+	// If none is whole, or the lookup ends, the file stays joined.
+	_, _, _ = c.Copies.WidenUntil(lookup, f, func(found *copies.Found) bool {
 		// The later a copy was needed, the less is known against it.
 		for _, candidate := range slices.Backward(found.Copies) {
-			if !candidate.HoldsAll(f) || slices.Contains(tried, candidate.Source) {
+			if !candidate.HoldsAll(f) || slices.Contains(tried, candidate.Location) {
 				continue
 			}
-			if tried = append(tried, candidate.Source); c.isWholeIn(w, look, f, candidate) {
+			if tried = append(tried, candidate.Location); c.isWholeIn(w, lookup, f, candidate) {
 				c.States.Whole(states.Basis{File: f, Found: found}, candidate)
 				return true
 			}
@@ -33,17 +33,17 @@ func (c *Chooser) Unify(w *check.Worker, look disk.Look, f meta.File) {
 	})
 }
 
-func (c *Chooser) isWholeIn(w *check.Worker, look disk.Look, f meta.File, candidate source.Copy) bool {
+func (c *Chooser) isWholeIn(w *hashing.Worker, lookup disk.Lookup, f meta.File, candidate source.Copy) bool {
 	only := &copies.Found{Copies: []source.Copy{candidate}}
-	find := func(look disk.Look, other meta.File) (*copies.Found, error) {
+	find := func(lookup disk.Lookup, other meta.File) (*copies.Found, error) {
 		if other == f {
 			return only, nil
 		}
-		return c.Copies.Find(look, other)
+		return c.Copies.Find(lookup, other)
 	}
 	for piece, end := f.Pieces(); piece < end; piece++ {
 		a := c.Attempt(c.Piece(piece))
-		if _, err := c.gather(look, a, find); err != nil || !tryEachRank(w, a) && !c.tryMixing(w, a) {
+		if _, err := c.gather(lookup, a, find); err != nil || !tryEachRank(w, a) && !c.tryMixing(w, a) {
 			return false
 		}
 	}

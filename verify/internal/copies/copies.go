@@ -27,7 +27,7 @@ type Copies struct {
 
 type entry struct {
 	found *Found
-	seen  time.Duration // after began; 0 if the next look must not rely on it
+	seen  time.Duration // after began; 0 if the next lookup must not rely on it
 	steps int32         // that were taken
 	// needed is how many steps are always taken, since a piece has failed with fewer.
 	needed int32
@@ -96,25 +96,27 @@ const (
 )
 
 // Find returns the copies of a file, up to the first that has all of it. It fails only
-// when the look's context ends.
-func (c *Copies) Find(look disk.Look, f meta.File) (*Found, error) {
-	return c.find(look, f, untilServed)
+// when the lookup's context ends.
+func (c *Copies) Find(lookup disk.Lookup, f meta.File) (*Found, error) {
+	return c.find(lookup, f, untilServed)
 }
 
 // FindByName is Find, but starts no search.
-func (c *Copies) FindByName(look disk.Look, f meta.File) (*Found, error) {
-	return c.find(look, f, byName)
+func (c *Copies) FindByName(lookup disk.Lookup, f meta.File) (*Found, error) {
+	return c.find(lookup, f, byName)
 }
 
 // Widen is Find for a file whose copies have failed. It goes on to the next place that
 // has another, if any does.
-func (c *Copies) Widen(look disk.Look, f meta.File) (*Found, error) { return c.find(look, f, further) }
+func (c *Copies) Widen(lookup disk.Lookup, f meta.File) (*Found, error) {
+	return c.find(lookup, f, further)
+}
 
 // WidenUntil offers a file's copies to enough, and then more and more of them, until it
 // reports true or there are no others. It returns the last that it offered.
-func (c *Copies) WidenUntil(look disk.Look, f meta.File, enough func(*Found) bool) (last *Found, satisfied bool, err error) {
-	found, err := c.Find(look, f)
-	for ; err == nil && found != last; found, err = c.Widen(look, f) {
+func (c *Copies) WidenUntil(lookup disk.Lookup, f meta.File, enough func(*Found) bool) (last *Found, satisfied bool, err error) {
+	found, err := c.Find(lookup, f)
+	for ; err == nil && found != last; found, err = c.Widen(lookup, f) {
 		if last = found; enough(found) {
 			return found, true, nil
 		}
@@ -122,18 +124,18 @@ func (c *Copies) WidenUntil(look disk.Look, f meta.File, enough func(*Found) boo
 	return last, false, err
 }
 
-func (c *Copies) find(look disk.Look, f meta.File, how reach) (*Found, error) {
+func (c *Copies) find(lookup disk.Lookup, f meta.File, how reach) (*Found, error) {
 	for {
 		places, before := c.get(f)
 		after := before
-		if before.seen == 0 || !look.Accepts(c.began.Add(before.seen), 0) {
+		if before.seen == 0 || !lookup.Accepts(c.began.Add(before.seen), 0) {
 			if how == byName && int(before.steps) > places.byName() {
 				return before.found, nil // only a search could tell better
 			}
 			after = entry{found: nothing, seen: time.Since(c.began), needed: before.needed}
 		}
-		if after = places.advance(look, f, after, how); look.Err() != nil {
-			return nil, look.Err()
+		if after = places.advance(lookup, f, after, how); lookup.Err() != nil {
+			return nil, lookup.Err()
 		}
 		if after == before {
 			return after.found, nil
@@ -178,7 +180,7 @@ func (c *Copies) replace(places *Places, f meta.File, before, after entry) bool 
 }
 
 // advance takes further steps.
-func (p *Places) advance(look disk.Look, f meta.File, e entry, how reach) entry {
+func (p *Places) advance(lookup disk.Lookup, f meta.File, e entry, how reach) entry {
 	limit := len(p.steps)
 	if how == byName || f.Size() == 0 {
 		limit = p.byName()
@@ -189,7 +191,7 @@ func (p *Places) advance(look disk.Look, f meta.File, e entry, how reach) entry 
 	found := &Found{slices.Clone(e.found.Copies), e.found.Unusable, e.found.Stalled}
 	take := func() {
 		s := p.steps[e.steps]
-		copies, err := s.find(look, f)
+		copies, err := s.find(lookup, f)
 		found.add(copies, s.rank)
 		if stall.Is(err) {
 			found.Stalled = err
@@ -197,7 +199,7 @@ func (p *Places) advance(look disk.Look, f meta.File, e entry, how reach) entry 
 			found.Unusable = err
 		}
 		if e.steps++; int(e.steps) == p.byName() && how != byName {
-			p.promote(look, f, found)
+			p.promote(lookup, f, found)
 		}
 	}
 	for int(e.steps) < limit && (e.steps < e.needed || !found.serves(f)) {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 )
 
 // A counter is a Watcher that counts.
@@ -21,13 +21,13 @@ func TestLooksFurtherOnlyWhenAskedAndTellsOfEachChange(t *testing.T) {
 	made := fixture.Album(fixture.V1)
 	torrent := fixture.Parse(t, made)
 	dirs := []string{t.TempDir(), made.Download(t), made.Download(t), made.Download(t)}
-	c := New(NewShared(disk.New(false), check.NewEngine(1)).Places(torrent, Where{Dirs: dirs}, new(atomic.Int64)))
+	c := New(NewShared(disk.New(false), hashing.NewPool(1)).Places(torrent, Where{Dirs: dirs}, new(atomic.Int64)))
 	var watcher counter
 	c.Watch(&watcher)
-	look := disk.Now(t.Context())
-	expect := func(what string, find func(disk.Look, meta.File) (*Found, error), copies, wantChanges int) *Found {
+	lookup := disk.Now(t.Context())
+	expect := func(what string, find func(disk.Lookup, meta.File) (*Found, error), copies, wantChanges int) *Found {
 		t.Helper()
-		found, err := find(look, torrent.File(0))
+		found, err := find(lookup, torrent.File(0))
 		fixture.Check(t, err)
 		fixture.Same(t, what, []int{len(found.Copies), watcher.changes}, []int{copies, wantChanges})
 		return found
@@ -37,9 +37,9 @@ func TestLooksFurtherOnlyWhenAskedAndTellsOfEachChange(t *testing.T) {
 	widened := expect("widened", c.Widen, 2, 2)
 	fixture.Same(t, "one look sees a file once", widened.Copies[0] == first.Copies[0], true)
 
-	look = disk.Now(t.Context())
+	lookup = disk.Now(t.Context())
 	changed := expect("a later look", c.Find, 2, 3)
-	look = disk.Now(t.Context())
+	lookup = disk.Now(t.Context())
 	fixture.Same(t, "unchanged", expect("and another", c.Find, 2, 3) == changed, true)
 	expect("widened again", c.Widen, 3, 4)
 	expect("to the end", c.Widen, 3, 4)

@@ -31,14 +31,14 @@ func (f *Found) Best() (source.Copy, bool) {
 }
 
 // Index returns where a source is among the copies, or -1.
-func (f *Found) Index(s source.Source) int {
-	return slices.IndexFunc(f.Copies, func(c source.Copy) bool { return c.Source == s })
+func (f *Found) Index(s source.Location) int {
+	return slices.IndexFunc(f.Copies, func(c source.Copy) bool { return c.Location == s })
 }
 
 // serves reports whether there is no need to look further until a piece fails.
 func (f *Found) serves(file meta.File) bool {
 	return slices.ContainsFunc(f.Copies, func(c source.Copy) bool {
-		return c.Match != source.Guess && c.HoldsAll(file) && !IsDoubtful(c)
+		return c.Match != source.Guess && c.HoldsAll(file) && !MayHang(c)
 	})
 }
 
@@ -66,20 +66,20 @@ func (f *Found) add(copies []source.Copy, firstRank int32) {
 	}
 }
 
-// IsDoubtful reports whether a read from a copy will probably hang.
-func IsDoubtful(c source.Copy) bool {
-	switch s := c.Source.(type) {
+// MayHang reports whether a read from a copy will probably hang.
+func MayHang(c source.Copy) bool {
+	switch s := c.Location.(type) {
 	case disk.File:
-		return s.Doubtful()
+		return s.MayHang()
 	case *disk.Parts:
-		return s.File.Doubtful()
+		return s.File.MayHang()
 	}
 	return false
 }
 
 // Excess returns how much longer than it should be a copy of a file is.
 func Excess(c source.Copy, f meta.File) int64 {
-	if file, ok := c.Source.(disk.File); ok {
+	if file, ok := c.Location.(disk.File); ok {
 		return file.Size - f.Size()
 	}
 	return 0

@@ -6,8 +6,8 @@ import (
 	"sync/atomic"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/locate"
 	"github.com/torrentfs/torrentfs/verify/internal/search"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
@@ -22,14 +22,14 @@ const (
 // Shared is what the torrents of one engine have in common.
 type Shared struct {
 	Disk     *disk.Disk
-	engine   *check.Engine
+	pool     *hashing.Pool
 	listings locate.Listings
 	trees    search.Trees
 }
 
 // NewShared returns the common part of many Places.
-func NewShared(d *disk.Disk, engine *check.Engine) *Shared {
-	return &Shared{Disk: d, engine: engine, trees: search.Trees{Disk: d}}
+func NewShared(d *disk.Disk, pool *hashing.Pool) *Shared {
+	return &Shared{Disk: d, pool: pool, trees: search.Trees{Disk: d}}
 }
 
 // Where says where a torrent's data may be.
@@ -45,7 +45,7 @@ type Where struct {
 type Places struct {
 	torrent *meta.Torrent
 	where   Where
-	engine  *check.Engine
+	pool    *hashing.Pool
 	hashed  *atomic.Int64
 	finders []*locate.Finder // of Recorded, then of Dirs
 	steps   []step
@@ -53,13 +53,13 @@ type Places struct {
 }
 
 type step struct {
-	find func(disk.Look, meta.File) ([]source.Copy, error)
+	find func(disk.Lookup, meta.File) ([]source.Copy, error)
 	rank int32
 }
 
 // Places returns the steps for one torrent. It touches no disk.
 func (s *Shared) Places(t *meta.Torrent, where Where, hashed *atomic.Int64) *Places {
-	p := &Places{torrent: t, where: where, engine: s.engine, hashed: hashed}
+	p := &Places{torrent: t, where: where, pool: s.pool, hashed: hashed}
 	parts, paths := &disk.PartFiles{Torrent: t}, slices.Concat(where.Recorded, where.Dirs)
 	if len(paths) == 0 {
 		return p
@@ -73,7 +73,7 @@ func (s *Shared) Places(t *meta.Torrent, where Where, hashed *atomic.Int64) *Pla
 		p.finders, p.steps = append(p.finders, finder), append(p.steps, step{finder.Quick, rank}, step{finder.Thorough, rank})
 	}
 	options := search.Options{
-		Tree: search.Strays(s.Disk, t, p.roots), Engine: s.engine, PartFiles: parts, Hashed: hashed, Named: p.named,
+		Tree: search.Strays(s.Disk, t, p.roots), Pool: s.pool, PartFiles: parts, Hashed: hashed, Named: p.named,
 		Budget: straysBudget + 4*t.TotalSize,
 	}
 	if where.Search { // which includes the strays
@@ -90,29 +90,29 @@ func (p *Places) IsEmpty() bool { return len(p.steps) == 0 }
 // byName returns how many of the steps hash nothing.
 func (p *Places) byName() int { return 2 * len(p.finders) }
 
-func (p *Places) roots(look disk.Look) (all []string) {
+func (p *Places) roots(lookup disk.Lookup) (all []string) {
 	for _, finder := range p.finders {
-		roots, _ := finder.Roots(look)
+		roots, _ := finder.Roots(lookup)
 		all = append(all, roots...)
 	}
 	return all
 }
 
-func (p *Places) named(look disk.Look, f meta.File) (all []source.Copy) {
+func (p *Places) named(lookup disk.Lookup, f meta.File) (all []source.Copy) {
 	for _, finder := range p.finders {
-		copies, _ := finder.Thorough(look, f)
+		copies, _ := finder.Thorough(lookup, f)
 		all = append(all, copies...)
 	}
 	return all
 }
 
 // promote lets a file's own pieces speak for the guesses, if there is nothing better.
-func (p *Places) promote(look disk.Look, f meta.File, found *Found) {
+func (p *Places) promote(lookup disk.Lookup, f meta.File, found *Found) {
 	for i, c := range found.Copies {
 		if _, sure := found.Best(); sure {
 			return
 		}
-		if c.IsFile() && p.matches(look, f, c) {
+		if c.IsFile() && p.matches(lookup, f, c) {
 			found.Copies[i].Match = source.Sure
 		}
 	}
@@ -124,22 +124,22 @@ type guess struct {
 }
 
 type sampled struct {
-	as      source.Source
+	as      source.Location
 	matches bool
 }
 
 // matches hashes a guess once for as long as it stays the same.
-func (p *Places) matches(look disk.Look, f meta.File, c source.Copy) bool {
+func (p *Places) matches(lookup disk.Lookup, f meta.File, c source.Copy) bool {
 	key := guess{f, c.Name()}
-	if known, ok := p.guesses.Load(key); ok && known.(sampled).as == c.Source {
+	if known, ok := p.guesses.Load(key); ok && known.(sampled).as == c.Location {
 		return known.(sampled).matches
 	}
-	probe := check.Probe{Worker: &check.Worker{Engine: p.engine, Context: look}, Torrent: p.torrent, Hashed: p.hashed}
+	probe := hashing.Probe{Worker: &hashing.Worker{Pool: p.pool, Context: lookup}, Torrent: p.torrent, Hashed: p.hashed}
 	opinion, err := probe.Sample(f, c, f.Size()+Excess(c, f))
 	if err == nil {
-		p.guesses.Store(key, sampled{c.Source, opinion == check.Matches})
+		p.guesses.Store(key, sampled{c.Location, opinion == hashing.Matches})
 	}
-	return opinion == check.Matches
+	return opinion == hashing.Matches
 }
 
 // A Miss is a path of the user's that seems to hold none of the content.
@@ -149,9 +149,9 @@ type Miss struct {
 }
 
 // Misses looks for a sample of the files under each of Dirs.
-func (p *Places) Misses(look disk.Look) (misses []Miss) {
+func (p *Places) Misses(lookup disk.Lookup) (misses []Miss) {
 	for i, dir := range p.where.Dirs {
-		if tried := p.finders[len(p.where.Recorded)+i].Miss(look); tried != nil {
+		if tried := p.finders[len(p.where.Recorded)+i].NoneFound(lookup); tried != nil {
 			misses = append(misses, Miss{dir, tried})
 		}
 	}

@@ -40,7 +40,7 @@ func (s *Survey) Start(ctx context.Context) <-chan struct{} {
 	s.running, s.began, s.rested = done, now, time.Time{}
 	go func() {
 		defer close(done)
-		s.run(disk.Look{Context: ctx, Since: now})
+		s.run(disk.Lookup{Context: ctx, Since: now})
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		if took := time.Since(now); s.running == done {
@@ -52,12 +52,12 @@ func (s *Survey) Start(ctx context.Context) <-chan struct{} {
 	return done
 }
 
-func (s *Survey) run(look disk.Look) {
+func (s *Survey) run(lookup disk.Lookup) {
 	if s.copies.Places().IsEmpty() {
 		return
 	}
 	for f := range s.copies.torrent.Files() {
-		if _, err := s.copies.Find(look, f); err != nil {
+		if _, err := s.copies.Find(lookup, f); err != nil {
 			return
 		}
 	}

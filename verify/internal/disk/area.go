@@ -25,9 +25,9 @@ type Area struct {
 
 func newArea(d *Disk) *Area { return &Area{d, make(chan struct{}, lookupWorkers)} }
 
-// guarded runs work on one of an area's workers. Work that takes many steps counts them,
+// onWorker runs work on one of an area's workers. Work that takes many steps counts them,
 // and stalls only if one of them does.
-func guarded[T any](ctx context.Context, a *Area, path string, work func(steps *atomic.Int64) (T, error)) (result T, err error) {
+func onWorker[T any](ctx context.Context, a *Area, path string, work func(steps *atomic.Int64) (T, error)) (result T, err error) {
 	d := a.disk
 	if err := d.hangs.covering(path); err != nil {
 		return result, err
@@ -49,10 +49,10 @@ func guarded[T any](ctx context.Context, a *Area, path string, work func(steps *
 	done, stalled := make(chan struct{}), make(chan error, 1)
 	// The watch outlives a caller that gives up. Once it has noted a hang, which keeps
 	// further calls away from there, the worker's place goes to another.
-	watch := a.watch(path, stall.Factor(ctx)*d.Patience, &call.steps, done, stalled)
+	watch := a.watch(path, stall.Factor(ctx)*d.Timeout, &call.steps, done, stalled)
 	go func() {
-		if d.BeforeLook != nil {
-			d.BeforeLook(path)
+		if d.BeforeLookup != nil {
+			d.BeforeLookup(path)
 		}
 		call.result, call.err = work(&call.steps)
 		close(done)
@@ -71,19 +71,19 @@ func guarded[T any](ctx context.Context, a *Area, path string, work func(steps *
 }
 
 // watch gives the worker's place back, unless it is stopped first.
-func (a *Area) watch(path string, patience time.Duration, steps *atomic.Int64, done <-chan struct{}, stalled chan<- error) *time.Timer {
-	return time.AfterFunc(patience, func() {
+func (a *Area) watch(path string, timeout time.Duration, steps *atomic.Int64, done <-chan struct{}, stalled chan<- error) *time.Timer {
+	return time.AfterFunc(timeout, func() {
 		defer func() { <-a.workers }()
 		for seen := int64(0); steps.Load() != seen; {
 			seen = steps.Load()
 			select {
 			case <-done:
 				return
-			case <-time.After(patience):
+			case <-time.After(timeout):
 			}
 		}
-		since := time.Now().Add(-patience)
-		a.disk.blame(path, since, done)
+		since := time.Now().Add(-timeout)
+		a.disk.noteHang(path, since, done)
 		stalled <- &stall.Error{Path: path, Since: since, Waited: true}
 	})
 }
@@ -92,7 +92,7 @@ func (a *Area) watch(path string, patience time.Duration, steps *atomic.Int64, d
 func (a *Area) Stat(ctx context.Context, path string) (File, error) {
 	f, answered, err := a.disk.statFromMemory(path)
 	if !answered {
-		f, err = guarded(ctx, a, path, func(*atomic.Int64) (File, error) {
+		f, err = onWorker(ctx, a, path, func(*atomic.Int64) (File, error) {
 			f, err := stat(path)
 			if err == nil && !a.disk.avoids(f.Device) {
 				f.drive, f.denied = a.disk.driveOf(f.Device, path), f.denial()
@@ -111,7 +111,7 @@ func (a *Area) Stat(ctx context.Context, path string) (File, error) {
 
 // Exists returns why there is nothing at a path, or nil.
 func (a *Area) Exists(ctx context.Context, path string) error {
-	_, err := guarded(ctx, a, path, func(*atomic.Int64) (fs.FileInfo, error) { return os.Stat(path) })
+	_, err := onWorker(ctx, a, path, func(*atomic.Int64) (fs.FileInfo, error) { return os.Stat(path) })
 	return err
 }
 
@@ -126,14 +126,14 @@ func (a *Area) Content(ctx context.Context, path string) (File, error) {
 
 // RealPath returns a path without symlinks.
 func (a *Area) RealPath(ctx context.Context, path string) (string, error) {
-	return guarded(ctx, a, path, func(*atomic.Int64) (string, error) { return filepath.EvalSymlinks(path) })
+	return onWorker(ctx, a, path, func(*atomic.Int64) (string, error) { return filepath.EvalSymlinks(path) })
 }
 
 // ReadDir lists as much of a directory as can be read, sorted by name. It fails only
 // with a stall, or when ctx ends.
 func (a *Area) ReadDir(ctx context.Context, path string) ([]fs.DirEntry, error) {
 	a.disk.Listings.Add(1)
-	return guarded(ctx, a, path, func(steps *atomic.Int64) (entries []fs.DirEntry, _ error) {
+	return onWorker(ctx, a, path, func(steps *atomic.Int64) (entries []fs.DirEntry, _ error) {
 		defer a.disk.descriptors.reserve()()
 		dir, err := os.OpenFile(path, os.O_RDONLY|unix.O_DIRECTORY, 0)
 		if err != nil {

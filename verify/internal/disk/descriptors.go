@@ -25,7 +25,7 @@ type descriptors struct {
 
 	mu       sync.Mutex
 	idle     []descriptor // oldest first
-	sweeping bool
+	timerSet bool
 }
 
 type descriptor struct {
@@ -74,9 +74,9 @@ func (d *descriptors) take(file File, direct bool) (descriptor, bool) {
 
 func (d *descriptors) put(open descriptor) {
 	d.mu.Lock()
-	if d.idle = append(d.idle, open); !d.sweeping {
-		d.sweeping = true
-		time.AfterFunc(idleLifetime, d.sweep)
+	if d.idle = append(d.idle, open); !d.timerSet {
+		d.timerSet = true
+		time.AfterFunc(idleLifetime, d.closeExpired)
 	}
 	if len(d.idle) <= d.maxIdle {
 		d.mu.Unlock()
@@ -88,7 +88,7 @@ func (d *descriptors) put(open descriptor) {
 	surplus.close()
 }
 
-func (d *descriptors) sweep() {
+func (d *descriptors) closeExpired() {
 	d.mu.Lock()
 	count := 0
 	for count < len(d.idle) && d.idle[count].old {
@@ -99,8 +99,8 @@ func (d *descriptors) sweep() {
 	for i := range d.idle {
 		d.idle[i].old = true
 	}
-	if d.sweeping = len(d.idle) > 0; d.sweeping {
-		time.AfterFunc(idleLifetime, d.sweep)
+	if d.timerSet = len(d.idle) > 0; d.timerSet {
+		time.AfterFunc(idleLifetime, d.closeExpired)
 	}
 	d.mu.Unlock()
 	for _, open := range expired {

@@ -16,8 +16,8 @@ import (
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 )
 
-// A Look is one bout of looking at the disk.
-type Look struct {
+// A Lookup is one bout of looking at the disk.
+type Lookup struct {
 	context.Context
 	// Since is the moment from which on what others saw will do.
 	Since time.Time
@@ -25,12 +25,12 @@ type Look struct {
 	Exact bool
 }
 
-// Now returns a look that believes nothing seen before, unless it is costly.
-func Now(ctx context.Context) Look { return Look{Context: ctx, Since: time.Now()} }
+// Now returns a lookup that believes nothing seen before, unless it is costly.
+func Now(ctx context.Context) Lookup { return Lookup{Context: ctx, Since: time.Now()} }
 
 // Accepts reports whether something that was seen then will do, given how long it is
 // worth keeping.
-func (l Look) Accepts(seen time.Time, lifetime time.Duration) bool {
+func (l Lookup) Accepts(seen time.Time, lifetime time.Duration) bool {
 	if l.Exact {
 		lifetime = 0
 	}
@@ -39,11 +39,11 @@ func (l Look) Accepts(seen time.Time, lifetime time.Duration) bool {
 
 // A Disk is the view of the file system that all torrents share.
 type Disk struct {
-	// Patience is how long one call may take. It and the hooks are set before any use.
-	Patience time.Duration
-	// BeforeRead and BeforeLook let tests delay or fail calls.
-	BeforeRead func(path string, offset, length int64) error
-	BeforeLook func(path string)
+	// Timeout is how long one call may take. It and the hooks are set before any use.
+	Timeout time.Duration
+	// BeforeRead and BeforeLookup let tests delay or fail calls.
+	BeforeRead   func(path string, offset, length int64) error
+	BeforeLookup func(path string)
 	// Listings counts how often a directory was read.
 	Listings atomic.Int64
 
@@ -61,7 +61,7 @@ type Disk struct {
 // New returns a view. With inOrder, each device is only ever given one read at a time.
 func New(inOrder bool) *Disk {
 	return &Disk{
-		Patience: stall.Patience, inOrder: inOrder, descriptors: newDescriptors(),
+		Timeout: stall.Timeout, inOrder: inOrder, descriptors: newDescriptors(),
 		areas: map[string]*Area{}, drives: map[uint64]*drive{},
 	}
 }

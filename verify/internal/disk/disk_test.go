@@ -22,10 +22,10 @@ func fileAt(t *testing.T, d *Disk, path string) File {
 	return f
 }
 
-func readFrom(t *testing.T, f File, manner source.Manner, offset, length int64) ([]byte, error) {
+func readFrom(t *testing.T, f File, options source.ReadOptions, offset, length int64) ([]byte, error) {
 	t.Helper()
 	memory := make([]byte, length)
-	read := source.NewRead(t.Context(), manner, [][]byte{memory}, offset)
+	read := source.NewRead(t.Context(), options, [][]byte{memory}, offset)
 	f.Start(read)
 	filled, err := read.Wait()
 	return memory[:filled], err
@@ -36,7 +36,7 @@ func TestUnalignedReadsWithAndWithoutTheKernelsCache(t *testing.T) {
 	f := fileAt(t, New(false), fixture.Put(t, t.TempDir()+"/f", content))
 	for _, fromDisk := range []bool{false, true} {
 		for _, offset := range []int64{0, 4097, 5001} {
-			got, err := readFrom(t, f, source.Manner{FromDisk: fromDisk}, offset, maxRead)
+			got, err := readFrom(t, f, source.ReadOptions{FromDisk: fromDisk}, offset, maxRead)
 			want := content[offset:min(offset+maxRead, f.Size)]
 			fixture.Same(t, "equal, and short", []bool{bytes.Equal(got, want), errors.Is(err, ErrShort)}, []bool{true, offset > 5000})
 		}
@@ -47,7 +47,7 @@ func TestAReplacedFileIsNotReadThroughItsOldDescriptor(t *testing.T) {
 	d, path := New(false), t.TempDir()+"/f"
 	for _, content := range []string{"old", "new"} {
 		fixture.Check(t, os.Rename(fixture.Put(t, path+".next", []byte(content)), path))
-		got, err := readFrom(t, fileAt(t, d, path), source.Manner{}, 0, 3)
+		got, err := readFrom(t, fileAt(t, d, path), source.ReadOptions{}, 0, 3)
 		fixture.Same(t, "read", []any{string(got), err}, []any{content, nil})
 	}
 	fixture.Soon(t, "idle descriptors are closed", func() bool {
@@ -60,7 +60,7 @@ func TestAReplacedFileIsNotReadThroughItsOldDescriptor(t *testing.T) {
 func TestADirectoryThatHangsCostsOneWait(t *testing.T) {
 	d, dir, release := New(false), t.TempDir(), make(chan struct{})
 	var calls atomic.Int64
-	d.Patience, d.BeforeLook = 200*time.Millisecond, func(path string) {
+	d.Timeout, d.BeforeLookup = 200*time.Millisecond, func(path string) {
 		if strings.HasPrefix(path, dir+"/dead/") {
 			calls.Add(1)
 			<-release
@@ -81,13 +81,13 @@ func TestOnlyWhatWasNeverWrittenIsAHole(t *testing.T) {
 	path := fixture.Put(t, t.TempDir()+"/f", []byte{1})
 	fixture.Check(t, os.Truncate(path, 4*size))
 	fixture.Flip(t, path, 3*size-1)
-	f, look := fileAt(t, New(false), path), Now(t.Context())
+	f, lookup := fileAt(t, New(false), path), Now(t.Context())
 	if !f.sparse {
 		fixture.Unavailable(t, "the temporary directory has no sparse files")
 	}
 	var holes []bool
 	for i := range int64(4) {
-		holes = append(holes, f.IsHole(look, i*size, size))
+		holes = append(holes, f.IsHole(lookup, i*size, size))
 	}
 	fixture.Same(t, "holes", holes, []bool{false, true, false, true})
 }
@@ -96,7 +96,7 @@ func TestStreamsTakeLongTurns(t *testing.T) {
 	var q queue
 	for range 8 {
 		for _, stream := range []uint64{1, 2} {
-			q.push(&request{read: source.NewRead(t.Context(), source.Manner{Stream: stream}, nil, 0)})
+			q.push(&request{read: source.NewRead(t.Context(), source.ReadOptions{Stream: stream}, nil, 0)})
 		}
 	}
 	order := ""

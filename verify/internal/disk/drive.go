@@ -40,7 +40,7 @@ type drive struct {
 	limit int // of workers
 	cache cacheProbe
 
-	busy, doubtful, anyStuck, fast atomic.Bool
+	busy, unresponsive, anyStuck, fast atomic.Bool
 
 	mu       sync.Mutex
 	queue    queue
@@ -110,7 +110,7 @@ func (d *drive) dispatch(now time.Time) {
 func (d *drive) next(now time.Time) *request {
 	for {
 		// While nothing answers, all that insists is tried at once: it may be just one file that hangs.
-		full := len(d.running) >= d.limit || len(d.running)-d.stuck >= d.tuner.width && !d.doubtful.Load()
+		full := len(d.running) >= d.limit || len(d.running)-d.stuck >= d.tuner.width && !d.unresponsive.Load()
 		if full && d.stuck < d.limit {
 			return nil
 		}
@@ -123,7 +123,7 @@ func (d *drive) next(now time.Time) *request {
 			r.read.Finish(&stall.Error{Path: r.file.Path, Since: hung.started})
 			continue
 		}
-		if d.doubtful.Load() && stall.Factor(r.read.Context) == 1 {
+		if d.unresponsive.Load() && stall.Factor(r.read.Context) == 1 {
 			r.read.Finish(&stall.Error{Path: r.file.Path, Since: now, Waited: true})
 			continue
 		}
@@ -136,7 +136,7 @@ func (d *drive) next(now time.Time) *request {
 		d.busy.Store(true)
 		if !d.watching {
 			d.watching = true
-			time.AfterFunc(d.disk.Patience/4, d.watch)
+			time.AfterFunc(d.disk.Timeout/4, d.watch)
 		}
 		return r
 	}
@@ -194,7 +194,7 @@ func (d *drive) finished(r *request) *request {
 	defer d.mu.Unlock()
 	now := time.Now()
 	d.running = slices.DeleteFunc(d.running, func(other *request) bool { return other == r })
-	d.doubtful.Store(false)
+	d.unresponsive.Store(false)
 	if d.kind == overlay && !r.read.FromDisk && d.disk.BeforeRead == nil {
 		d.cache.timed(r.read.Length, now.Sub(r.started))
 	}
@@ -219,19 +219,19 @@ func (d *drive) watch() {
 	now, waiting := time.Now(), false
 	for _, r := range d.running {
 		age := now.Sub(r.started)
-		if age > d.disk.Patience && !r.stuck {
+		if age > d.disk.Timeout && !r.stuck {
 			r.stuck = true
 			d.stuck++
 			d.anyStuck.Store(true)
-			d.doubtful.Store(true)
+			d.unresponsive.Store(true)
 		}
-		if r.stuck && !r.read.Finished() && age > stall.Factor(r.read.Context)*d.disk.Patience {
+		if r.stuck && !r.read.Finished() && age > stall.Factor(r.read.Context)*d.disk.Timeout {
 			r.read.Finish(&stall.Error{Path: r.file.Path, Since: r.started, Waited: true})
 		}
 		waiting = waiting || !r.stuck || !r.read.Finished()
 	}
 	if d.watching = waiting; waiting {
-		time.AfterFunc(d.disk.Patience/4, d.watch)
+		time.AfterFunc(d.disk.Timeout/4, d.watch)
 	}
 	d.dispatch(now)
 }

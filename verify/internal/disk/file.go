@@ -31,7 +31,7 @@ type File struct {
 }
 
 var _ interface {
-	source.Source
+	source.Location
 	source.Reader
 	source.Viewer
 } = File{}
@@ -83,13 +83,13 @@ func (f File) Readable() error {
 	return &fs.PathError{Op: "open", Path: f.Path, Err: err}
 }
 
-// Doubtful reports whether a read hangs in the file, or on its device with none working since.
-func (f File) Doubtful() bool { return f.drive.doubtful.Load() || f.drive.hangsIn(f) }
+// MayHang reports whether a read hangs in the file, or on its device with none working since.
+func (f File) MayHang() bool { return f.drive.unresponsive.Load() || f.drive.hangsIn(f) }
 
-// Name implements source.Source.
+// Name implements source.Location.
 func (f File) Name() string { return f.Path }
 
-// Place implements source.Source.
+// Place implements source.Location.
 func (f File) Place(span meta.Span) (int64, bool) {
 	return span.Offset, span.Offset+span.Length <= f.Size
 }

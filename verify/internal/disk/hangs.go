@@ -49,9 +49,9 @@ func (h *hangs) add(path string, since time.Time, done <-chan struct{}) {
 	}()
 }
 
-// blame notes that a call hangs, and finds the topmost directory above it that does too.
+// noteHang notes that a call hangs, and finds the topmost directory above it that does too.
 // It asks each for a name that nobody has, since known names may be answered from memory.
-func (d *Disk) blame(path string, since time.Time, done <-chan struct{}) {
+func (d *Disk) noteHang(path string, since time.Time, done <-chan struct{}) {
 	defer d.hangs.add(path, since, done)
 	for end := 1; end <= len(path); end++ {
 		if end < len(path) && path[end] != '/' {
@@ -65,14 +65,14 @@ func (d *Disk) blame(path string, since time.Time, done <-chan struct{}) {
 		go func() {
 			defer close(answered)
 			name := fmt.Sprintf("%s/.torrentfs-%x", dir, rand.Uint64())
-			if d.BeforeLook != nil {
-				d.BeforeLook(name)
+			if d.BeforeLookup != nil {
+				d.BeforeLookup(name)
 			}
 			_, _ = os.Lstat(name) // any answer will do
 		}()
 		select {
 		case <-answered:
-		case <-time.After(d.Patience / 4):
+		case <-time.After(d.Timeout / 4):
 			d.hangs.add(dir, since, answered)
 			return
 		}

@@ -39,12 +39,12 @@ type holeMap struct {
 }
 
 // IsHole reports whether the file system says that a range holds only zeros. In doubt it does not.
-func (f File) IsHole(look Look, offset, length int64) bool {
-	if !f.sparse && f.Size < minAllocated || f.Doubtful() {
+func (f File) IsHole(lookup Lookup, offset, length int64) bool {
+	if !f.sparse && f.Size < minAllocated || f.MayHang() {
 		return false
 	}
 	for end := offset + length; offset < end; {
-		holes := f.holesIn(look, window{f, offset / holeWindow * holeWindow})
+		holes := f.holesIn(lookup, window{f, offset / holeWindow * holeWindow})
 		i := sort.Search(len(holes), func(i int) bool { return holes[i][1] > offset })
 		if i == len(holes) || holes[i][0] > offset {
 			return false
@@ -54,18 +54,18 @@ func (f File) IsHole(look Look, offset, length int64) bool {
 	return true
 }
 
-func (f File) holesIn(look Look, w window) [][2]int64 {
+func (f File) holesIn(lookup Lookup, w window) [][2]int64 {
 	all := &f.drive.disk.holes
 	all.mu.Lock()
 	known := all.maps[w]
 	all.mu.Unlock()
 	// Without holes, being out of date does no harm.
-	if known != nil && (len(known.holes) == 0 || look.Accepts(known.mapped, holeLifetime)) {
+	if known != nil && (len(known.holes) == 0 || lookup.Accepts(known.mapped, holeLifetime)) {
 		return known.holes
 	}
 	fresh := &holeMap{mapped: time.Now()}
 	var err error
-	if fresh.holes, err = guarded(look, f.drive.area, f.Path, w.mapHoles); err != nil {
+	if fresh.holes, err = onWorker(lookup, f.drive.area, f.Path, w.mapHoles); err != nil {
 		return nil
 	}
 	all.mu.Lock()

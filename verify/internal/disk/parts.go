@@ -28,7 +28,7 @@ type Parts struct {
 }
 
 var _ interface {
-	source.Source
+	source.Location
 	source.Mapper
 } = (*Parts)(nil)
 
@@ -125,7 +125,7 @@ func (f File) head(ctx context.Context, size int64) ([]byte, error) {
 	}
 	data, offset := make([]byte, size), int64(0)
 	for chunk := range slices.Chunk(data, maxRead) {
-		read := source.NewRead(ctx, source.Manner{}, [][]byte{chunk}, offset)
+		read := source.NewRead(ctx, source.ReadOptions{}, [][]byte{chunk}, offset)
 		f.Start(read)
 		if _, err := read.Wait(); err != nil {
 			return nil, err
@@ -140,10 +140,10 @@ func (p *Parts) HoldsAnEdgeOf(f meta.File) bool {
 	return f.Size() > 0 && (p.slots[f.Offset()/p.slotSize] != 0 || p.slots[(f.Offset()+f.Size()-1)/p.slotSize] != 0)
 }
 
-// Name implements source.Source.
+// Name implements source.Location.
 func (p *Parts) Name() string { return p.File.Path }
 
-// Place implements source.Source. Offsets are those of the torrent's stream.
+// Place implements source.Location. Offsets are those of the torrent's stream.
 func (p *Parts) Place(span meta.Span) (int64, bool) {
 	start := span.File.Offset() + span.Offset
 	for at, end := start, start+span.Length; at < end; {

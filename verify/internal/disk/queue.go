@@ -16,27 +16,27 @@ const (
 // A queue orders a device's waiting reads so that the arm moves little: each stream's
 // reads stay together, and streams take turns.
 type queue struct {
-	lines   []*line // the first has the turn
+	streams []*streamQueue // the first has the turn
 	length  int
-	serving *line
+	serving *streamQueue
 	since   time.Time
 }
 
-type line struct {
+type streamQueue struct {
 	stream   uint64
 	requests []*request
 }
 
 func (q *queue) push(r *request) {
 	stream := r.read.Stream
-	i := slices.IndexFunc(q.lines, func(l *line) bool { return l.stream == stream })
+	i := slices.IndexFunc(q.streams, func(l *streamQueue) bool { return l.stream == stream })
 	if i < 0 {
-		if i = len(q.lines); stream == 0 {
+		if i = len(q.streams); stream == 0 {
 			i = min(i, 1)
 		}
-		q.lines = slices.Insert(q.lines, i, &line{stream: stream})
+		q.streams = slices.Insert(q.streams, i, &streamQueue{stream: stream})
 	}
-	l := q.lines[i]
+	l := q.streams[i]
 	place := len(l.requests)
 	// The kernel's parallel requests for one file arrive slightly out of order.
 	for stream == 0 && place > 0 && place > len(l.requests)-8 && comesBefore(r, l.requests[place-1]) {
@@ -52,18 +52,18 @@ func comesBefore(a, b *request) bool {
 
 // pop returns the next read that is still wanted, or nil.
 func (q *queue) pop(now time.Time) *request {
-	for len(q.lines) > 0 {
-		if q.lines[0] == q.serving && len(q.lines) > 1 && now.Sub(q.since) > q.turn() {
-			q.lines = append(q.lines[1:], q.lines[0])
+	for len(q.streams) > 0 {
+		if q.streams[0] == q.serving && len(q.streams) > 1 && now.Sub(q.since) > q.turn() {
+			q.streams = append(q.streams[1:], q.streams[0])
 		}
-		l := q.lines[0]
+		l := q.streams[0]
 		if l != q.serving {
 			q.serving, q.since = l, now
 		}
 		r := l.requests[0]
 		l.requests[0] = nil
 		if l.requests = l.requests[1:]; len(l.requests) == 0 {
-			q.lines = q.lines[1:]
+			q.streams = q.streams[1:]
 		}
 		if q.length--; !r.read.Finished() {
 			return r
@@ -73,7 +73,7 @@ func (q *queue) pop(now time.Time) *request {
 }
 
 func (q *queue) turn() time.Duration {
-	if slices.ContainsFunc(q.lines[1:], func(l *line) bool { return l.stream == 0 }) {
+	if slices.ContainsFunc(q.streams[1:], func(l *streamQueue) bool { return l.stream == 0 }) {
 		return shortTurn
 	}
 	return longTurn

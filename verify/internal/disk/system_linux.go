@@ -48,7 +48,7 @@ func openFromMemory(path string, flags int) (int, error) {
 
 // statFromMemory answers only if that takes no waiting, and what it knows is current.
 func (d *Disk) statFromMemory(path string) (f File, answered bool, err error) {
-	if d.BeforeLook != nil || !d.descriptors.tryReserve() {
+	if d.BeforeLookup != nil || !d.descriptors.tryReserve() {
 		return f, false, nil
 	}
 	defer d.descriptors.release()

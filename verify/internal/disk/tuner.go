@@ -10,18 +10,18 @@ const (
 	readOverhead = 16 << 10
 	// Wider must be clearly faster, since on a disk with an arm it is far slower.
 	widerGain, narrowerGain = 1.25, 1.0
-	shortestEpoch           = 10 * time.Millisecond
-	longestEpoch            = 30 * time.Second
+	shortestPeriod          = 10 * time.Millisecond
+	longestPeriod           = 30 * time.Second
 	// A trial that gains this much has met no arm, so the next may take a longer step.
 	armlessGain = 1.5
 	// trialShare makes lost trials cost about one part in that many of the time.
 	trialShare  = 100
 	directWidth = 4
 	// Between these rates, in bytes a second, one read at a time looks like a spinning disk at
-	// full speed. A trial would cost that some seeks, so it waits at least for spindleEpoch.
+	// full speed. A trial would cost that some seeks, so it waits at least for spindlePeriod.
 	slowestSpindle, fastestSpindle = 60e6, 320e6
 	latencyProbes                  = 3
-	spindleEpoch                   = 2 * time.Second
+	spindlePeriod                  = 2 * time.Second
 )
 
 // A tuner finds how many reads at once a device serves fastest. It measures the width
@@ -47,7 +47,7 @@ type tuner struct {
 // newTuner takes rotational only as a reason to put off the first trial: virtual disks
 // claim it, and FUSE hides it.
 func newTuner(widest int, rotational bool) tuner {
-	t := tuner{width: 1, chosen: 1, widest: widest, hold: 2 * shortestEpoch}
+	t := tuner{width: 1, chosen: 1, widest: widest, hold: 2 * shortestPeriod}
 	if rotational {
 		t.hold *= 4
 	}
@@ -74,12 +74,12 @@ func (t *tuner) record(now time.Time, bytes int64, backlog bool) {
 	bytes += readOverhead
 	t.elapsed, t.bytes, t.reads = t.elapsed+took, t.bytes+bytes, t.reads+1
 	rate := float64(t.bytes) / max(t.elapsed, time.Microsecond).Seconds()
-	enough := t.reads >= 2*t.width+1 && t.elapsed >= shortestEpoch
+	enough := t.reads >= 2*t.width+1 && t.elapsed >= shortestPeriod
 	if t.width == t.chosen {
 		if enough {
 			t.rate = rate
 		}
-		if enough && t.elapsed >= t.hold && (!t.looksLikeSpindle() || t.elapsed >= spindleEpoch) {
+		if enough && t.elapsed >= t.hold && (!t.looksLikeSpindle() || t.elapsed >= spindlePeriod) {
 			t.try(2)
 		}
 		return
@@ -96,11 +96,11 @@ func (t *tuner) record(now time.Time, bytes int64, backlog bool) {
 		if rate > armlessGain*t.rate {
 			factor = 4
 		}
-		t.chosen, t.rate, t.hold = t.width, rate, 2*shortestEpoch
+		t.chosen, t.rate, t.hold = t.width, rate, 2*shortestPeriod
 		t.try(factor)
-	case enough || lost > shortestEpoch:
+	case enough || lost > shortestPeriod:
 		t.narrowNext = !t.narrowNext
-		t.hold = min(max(2*t.hold, trialShare*lost), longestEpoch)
+		t.hold = min(max(2*t.hold, trialShare*lost), longestPeriod)
 		t.begin(t.chosen)
 	}
 }

@@ -41,9 +41,9 @@ type kernel struct {
 	lanes int
 	// worthwhile is the least number of busy lanes at which it beats the next kernel.
 	worthwhile int
-	// rivalled is set if the next kernel may be faster even then, and so both are timed.
-	rivalled bool
-	run      func(state *[8][Width]uint32, data *[Width]*byte, blocks int)
+	// timed is set if the next kernel may be faster even then, and so both are timed.
+	timed bool
+	run   func(state *[8][Width]uint32, data *[Width]*byte, blocks int)
 }
 
 // An Algorithm is a hash function with the kernels that this CPU can run.
@@ -52,7 +52,7 @@ type Algorithm struct {
 	Size    int // of a digest, in bytes
 
 	kernels []kernel // widest first
-	contest contest
+	timings timings
 	scratch sync.Pool
 }
 
@@ -143,10 +143,10 @@ func (a *Algorithm) compress(s *scratch, busy []lane) {
 			s.scalar.compress(busy[0].state, busy[0].data)
 			busy = busy[1:]
 			continue
-		case a.kernels[i].rivalled && len(busy[0].data) >= timedSize:
-			entrant, began := a.contest.next(), time.Now()
-			size := s.step(&a.kernels[i+entrant], busy)
-			a.contest.record(entrant, size, time.Since(began))
+		case a.kernels[i].timed && len(busy[0].data) >= timedSize:
+			choice, began := a.timings.next(), time.Now()
+			size := s.step(&a.kernels[i+choice], busy)
+			a.timings.record(choice, size, time.Since(began))
 		default:
 			s.step(&a.kernels[i], busy)
 		}

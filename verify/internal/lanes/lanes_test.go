@@ -24,7 +24,7 @@ func variants() (all []variant) {
 		all = append(all, variant{v.name + "/standard", newAlgorithm(v.standard, nil), v.standard})
 		for _, k := range v.algorithm.kernels {
 			k.worthwhile = 1
-			k.rivalled = false
+			k.timed = false
 			all = append(all, variant{v.name + "/" + k.name, newAlgorithm(v.standard, []kernel{k}), v.standard})
 		}
 		all = append(all, variant{v.name + "/chosen", v.algorithm, v.standard})

@@ -4,36 +4,36 @@ import (
 	"context"
 	"runtime/debug"
 
-	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
-// A Guess is pieces that a reader will probably want.
-type Guess struct {
+// A Prefetch is pieces that a reader will probably want.
+type Prefetch struct {
 	First, End int
 	Blocks     int    // in all
 	Opened     uint64 // the epoch of the reader's file
 	Stream     uint64
-	Turn       *check.Turn
+	Turn       *hashing.Turn
 }
 
 // Ahead sets those pieces loading that need it, until ctx ends. It reports false, and does
 // nothing, if the cache has no room to spare.
-func (l *Loader) Ahead(ctx context.Context, g Guess) bool {
-	reserved, ok := l.Blocks.Spare.TryReserve(g.Blocks)
+func (l *Loader) Ahead(ctx context.Context, p Prefetch) bool {
+	reserved, ok := l.Blocks.Spare.TryReserve(p.Blocks)
 	if !ok {
 		return false
 	}
-	b := l.newBatch(ctx, source.Manner{Stream: g.Stream})
-	b.worker.Turn = g.Turn
-	b.announceAhead(g)
+	b := l.newBatch(ctx, source.ReadOptions{Stream: p.Stream})
+	b.worker.Turn = p.Turn
+	b.announceAhead(p)
 	go func() {
 		defer reserved.Release()
 		defer b.close()
-		defer g.Turn.Pass()
+		defer p.Turn.Pass()
 		defer l.logPanic()
 		for _, one := range b.loads {
-			b.keep(one, 0, check.Blocks(one.Piece.Length))
+			b.keep(one, 0, hashing.Blocks(one.Piece.Length))
 		}
 		b.fromDisk()
 		b.fromNetwork(b.remoteLoads(), true)
@@ -41,18 +41,18 @@ func (l *Loader) Ahead(ctx context.Context, g Guess) bool {
 	return true
 }
 
-func (b *batch) announceAhead(g Guess) {
+func (b *batch) announceAhead(p Prefetch) {
 	var awaited *signal
 	if b.Chooser.Network != nil {
 		awaited = newSignal()
-		b.worker.Manner.Awaited = awaited.raised
+		b.worker.ReadOptions.Awaited = awaited.raised
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	for i := g.First; i < g.End; i++ {
+	for i := p.First; i < p.End; i++ {
 		piece := b.Chooser.Piece(i)
-		minEpoch, held := b.Chooser.States.Standing(i, g.Opened)
-		if !check.HasHash(piece) || held != nil || b.flights[i] != nil || b.Blocks.Holds(b.key(i), 0, check.Blocks(piece.Length), minEpoch) {
+		minEpoch, held := b.Chooser.States.CacheRule(i, p.Opened)
+		if !hashing.HasHash(piece) || held != nil || b.flights[i] != nil || b.Blocks.Holds(b.key(i), 0, hashing.Blocks(piece.Length), minEpoch) {
 			continue
 		}
 		l := &load{Attempt: b.Chooser.Attempt(piece)}

@@ -6,19 +6,19 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/choose"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
-// lookLifetime spares a stream a stat for each batch. A piece never fails on so old a look.
-const lookLifetime = 100 * time.Millisecond
+// lookupLifetime spares a stream a stat for each batch. A piece never fails on so old a lookup.
+const lookupLifetime = 100 * time.Millisecond
 
 // A batch is pieces that one goroutine loads together, out of its own reservation.
 type batch struct {
 	*Loader
-	worker  check.Worker
+	worker  hashing.Worker
 	loads   []*load
 	scratch []*cache.Block
 }
@@ -32,8 +32,8 @@ type load struct {
 	remote bool
 }
 
-func (l *Loader) newBatch(ctx context.Context, manner source.Manner) *batch {
-	return &batch{Loader: l, worker: check.Worker{Engine: l.Engine, Context: ctx, Manner: manner}}
+func (l *Loader) newBatch(ctx context.Context, options source.ReadOptions) *batch {
+	return &batch{Loader: l, worker: hashing.Worker{Pool: l.Pool, Context: ctx, ReadOptions: options}}
 }
 
 // announce lets others wait for a load. It needs the loader's lock.
@@ -58,10 +58,10 @@ func (b *batch) takeScratch(blocks int) {
 // give become remote.
 func (b *batch) fromDisk() {
 	w := &b.worker
-	look := disk.Look{Context: w.Context, Since: time.Now().Add(-lookLifetime)}
-	items := make([]*check.Item, 0, len(b.loads))
+	lookup := disk.Lookup{Context: w.Context, Since: time.Now().Add(-lookupLifetime)}
+	items := make([]*hashing.Item, 0, len(b.loads))
 	for _, l := range b.loads {
-		if !l.remote && (l.Recheck && !l.Plan.IsRemote() || b.Chooser.Plan(w, look, l.Attempt)) {
+		if !l.remote && (l.Recheck && !l.Plan.IsRemote() || b.Chooser.Plan(w, lookup, l.Attempt)) {
 			items = append(items, &l.Item)
 		}
 	}
@@ -76,9 +76,9 @@ func (b *batch) fromDisk() {
 			failed = append(failed, l)
 		}
 	}
-	look = disk.Now(w.Context)
+	lookup = disk.Now(w.Context)
 	for _, l := range failed {
-		b.Chooser.Settle(w, look, l.Attempt)
+		b.Chooser.Settle(w, lookup, l.Attempt)
 		if l.remote = l.Err != nil && b.Chooser.Network != nil && w.Context.Err() == nil; !l.remote {
 			b.finish(l, b.Chooser.States.Epoch())
 		}
@@ -94,7 +94,7 @@ func (b *batch) fromNetwork(loads []*load, explore bool) {
 	for i, l := range loads {
 		attempts[i] = l.Attempt
 	}
-	b.Chooser.Fetch(&b.worker, choose.Fetching{Explore: explore, Done: func(_ *check.Worker, a *choose.Attempt) {
+	b.Chooser.Fetch(&b.worker, choose.Fetching{Explore: explore, Done: func(_ *hashing.Worker, a *choose.Attempt) {
 		l := loads[slices.Index(attempts, a)]
 		l.remote = false
 		b.finish(l, b.Chooser.States.Epoch())
@@ -113,7 +113,7 @@ func (b *batch) finish(l *load, epoch uint64) {
 		b.pace.Store(int32(l.Plan.Pace()))
 		b.save(l)
 		b.Blocks.Publish(key, l.KeepFrom, l.blocks, epoch)
-		if !l.Recheck && l.Piece.Length > check.BlockSize && !b.Life.Ended() {
+		if !l.Recheck && l.Piece.Length > hashing.BlockSize && !b.Life.Ended() {
 			b.Proofs.Put(&cache.Proof{Piece: key, Plan: l.Plan, Marks: l.Marks, Epoch: epoch})
 		}
 	}
@@ -125,7 +125,7 @@ func (b *batch) finish(l *load, epoch uint64) {
 // save hands over what came from the network. Of a piece that could not be kept whole, that
 // is the kept part, and then each part as it is read.
 func (b *batch) save(l *load) {
-	if b.fetched != nil && l.Plan.IsRemote() && (!l.Recheck || check.Blocks(l.Piece.Length) > b.Blocks.Spare.Size()-cache.MinRoom) {
+	if b.fetched != nil && l.Plan.IsRemote() && (!l.Recheck || hashing.Blocks(l.Piece.Length) > b.Blocks.Spare.Size()-cache.MinBudget) {
 		_ = l.DeliverKept(func(e choose.Extent) error { // which never fails
 			if e.From.IsRemote() {
 				b.fetched(e)

@@ -6,15 +6,15 @@ import (
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 )
 
 const (
 	// scratchBlocks is what a piece is streamed through if it can't be kept.
-	scratchBlocks = cache.MinRoom - maxLeaseBlocks
+	scratchBlocks = cache.MinBudget - maxLeaseBlocks
 	// maxWaits is how often a reader counts on others before it loads for itself.
 	maxWaits = 64
 )
@@ -61,7 +61,7 @@ func (l *Loader) fromCache(want Want) *Lease {
 func (s *Lease) pinAll(opened uint64) bool {
 	for i := range s.needs {
 		n := &s.needs[i]
-		minEpoch, _ := s.loader.Chooser.States.Standing(n.piece.Index, opened)
+		minEpoch, _ := s.loader.Chooser.States.CacheRule(n.piece.Index, opened)
 		first, end := n.blockRange()
 		var ok bool
 		n.blocks, ok = s.loader.Blocks.Pin(n.blocks, s.loader.key(n.piece.Index), first, end, minEpoch)
@@ -75,8 +75,8 @@ func (s *Lease) pinAll(opened uint64) bool {
 func (l *Loader) get(ctx context.Context, want Want) (*Lease, error) {
 	offset := want.File.Offset() + want.Offset
 	if t := l.Chooser.Torrent; t.Version == meta.V2 {
-		if piece := int(offset / t.PieceLength); !check.HasHash(l.Chooser.Piece(piece)) {
-			w := &check.Worker{Engine: l.Engine, Context: ctx, Manner: source.Manner{Awaited: source.Urgent}}
+		if piece := int(offset / t.PieceLength); !hashing.HasHash(l.Chooser.Piece(piece)) {
+			w := &hashing.Worker{Pool: l.Pool, Context: ctx, ReadOptions: source.ReadOptions{Awaited: source.Urgent}}
 			if err := l.Chooser.RequireHash(w, want.File, piece); err != nil {
 				return nil, err
 			}
@@ -113,7 +113,7 @@ func (s *Lease) round(ctx context.Context, want Want, mayWait bool) (flights []*
 	for i := range s.needs {
 		if n := &s.needs[i]; n.failed != nil {
 			if room = s.loader.Blocks.Spare; !n.failed.Recheck {
-				extra += check.Blocks(n.piece.Length)
+				extra += hashing.Blocks(n.piece.Length)
 			}
 		}
 	}
@@ -136,7 +136,7 @@ func (s *Lease) divide(ctx context.Context, want Want, mayWait bool) (b *batch, 
 	var minEpochs [maxLeaseBlocks]uint64
 	for i := range s.needs {
 		n := &s.needs[i]
-		minEpoch, held := l.Chooser.States.Standing(n.piece.Index, want.Opened)
+		minEpoch, held := l.Chooser.States.CacheRule(n.piece.Index, want.Opened)
 		if held != nil {
 			return nil, nil, held.Refusal(want.File, n.piece.Index)
 		}
@@ -152,7 +152,7 @@ func (s *Lease) divide(ctx context.Context, want Want, mayWait bool) (b *batch, 
 			continue
 		}
 		if b == nil {
-			b = l.newBatch(ctx, source.Manner{Awaited: source.Urgent})
+			b = l.newBatch(ctx, source.ReadOptions{Awaited: source.Urgent})
 		}
 		n.load = l.loadFor(n, minEpochs[i])
 		if b.loads = append(b.loads, n.load); !n.load.Recheck && l.flights[n.piece.Index] == nil {
@@ -164,7 +164,7 @@ func (s *Lease) divide(ctx context.Context, want Want, mayWait bool) (b *batch, 
 
 func (l *Loader) loadFor(n *need, minEpoch uint64) *load {
 	proof := l.Proofs.Get(l.key(n.piece.Index))
-	proven := proof != nil && proof.Epoch >= minEpoch && !slices.ContainsFunc(proof.Plan, func(p check.Part) bool { return copies.IsDoubtful(p.Copy) })
+	proven := proof != nil && proof.Epoch >= minEpoch && !slices.ContainsFunc(proof.Plan, func(p hashing.Part) bool { return copies.MayHang(p.Copy) })
 	switch {
 	case n.failed != nil && (n.failed.Recheck || !proven):
 		return &load{Attempt: n.failed, remote: true}
@@ -194,7 +194,7 @@ func (s *Lease) load(b *batch, file meta.File, extra int) error {
 			b.keep(n.load, first, end)
 			continue
 		}
-		all := check.Blocks(n.piece.Length)
+		all := hashing.Blocks(n.piece.Length)
 		if rest := all - (end - first); n.load.remote && rest <= extra {
 			first, end, extra = 0, all, extra-rest
 		} else if reserved, ok := b.Blocks.Spare.TryReserve(rest); ok {

@@ -6,15 +6,15 @@ import (
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/choose"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 )
 
 const (
 	// maxLeaseBlocks holds the kernel's largest request, however it is aligned.
 	maxLeaseBlocks = 80
 	// MaxLease is the most bytes that one lease has.
-	MaxLease = maxLeaseBlocks * check.BlockSize
+	MaxLease = maxLeaseBlocks * hashing.BlockSize
 )
 
 // A Lease is verified bytes of one file, pinned in the cache until it is released.
@@ -41,7 +41,7 @@ type need struct {
 }
 
 func (n *need) blockRange() (first, end int) {
-	return int(n.start / check.BlockSize), check.Blocks(n.end)
+	return int(n.start / hashing.BlockSize), hashing.Blocks(n.end)
 }
 
 // leases are pooled with their slices, so that a read from the cache allocates nothing.
@@ -55,7 +55,7 @@ func (l *Loader) newLease(offset, length int64) *Lease {
 		n, at := &s.needs[len(s.needs)-1], offset+s.Length
 		n.piece = l.Chooser.Piece(int(at / l.Chooser.Torrent.PieceLength))
 		n.start = at - n.piece.Offset
-		room := (n.start/check.BlockSize + int64(maxLeaseBlocks-s.size)) * check.BlockSize
+		room := (n.start/hashing.BlockSize + int64(maxLeaseBlocks-s.size)) * hashing.BlockSize
 		n.end = min(n.start+length-s.Length, n.piece.Length, room)
 		first, end := n.blockRange()
 		s.Length, s.size = s.Length+n.end-n.start, s.size+end-first
@@ -67,8 +67,8 @@ func (s *Lease) cut() {
 	for i := range s.needs {
 		n := &s.needs[i]
 		for j, b := range n.blocks {
-			base := (n.start/check.BlockSize + int64(j)) * check.BlockSize
-			s.Slices = append(s.Slices, b.Data[max(0, n.start-base):min(check.BlockSize, n.end-base)])
+			base := (n.start/hashing.BlockSize + int64(j)) * hashing.BlockSize
+			s.Slices = append(s.Slices, b.Data[max(0, n.start-base):min(hashing.BlockSize, n.end-base)])
 		}
 	}
 }
@@ -78,7 +78,7 @@ func (s *Lease) letGo(sequential bool) {
 	for i := range s.needs {
 		n, spent := &s.needs[i], 0
 		if sequential {
-			if spent = len(n.blocks); n.end%check.BlockSize != 0 && n.end < n.piece.Length {
+			if spent = len(n.blocks); n.end%hashing.BlockSize != 0 && n.end < n.piece.Length {
 				spent--
 			}
 		}

@@ -10,15 +10,15 @@ import (
 	"sync/atomic"
 
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/choose"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/lifetime"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
 // Shared is what the loaders of one engine have in common.
 type Shared struct {
-	Engine *check.Engine
+	Pool   *hashing.Pool
 	Blocks *cache.Blocks
 	Proofs *cache.Proofs
 
@@ -61,7 +61,7 @@ func (l *Loader) key(piece int) cache.Piece { return cache.Piece{Owner: l.id, In
 
 // Holds reports whether a range of a piece's blocks is cached for a file opened in an epoch.
 func (l *Loader) Holds(piece, first, end int, opened uint64) bool {
-	minEpoch, _ := l.Chooser.States.Standing(piece, opened)
+	minEpoch, _ := l.Chooser.States.CacheRule(piece, opened)
 	return l.Blocks.Holds(l.key(piece), first, end, minEpoch)
 }
 

@@ -15,12 +15,12 @@ import (
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
-const blocks = 2 * cache.MinRoom
+const blocks = 2 * cache.MinBudget
 
 var made = fixture.Single(fixture.V1, "one", 8*fixture.Leaf, fixture.Noise(4<<20, 0))
 
 func newLoader(r rig.Rig) *Loader {
-	return (&Shared{Engine: r.Engine, Blocks: cache.NewBlocks(blocks), Proofs: cache.NewProofs(1 << 20)}).New(r.Chooser, nil, nil)
+	return (&Shared{Pool: r.Pool, Blocks: cache.NewBlocks(blocks), Proofs: cache.NewProofs(1 << 20)}).New(r.Chooser, nil, nil)
 }
 
 func get(ctx context.Context, t *testing.T, l *Loader, offset, length int64) error {
@@ -66,8 +66,8 @@ func TestNoWayOutKeepsMemory(t *testing.T) {
 		failed := get(t.Context(), t, l, offset, 2<<20) != nil
 		fixture.Same(t, "failed, and idle", []bool{failed, isIdle(l)}, []bool{offset < 1<<20+8*fixture.Leaf, true})
 	}
-	fixture.Same(t, "a guess beyond the spare room", l.Ahead(t.Context(), Guess{First: 0, End: 16, Blocks: 128}), false)
-	fixture.Same(t, "one within it", l.Ahead(t.Context(), Guess{First: 28, End: 32, Blocks: 32}), true)
+	fixture.Same(t, "a guess beyond the spare room", l.Ahead(t.Context(), Prefetch{First: 0, End: 16, Blocks: 128}), false)
+	fixture.Same(t, "one within it", l.Ahead(t.Context(), Prefetch{First: 28, End: 32, Blocks: 32}), true)
 	fixture.Soon(t, "it is loaded", func() bool { return l.Holds(31, 0, 8, 0) && isIdle(l) })
 	l.Blocks.Take(blocks) // which would panic if one were still pinned
 }

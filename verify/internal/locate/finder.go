@@ -35,28 +35,28 @@ func NewFinder(d *disk.Disk, listings *Listings, parts *disk.PartFiles, path str
 
 // Quick returns the file that has the expected path and size, if there is one. It fails
 // only inconclusively.
-func (f *Finder) Quick(look disk.Look, file meta.File) ([]source.Copy, error) {
-	l, err := f.layoutFor(look)
+func (f *Finder) Quick(lookup disk.Lookup, file meta.File) ([]source.Copy, error) {
+	l, err := f.layoutFor(lookup)
 	if err != nil {
 		return nil, err
 	}
-	s := seeker{Finder: f, look: look, quick: true}
+	s := collector{Finder: f, lookup: lookup, quick: true}
 	s.everywhere(l, file)
 	return s.found, s.stalled
 }
 
 // Thorough returns all that may hold bytes of a file, best first. The error is either
 // inconclusive, or says why something in the file's place is of no use.
-func (f *Finder) Thorough(look disk.Look, file meta.File) ([]source.Copy, error) {
-	l, err := f.layoutFor(look)
+func (f *Finder) Thorough(lookup disk.Lookup, file meta.File) ([]source.Copy, error) {
+	l, err := f.layoutFor(lookup)
 	if err != nil {
 		return nil, err
 	}
-	s := seeker{Finder: f, look: look}
+	s := collector{Finder: f, lookup: lookup}
 	s.everywhere(l, file)
 	for _, parts := range s.partFiles(l) {
 		if parts.HoldsAnEdgeOf(file) {
-			s.found = append(s.found, source.Copy{Source: parts, Rank: MaxRank - 1})
+			s.found = append(s.found, source.Copy{Location: parts, Rank: MaxRank - 1})
 		}
 	}
 	if s.stalled != nil {
@@ -65,7 +65,7 @@ func (f *Finder) Thorough(look disk.Look, file meta.File) ([]source.Copy, error)
 	return s.found, s.unusable
 }
 
-func (s *seeker) everywhere(l *layout, file meta.File) {
+func (s *collector) everywhere(l *layout, file meta.File) {
 	if l.file != "" {
 		if s.torrent.NumFiles() == 1 {
 			s.at(path.Dir(l.file), path.Base(l.file), file)
@@ -103,7 +103,7 @@ func (s *seeker) everywhere(l *layout, file meta.File) {
 	}
 }
 
-func (s *seeker) markRenamed(from int) {
+func (s *collector) markRenamed(from int) {
 	for i := from; i < len(s.found); i++ {
 		s.found[i].Renamed = true
 	}
@@ -111,26 +111,26 @@ func (s *seeker) markRenamed(from int) {
 
 // Roots returns the directories that are known to be the content's root, and so hold
 // nothing else. It fails only inconclusively.
-func (f *Finder) Roots(look disk.Look) (dirs []string, err error) {
-	l, err := f.layoutFor(look)
+func (f *Finder) Roots(lookup disk.Lookup) (dirs []string, err error) {
+	l, err := f.layoutFor(lookup)
 	if err != nil || l.file != "" || f.torrent.SingleFile {
 		return nil, err
 	}
 	for _, r := range l.roots {
 		dirs = append(dirs, r.dir)
 	}
-	s := seeker{Finder: f, look: look}
-	if _, vouched := s.ownRoot(l); vouched && len(dirs) == 0 {
+	s := collector{Finder: f, lookup: lookup}
+	if _, isRoot := s.ownRoot(l); isRoot && len(dirs) == 0 {
 		dirs = append(dirs, f.path)
 	}
 	return dirs, s.stalled
 }
 
-// Miss looks for a sample of the files. If none is there, it returns where the first was expected.
-func (f *Finder) Miss(look disk.Look) (tried []string) {
+// NoneFound looks for a sample of the files. If none is there, it returns where the first was expected.
+func (f *Finder) NoneFound(lookup disk.Lookup) (tried []string) {
 	const sampled = 4096
 	for file := range sample(f.torrent, sampled) {
-		found, err := f.Thorough(look, file)
+		found, err := f.Thorough(lookup, file)
 		if err != nil || slices.ContainsFunc(found, func(c source.Copy) bool { return c.IsFile() && c.Match != source.Guess }) {
 			return nil
 		}

@@ -17,9 +17,9 @@ import (
 const (
 	// layoutLifetime is how long it takes to notice that a root or part file appeared.
 	layoutLifetime = 500 * time.Millisecond
-	// vouchers is how many files are asked whether a path is the content's root.
-	vouchers = 16
-	maxRoots = 8
+	// rootSamples is how many files are asked whether a path is the content's root.
+	rootSamples = 16
+	maxRoots    = 8
 )
 
 // A layout is how the user's path holds the content at one time.
@@ -32,8 +32,8 @@ type layout struct {
 	renamedRoot string
 
 	// These are costlier, and found when they are first needed.
-	vouched atomic.Pointer[bool]
-	parts   atomic.Pointer[[]*disk.Parts]
+	isRoot atomic.Pointer[bool]
+	parts  atomic.Pointer[[]*disk.Parts]
 }
 
 // A root is a directory from which the paths of the content may count.
@@ -42,12 +42,12 @@ type root struct {
 	match source.Match
 }
 
-func (f *Finder) layoutFor(look disk.Look) (*layout, error) {
-	if l := f.layout.Load(); l != nil && look.Accepts(l.made, layoutLifetime) {
+func (f *Finder) layoutFor(lookup disk.Lookup) (*layout, error) {
+	if l := f.layout.Load(); l != nil && lookup.Accepts(l.made, layoutLifetime) {
 		return l, nil
 	}
 	l := &layout{made: time.Now()}
-	s := &seeker{Finder: f, look: look}
+	s := &collector{Finder: f, lookup: lookup}
 	if state, err := s.stat(f.path); err == nil && state.IsDir() {
 		s.findRoots(l)
 	} else if l.file = f.path; err != nil {
@@ -60,7 +60,7 @@ func (f *Finder) layoutFor(look disk.Look) (*layout, error) {
 	return l, nil
 }
 
-func (s *seeker) findRoots(l *layout) {
+func (s *collector) findRoots(l *layout) {
 	for _, tail := range s.hints.tails() {
 		if base := join(s.path, tail); tail == "." || s.isDir(base) {
 			l.bases = append(l.bases, base)
@@ -96,34 +96,34 @@ func (s *seeker) findRoots(l *layout) {
 }
 
 // ownRoot says what files count as that lie directly under the user's path.
-func (s *seeker) ownRoot(l *layout) (r root, trustsAnySize bool) {
+func (s *collector) ownRoot(l *layout) (r root, trustsAnySize bool) {
 	// Beside a directory with the torrent's name they are namesakes, unless the content
 	// itself has such a directory.
 	if len(l.roots) > 0 && !s.holdsOwnName() {
 		return root{s.path, source.Guess}, false
 	}
-	vouched := l.vouched.Load()
-	if vouched == nil {
-		if vouched = new(s.isVouchedFor()); s.stalled == nil {
-			l.vouched.Store(vouched)
+	isRoot := l.isRoot.Load()
+	if isRoot == nil {
+		if isRoot = new(s.looksLikeRoot()); s.stalled == nil {
+			l.isRoot.Store(isRoot)
 		}
 	}
-	return root{s.path, source.Sure}, *vouched
+	return root{s.path, source.Sure}, *isRoot
 }
 
-func (s *seeker) holdsOwnName() bool {
+func (s *collector) holdsOwnName() bool {
 	entry, found := s.torrent.Root().Lookup(s.torrent.Name)
 	return found && entry.NumChildren() > 0
 }
 
-// isVouchedFor reports whether the user's path has the name of the content's root, or a
+// looksLikeRoot reports whether the user's path has the name of the content's root, or a
 // file of the content with the right size.
-func (s *seeker) isVouchedFor() bool {
+func (s *collector) looksLikeRoot() bool {
 	if own := Skeleton(path.Base(s.path)); own == Skeleton(s.torrent.Name) || s.hints.Root != "" && own == Skeleton(s.hints.Root) {
 		return true
 	}
-	for file := range sample(s.torrent, vouchers) {
-		sub := &seeker{Finder: s.Finder, look: s.look}
+	for file := range sample(s.torrent, rootSamples) {
+		sub := &collector{Finder: s.Finder, lookup: s.lookup}
 		sub.under(root{s.path, source.Sure}, file)
 		if s.note(sub.stalled); sub.hasRightSize(file) {
 			return true
@@ -148,7 +148,7 @@ func sample(t *meta.Torrent, count int) iter.Seq[meta.File] {
 }
 
 // partFiles finds clients' part files, which lie in the content's root or beside it.
-func (s *seeker) partFiles(l *layout) []*disk.Parts {
+func (s *collector) partFiles(l *layout) []*disk.Parts {
 	if s.torrent.NumFiles() == 1 {
 		return nil
 	} else if known := l.parts.Load(); known != nil {
@@ -157,18 +157,18 @@ func (s *seeker) partFiles(l *layout) []*disk.Parts {
 	dirs := slices.Clone(l.bases)
 	for _, r := range append(slices.Clone(l.roots), root{dir: s.path}) {
 		dirs = append(dirs, r.dir, path.Dir(r.dir))
-		if resolved, err := s.area.RealPath(s.look, r.dir); s.note(err) {
+		if resolved, err := s.area.RealPath(s.lookup, r.dir); s.note(err) {
 			dirs = append(dirs, path.Dir(resolved))
 		}
 	}
 	var found []*disk.Parts
 	for _, dir := range inOrder(dirs) {
 		for _, name := range disk.PartFileNames(s.torrent) {
-			file, err := s.area.Content(s.look, join(dir, name))
+			file, err := s.area.Content(s.lookup, join(dir, name))
 			if !s.note(err) || slices.ContainsFunc(found, func(p *disk.Parts) bool { return p.File.Identity == file.Identity }) {
 				continue
 			}
-			if parts, err := s.Finder.partFiles.Open(s.look, file); s.note(err) {
+			if parts, err := s.Finder.partFiles.Open(s.lookup, file); s.note(err) {
 				found = append(found, parts)
 			}
 		}
@@ -180,20 +180,20 @@ func (s *seeker) partFiles(l *layout) []*disk.Parts {
 }
 
 // note remembers an inconclusive error, and reports whether there was no error at all.
-func (s *seeker) note(err error) bool {
-	if s.stalled == nil && stall.Inconclusive(s.look, err) {
+func (s *collector) note(err error) bool {
+	if s.stalled == nil && stall.Inconclusive(s.lookup, err) {
 		s.stalled = err
 	}
 	return err == nil
 }
 
-func (s *seeker) stat(path string) (disk.File, error) {
-	state, err := s.area.Stat(s.look, path)
+func (s *collector) stat(path string) (disk.File, error) {
+	state, err := s.area.Stat(s.lookup, path)
 	s.note(err)
 	return state, err
 }
 
-func (s *seeker) isDir(path string) bool {
+func (s *collector) isDir(path string) bool {
 	state, err := s.stat(path)
 	return err == nil && state.IsDir()
 }

@@ -41,24 +41,24 @@ func (l *Listings) known(path string) *listing {
 }
 
 // of returns the names in a directory. It fails only inconclusively.
-func (l *Listings) of(look disk.Look, area *disk.Area, path string) (*names, error) {
+func (l *Listings) of(lookup disk.Lookup, area *disk.Area, path string) (*names, error) {
 	known := l.known(path)
-	if known != nil && look.Accepts(known.checked, 0) {
+	if known != nil && lookup.Accepts(known.checked, 0) {
 		return known.names, nil
 	}
 	start := time.Now()
-	state, err := area.Stat(look, path)
-	if stall.Inconclusive(look, err) {
+	state, err := area.Stat(lookup, path)
+	if stall.Inconclusive(lookup, err) {
 		return nil, err
 	}
 	fresh := &listing{state: state, listed: start, checked: start}
 	switch {
 	case err != nil || !state.IsDir():
-	case known != nil && known.names != nil && known.stands(look, state):
+	case known != nil && known.names != nil && known.stands(lookup, state):
 		*fresh = *known
 		fresh.checked = start
 	default:
-		entries, err := area.ReadDir(look, path)
+		entries, err := area.ReadDir(lookup, path)
 		if err != nil {
 			return nil, err
 		}
@@ -68,9 +68,9 @@ func (l *Listings) of(look disk.Look, area *disk.Area, path string) (*names, err
 	return fresh.names, nil
 }
 
-func (known *listing) stands(look disk.Look, state disk.File) bool {
+func (known *listing) stands(lookup disk.Lookup, state disk.File) bool {
 	unchanged := known.state == state && known.listed.Sub(state.Changed()).Abs() > coarsestClock
-	return unchanged || look.Accepts(known.listed, relistShare*known.cost)
+	return unchanged || lookup.Accepts(known.listed, relistShare*known.cost)
 }
 
 // weight counts a huge directory as only so much, or it would evict its own parents and
@@ -94,13 +94,13 @@ func (l *Listings) remember(path string, fresh *listing) {
 	l.directories[path] = fresh
 }
 
-// denies reports whether listings that this look has made show that a path isn't there.
+// denies reports whether listings that this lookup has made show that a path isn't there.
 // That spares a call for each file of a download that is absent.
-func (l *Listings) denies(look disk.Look, dir, relative string) bool {
+func (l *Listings) denies(lookup disk.Lookup, dir, relative string) bool {
 	for name := range strings.SplitSeq(relative, "/") {
 		known := l.known(dir)
 		switch {
-		case known == nil || !look.Accepts(known.listed, 0):
+		case known == nil || !lookup.Accepts(known.listed, 0):
 			return false
 		case known.names == nil:
 			return true

@@ -79,10 +79,10 @@ func TestAnExactLookSeesWhatWasJustWritten(t *testing.T) {
 	area, dir := disk.New(false).Area(""), t.TempDir()
 	for _, name := range []string{"a", "b", "c"} {
 		fixture.Check(t, os.WriteFile(dir+"/"+name, nil, 0o644))
-		look := disk.Look{Context: t.Context(), Since: time.Now(), Exact: true}
-		fixture.Same(t, "denied before listing", listings.denies(look, dir, name), false)
-		names, err := listings.of(look, area, dir)
+		lookup := disk.Lookup{Context: t.Context(), Since: time.Now(), Exact: true}
+		fixture.Same(t, "denied before listing", listings.denies(lookup, dir, name), false)
+		names, err := listings.of(lookup, area, dir)
 		fixture.Check(t, err)
-		fixture.Same(t, "listed, and another denied", []bool{names.has(name), listings.denies(look, dir, "z/z")}, []bool{true, true})
+		fixture.Same(t, "listed, and another denied", []bool{names.has(name), listings.denies(lookup, dir, "z/z")}, []bool{true, true})
 	}
 }

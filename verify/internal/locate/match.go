@@ -14,28 +14,28 @@ import (
 // maxLoose bounds the loose matches that are followed at each level.
 const maxLoose = 8
 
-// A seeker gathers the copies of one file. Names on disk come only from cleaned paths and
+// A collector gathers the copies of one file. Names on disk come only from cleaned paths and
 // from listings, so no spelling in the torrent can lead elsewhere.
-type seeker struct {
+type collector struct {
 	*Finder
-	look  disk.Look
-	quick bool // wants just one file, of the exact name and size
+	lookup disk.Lookup
+	quick  bool // wants just one file, of the exact name and size
 
 	found             []source.Copy
 	rank              int32
 	stalled, unusable error
 }
 
-func (s *seeker) satisfied() bool { return s.quick && len(s.found) > 0 || s.stalled != nil }
+func (s *collector) satisfied() bool { return s.quick && len(s.found) > 0 || s.stalled != nil }
 
-func sizeOf(c source.Copy) int64 { return c.Source.(disk.File).Size }
+func sizeOf(c source.Copy) int64 { return c.Location.(disk.File).Size }
 
-func (s *seeker) hasRightSize(file meta.File) bool {
+func (s *collector) hasRightSize(file meta.File) bool {
 	return slices.ContainsFunc(s.found, func(c source.Copy) bool { return sizeOf(c) == file.Size() })
 }
 
 // at looks for a file that is known to have been renamed to a relative path.
-func (s *seeker) at(base, relative string, file meta.File) {
+func (s *collector) at(base, relative string, file meta.File) {
 	defer s.nextRank()
 	if s.exact(root{base, source.Sure}, relative, file); !s.quick {
 		s.loose(root{join(base, path.Dir(relative)), source.Sure}, []string{path.Base(relative)}, file, func(string, int64) bool { return false })
@@ -43,7 +43,7 @@ func (s *seeker) at(base, relative string, file meta.File) {
 }
 
 // under looks for a file below a root.
-func (s *seeker) under(r root, file meta.File) {
+func (s *collector) under(r root, file meta.File) {
 	defer s.nextRank()
 	if s.exact(r, file.Path(), file); s.quick {
 		return
@@ -60,10 +60,10 @@ func (s *seeker) under(r root, file meta.File) {
 }
 
 // nextRank leaves a rank for twins after each.
-func (s *seeker) nextRank() { s.rank = min(s.rank+2, MaxRank-4) }
+func (s *collector) nextRank() { s.rank = min(s.rank+2, MaxRank-4) }
 
-func (s *seeker) exact(r root, relative string, file meta.File) {
-	if !s.listings.denies(s.look, r.dir, relative) {
+func (s *collector) exact(r root, relative string, file meta.File) {
+	if !s.listings.denies(s.lookup, r.dir, relative) {
 		if found, ok := s.content(join(r.dir, relative)); ok && (!s.quick || found.Size == file.Size()) {
 			s.add(found, r.match, false, file)
 		}
@@ -71,7 +71,7 @@ func (s *seeker) exact(r root, relative string, file meta.File) {
 }
 
 // loose looks in a directory for a name's other spellings, and its twins.
-func (s *seeker) loose(dir root, spellings []string, file meta.File, taken func(name string, size int64) bool) {
+func (s *collector) loose(dir root, spellings []string, file meta.File, taken func(name string, size int64) bool) {
 	listed := s.list(dir.dir)
 	if listed == nil {
 		return
@@ -98,36 +98,36 @@ func (s *seeker) loose(dir root, spellings []string, file meta.File, taken func(
 	}
 }
 
-func (s *seeker) add(found disk.File, match source.Match, twin bool, file meta.File) {
+func (s *collector) add(found disk.File, match source.Match, twin bool, file meta.File) {
 	if slices.ContainsFunc(s.found, func(c source.Copy) bool { return c.Name() == found.Path }) {
 		return
 	}
 	if match == source.Likely && found.Size != file.Size() {
 		match = source.Guess
 	}
-	c := source.Copy{Source: found, Rank: s.rank, Match: match, Twin: twin}
+	c := source.Copy{Location: found, Rank: s.rank, Match: match, Twin: twin}
 	if twin {
 		c.Rank++
 	}
 	s.found = append(s.found, c)
 }
 
-func (s *seeker) content(path string) (disk.File, bool) {
-	found, err := s.area.Content(s.look, path)
+func (s *collector) content(path string) (disk.File, bool) {
+	found, err := s.area.Content(s.lookup, path)
 	if !s.note(err) && s.unusable == nil && !disk.IsAbsence(err) {
 		s.unusable = err
 	}
 	return found, err == nil
 }
 
-func (s *seeker) list(dir string) *names {
-	listed, err := s.listings.of(s.look, s.area, dir)
+func (s *collector) list(dir string) *names {
+	listed, err := s.listings.of(s.lookup, s.area, dir)
 	s.note(err)
 	return listed
 }
 
 // directories yields the names in dir that may stand for a directory of the torrent.
-func (s *seeker) directories(dir string, entry meta.Entry) iter.Seq2[string, source.Match] {
+func (s *collector) directories(dir string, entry meta.Entry) iter.Seq2[string, source.Match] {
 	return func(yield func(string, source.Match) bool) {
 		listed := s.list(dir)
 		if listed == nil {
@@ -148,7 +148,7 @@ func (s *seeker) directories(dir string, entry meta.Entry) iter.Seq2[string, sou
 
 // directoriesFor returns the paths that may stand for a directory. Two of the torrent's
 // directories may share one, as on a disk that ignores case.
-func (s *seeker) directoriesFor(r root, dir meta.Entry) (found []root) {
+func (s *collector) directoriesFor(r root, dir meta.Entry) (found []root) {
 	if dir.ID() == 0 {
 		return []root{r}
 	}
@@ -162,7 +162,7 @@ func (s *seeker) directoriesFor(r root, dir meta.Entry) (found []root) {
 
 // belongsToAnother reports whether a name on disk is exactly that of another of the
 // torrent's files, finished or not.
-func (s *seeker) belongsToAnother(entry meta.Entry, dir, name string) bool {
+func (s *collector) belongsToAnother(entry meta.Entry, dir, name string) bool {
 	holder, found := s.torrent.Lookup(dir)
 	if !found {
 		holder = entry.Parent() // under another spelling

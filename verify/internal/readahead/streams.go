@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/loader"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
@@ -44,7 +44,7 @@ type Stream struct {
 	began, used time.Time
 
 	batches []batch // set going, and not yet passed by the reader
-	turn    *check.Turn
+	turn    *hashing.Turn
 	ctx     context.Context // of the batches
 	cancel  context.CancelFunc
 }
@@ -59,7 +59,7 @@ func (s *Stream) drop() {
 	s.batches, s.turn, s.ctx, s.cancel = nil, nil, nil, nil
 }
 
-// Streams are those of one engine. The zero value is ready.
+// Streams are those of one pool. The zero value is ready.
 type Streams struct {
 	mu     sync.Mutex
 	all    []*Stream

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/lanes"
 	"github.com/torrentfs/torrentfs/verify/internal/loader"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
@@ -13,7 +13,7 @@ import (
 
 // Sizes here are in blocks.
 const (
-	mib = 1 << 20 / check.BlockSize
+	mib = 1 << 20 / hashing.BlockSize
 	// minBatch makes a batch of small pieces worth its goroutine and its reads.
 	minBatch = 2 * mib
 	// cachedWindow is small, so that a stream cycles through memory that stays in the CPU's cache.
@@ -33,18 +33,18 @@ type batch struct{ first, end, blocks int }
 
 // sizes returns how much to have loading ahead of a stream, and how much of that in one batch.
 func (s *Stream) sizes(piece meta.Piece, pace source.Pace, share int) (window, ideal int) {
-	size := check.Blocks(piece.Length)
+	size := hashing.Blocks(piece.Length)
 	ideal = max(minBatch, size)
 	// One v2 piece fills the lanes with its leaves, but SHA-1 needs a piece for each.
 	if pace.FillsLanes() && piece.Leaves == 0 {
 		ideal = max(minBatch, lanes.Width*size)
 	}
-	earned := max(windowGrowth*check.Blocks(s.bytes), min(size, diskWindow))
+	earned := max(windowGrowth*hashing.Blocks(s.bytes), min(size, diskWindow))
 	switch pace {
 	case source.Cached:
 		window = min(share, earned, max(cachedWindow, 3*ideal))
 	case source.Network:
-		lead := float64(check.Blocks(s.bytes)) * networkLead.Seconds() / max(time.Since(s.began), time.Millisecond).Seconds()
+		lead := float64(hashing.Blocks(s.bytes)) * networkLead.Seconds() / max(time.Since(s.began), time.Millisecond).Seconds()
 		window = min(share, earned, max(2*size, mib, int(min(lead, networkWindow))))
 		ideal = min(networkRequest, window/8)
 	default:
@@ -67,7 +67,7 @@ func (t *Streams) Extend(s *Stream) {
 		}
 		b := batch{first: next, end: next}
 		for ; b.end < torrent.NumPieces(); b.end++ {
-			size := check.Blocks(torrent.Piece(b.end).Length)
+			size := hashing.Blocks(torrent.Piece(b.end).Length)
 			if b.blocks+size > target {
 				break
 			}
@@ -77,7 +77,7 @@ func (t *Streams) Extend(s *Stream) {
 			s.ctx, s.cancel = context.WithCancel(l.Life.Context())
 		}
 		turn := s.turn.Next()
-		if !l.Ahead(s.ctx, loader.Guess{First: b.first, End: b.end, Blocks: b.blocks, Opened: s.reader.Opened, Stream: s.id, Turn: turn}) {
+		if !l.Ahead(s.ctx, loader.Prefetch{First: b.first, End: b.end, Blocks: b.blocks, Opened: s.reader.Opened, Stream: s.id, Turn: turn}) {
 			return
 		}
 		s.turn, s.batches, next, ahead = turn, append(s.batches, b), b.end, ahead+b.blocks

@@ -12,28 +12,28 @@ import (
 
 	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/choose"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
 
 // A Rig is a chooser and what it stands on.
 type Rig struct {
 	*choose.Chooser
-	Disk   *disk.Disk
-	Engine *check.Engine
+	Disk *disk.Disk
+	Pool *hashing.Pool
 }
 
 // New returns a rig for copies of a torrent. The network may be nil.
 func New(tb testing.TB, made *fixture.Torrent, network *choose.Network, dirs ...string) Rig {
 	tb.Helper()
 	t := fixture.Parse(tb, made)
-	d, engine, hashed, table := disk.New(false), check.NewEngine(2), new(atomic.Int64), states.NewTable(t, network.First())
-	found := copies.New(copies.NewShared(d, engine).Places(t, copies.Where{Dirs: dirs}, hashed))
+	d, pool, hashed, table := disk.New(false), hashing.NewPool(2), new(atomic.Int64), states.NewTable(t, network.First())
+	found := copies.New(copies.NewShared(d, pool).Places(t, copies.Where{Dirs: dirs}, hashed))
 	found.Watch(table)
-	return Rig{choose.New(choose.Options{Torrent: t, Copies: found, States: table, Log: &states.Log{}, Network: network, Hashed: hashed}), d, engine}
+	return Rig{choose.New(choose.Options{Torrent: t, Copies: found, States: table, Log: &states.Log{}, Network: network, Hashed: hashed}), d, pool}
 }
 
 // A Server is a remote copy in memory.

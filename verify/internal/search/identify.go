@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
@@ -20,8 +20,8 @@ const (
 	damagedPasses = 64
 )
 
-// memory is what a search has learnt. It refers to files by value, never to an index.
-type memory struct {
+// findings is what a search has learnt. It refers to files by value, never to an index.
+type findings struct {
 	fingerprint uint64 // of the latest index
 	budget      int64
 	probed      map[meta.File]probed
@@ -32,14 +32,14 @@ type memory struct {
 }
 
 type probed struct {
-	fingerprint      uint64 // of the group
-	thorough, spoken bool
+	fingerprint         uint64 // of the group
+	thorough, decidable bool
 }
 
 type solved struct {
-	at       time.Time
-	lifetime time.Duration
-	spoken   bool
+	at        time.Time
+	lifetime  time.Duration
+	decidable bool
 }
 
 // A probeKey is a range of files of one size, hashed one way. In v2, and in padded
@@ -55,106 +55,106 @@ type probe struct {
 	next        int
 }
 
-// A hunt is one call's use of a search and an index.
-type hunt struct {
+// A query is one call's use of a search and an index.
+type query struct {
 	*Search
-	*memory
-	look  disk.Look
-	index *index
-	probe check.Probe
+	*findings
+	lookup disk.Lookup
+	index  *index
+	probe  hashing.Probe
 }
 
-func (s *Search) newHunt(look disk.Look, x *index) hunt {
-	m := &s.memory
+func (s *Search) newQuery(lookup disk.Lookup, x *index) query {
+	m := &s.findings
 	if m.probed == nil {
 		m.probed, m.probes, m.claimed = map[meta.File]probed{}, map[probeKey]*probe{}, map[string]bool{}
 	}
 	if m.solved == nil || m.fingerprint != x.fingerprint {
 		m.fingerprint, m.budget, m.solved, m.skipped = x.fingerprint, s.Budget, map[int]solved{}, map[int64]int{}
 	}
-	return hunt{s, m, look, x, check.Probe{Worker: &check.Worker{Engine: s.Engine, Context: look}, Torrent: s.torrent, Hashed: s.Hashed}}
+	return query{s, m, lookup, x, hashing.Probe{Worker: &hashing.Worker{Pool: s.Pool, Context: lookup}, Torrent: s.torrent, Hashed: s.Hashed}}
 }
 
 // identify looks for a file, and reports whether any hash could judge the candidates.
-func (h hunt) identify(f meta.File, thorough bool) (spoken bool) {
-	spoken = h.byOwnPieces(f, thorough)
+func (q query) identify(f meta.File, thorough bool) (decidable bool) {
+	decidable = q.byOwnPieces(f, thorough)
 	first, end := f.Pieces()
 	for _, piece := range slices.Compact([]int{first, end - 1}) {
-		if len(h.known(h.look, f)) == 0 {
-			spoken = h.bySharedPiece(piece) || spoken
+		if len(q.known(q.lookup, f)) == 0 {
+			decidable = q.bySharedPiece(piece) || decidable
 		}
 	}
-	return spoken
+	return decidable
 }
 
-func (h hunt) claim(f meta.File, path string) {
-	if known := h.pathsOf(f); !slices.Contains(known, path) && len(known) <= maxGuesses {
-		h.found.Store(f, append(slices.Clone(known), path))
+func (q query) claim(f meta.File, path string) {
+	if known := q.pathsOf(f); !slices.Contains(known, path) && len(known) <= maxGuesses {
+		q.found.Store(f, append(slices.Clone(known), path))
 	}
-	h.claimed[path] = true
+	q.claimed[path] = true
 }
 
 // byOwnPieces identifies a file by the pieces that it shares with no other.
-func (h hunt) byOwnPieces(f meta.File, thorough bool) (spoken bool) {
-	g := h.index.sized(f.Size())
-	before, again := h.probed[f]
+func (q query) byOwnPieces(f meta.File, thorough bool) (decidable bool) {
+	g := q.index.sized(f.Size())
+	before, again := q.probed[f]
 	if len(g.files) == 0 || again && before.fingerprint == g.fingerprint && (before.thorough || !thorough) {
-		return before.spoken
+		return before.decidable
 	}
 	if again && before.fingerprint != g.fingerprint {
-		h.found.Delete(f)
+		q.found.Delete(f)
 	}
-	defer func() { h.probed[f] = probed{g.fingerprint, thorough, spoken} }()
-	if first, _ := f.Pieces(); !check.HasHash(h.torrent.Piece(first)) {
-		h.try(f, probeKey{size: f.Size(), length: f.Size()}, f.PiecesRoot(), false, func(c source.Copy) ([]byte, error) {
-			_, root, err := h.probe.Layer(f, c, nil)
+	defer func() { q.probed[f] = probed{g.fingerprint, thorough, decidable} }()
+	if first, _ := f.Pieces(); !hashing.HasHash(q.torrent.Piece(first)) {
+		q.try(f, probeKey{size: f.Size(), length: f.Size()}, f.PiecesRoot(), false, func(c source.Copy) ([]byte, error) {
+			_, root, err := q.probe.Layer(f, c, nil)
 			return root, err
 		})
 		return true
 	}
-	for piece, span := range check.OwnPieces(h.torrent, f, f.Size()) {
-		spoken = true
+	for piece, span := range hashing.OwnPieces(q.torrent, f, f.Size()) {
+		decidable = true
 		key := probeKey{f.Size(), span.Offset, f.Offset() + span.Offset - piece.Offset, piece.Length}
-		digest := func(c source.Copy) ([]byte, error) { return h.probe.Digest(piece, span, c) }
+		digest := func(c source.Copy) ([]byte, error) { return q.probe.Digest(piece, span, c) }
 		// A piece of zeros would match any file that is only allocated, so it settles nothing.
-		if h.try(f, key, check.HashOf(piece), thorough, digest) && !bytes.Equal(check.HashOf(piece), h.probe.ZeroDigest(piece)) {
+		if q.try(f, key, hashing.HashOf(piece), thorough, digest) && !bytes.Equal(hashing.HashOf(piece), q.probe.ZeroDigest(piece)) {
 			break
 		}
 	}
-	return spoken
+	return decidable
 }
 
 // try hashes candidates until one gives the wanted digest, or, if thorough, some more.
-func (h hunt) try(f meta.File, key probeKey, want []byte, thorough bool, digest func(source.Copy) ([]byte, error)) (found bool) {
-	g, p := h.index.sized(f.Size()), h.probes[key]
+func (q query) try(f meta.File, key probeKey, want []byte, thorough bool, digest func(source.Copy) ([]byte, error)) (found bool) {
+	g, p := q.index.sized(f.Size()), q.probes[key]
 	if p == nil || len(p.digests) > 2*len(g.files) { // most are of files as they once were
 		p = &probe{digests: map[disk.File]string{}}
-		h.probes[key] = p
+		q.probes[key] = p
 	}
 	if p.byDigest == nil || p.fingerprint != g.fingerprint {
 		p.byDigest, p.fingerprint, p.next = map[string][]disk.File{}, g.fingerprint, 0
 	}
-	likely, spares := append(g.namesakes(f), h.unclaimed(f, 1)...), 0
+	likely, spares := append(g.namesakes(f), q.unclaimed(f, 1)...), 0
 	if thorough {
 		spares = maxSpares
 	}
-	for h.look.Err() == nil {
+	for q.lookup.Err() == nil {
 		if len(p.byDigest[string(want)]) > 0 {
 			if spares--; spares < 0 {
 				break
 			}
 		}
 		if len(likely) == 0 {
-			if p.next == len(g.files) || h.budget <= 0 {
+			if p.next == len(g.files) || q.budget <= 0 {
 				break
 			}
-			likely, p.next, h.budget = g.files[p.next:][:1], p.next+1, h.budget-max(key.length, check.BlockSize)
+			likely, p.next, q.budget = g.files[p.next:][:1], p.next+1, q.budget-max(key.length, hashing.BlockSize)
 		}
 		next := likely[0]
 		likely = likely[1:]
 		sum, hashed := p.digests[next]
 		if !hashed {
-			computed, err := digest(source.Copy{Source: next})
+			computed, err := digest(source.Copy{Location: next})
 			if err != nil {
 				continue
 			}
@@ -166,7 +166,7 @@ func (h hunt) try(f meta.File, key probeKey, want []byte, thorough bool, digest 
 		}
 	}
 	for _, match := range p.byDigest[string(want)] {
-		h.claim(f, match.Path)
+		q.claim(f, match.Path)
 		found = true
 	}
 	return found
@@ -174,18 +174,18 @@ func (h hunt) try(f meta.File, key probeKey, want []byte, thorough bool, digest 
 
 // unclaimed returns the first files of f's size that no other file has been found in.
 // Renaming often keeps the order, which makes the very first the likeliest.
-func (h hunt) unclaimed(f meta.File, count int) (files []disk.File) {
+func (q query) unclaimed(f meta.File, count int) (files []disk.File) {
 	size := f.Size()
-	all := h.index.sized(size).files
-	for h.skipped[size] < len(all) && h.claimed[all[h.skipped[size]].Path] {
-		h.skipped[size]++
+	all := q.index.sized(size).files
+	for q.skipped[size] < len(all) && q.claimed[all[q.skipped[size]].Path] {
+		q.skipped[size]++
 	}
-	all = all[h.skipped[size]:]
+	all = all[q.skipped[size]:]
 	if len(all) > maxRanked {
 		all = all[:min(len(all), 4*count)]
 	}
 	for _, c := range all {
-		if !h.claimed[c.Path] {
+		if !q.claimed[c.Path] {
 			files = append(files, c)
 		}
 	}
@@ -193,44 +193,44 @@ func (h hunt) unclaimed(f meta.File, count int) (files []disk.File) {
 }
 
 // bySharedPiece identifies all the files of a piece together.
-func (h hunt) bySharedPiece(index int) (spoken bool) {
-	piece := h.torrent.Piece(index)
-	if before, again := h.solved[index]; piece.Leaves > 0 || again && h.look.Accepts(before.at, before.lifetime) {
-		return before.spoken
+func (q query) bySharedPiece(index int) (decidable bool) {
+	piece := q.torrent.Piece(index)
+	if before, again := q.solved[index]; piece.Leaves > 0 || again && q.lookup.Accepts(before.at, before.lifetime) {
+		return before.decidable
 	}
 	began := time.Now()
-	defer func() { h.solved[index] = solved{began, max(indexLifetime, walkShare*time.Since(began)), spoken} }()
-	var choices []check.Choice
-	budget := min(max(h.budget, 0), damagedPasses*max(piece.Length, 256<<10))
-	for span := range h.torrent.Spans(piece) {
-		candidates, named := h.candidates(span.File)
-		choice := check.ChoiceOf(piece, span, candidates)
+	defer func() { q.solved[index] = solved{began, max(indexLifetime, walkShare*time.Since(began)), decidable} }()
+	var choices []hashing.Choice
+	budget := min(max(q.budget, 0), damagedPasses*max(piece.Length, 256<<10))
+	for span := range q.torrent.Spans(piece) {
+		candidates, named := q.candidates(span.File)
+		choice := hashing.ChoiceOf(piece, span, candidates)
 		if len(choice.Parts) == 0 {
 			return false
 		}
 		if choices = append(choices, choice); !named {
-			budget = max(h.budget, 0)
+			budget = max(q.budget, 0)
 		}
 	}
 	if len(choices) < 2 {
 		return true
 	}
-	plan, spent, _ := h.probe.Combine(piece, choices, budget)
-	h.budget -= spent
+	plan, spent, _ := q.probe.Combine(piece, choices, budget)
+	q.budget -= spent
 	for _, part := range plan {
-		if part.IsFile() && !h.isNamed(h.look, part.Span.File, part.Name()) {
-			h.claim(part.Span.File, part.Name())
+		if part.IsFile() && !q.isNamed(q.lookup, part.Span.File, part.Name()) {
+			q.claim(part.Span.File, part.Name())
 		}
 	}
 	return true
 }
 
 // candidates returns what may hold a file, likeliest first, and whether its name finds it.
-func (h hunt) candidates(f meta.File) (copies []source.Copy, named bool) {
-	copies = append(h.Named(h.look, f), h.edges(h.look, h.index, f)...)
+func (q query) candidates(f meta.File) (copies []source.Copy, named bool) {
+	copies = append(q.Named(q.lookup, f), q.edges(q.lookup, q.index, f)...)
 	named = slices.ContainsFunc(copies, func(c source.Copy) bool { return c.HoldsAll(f) })
-	h.byOwnPieces(f, false)
-	if known := h.known(h.look, f); len(known) > 0 {
+	q.byOwnPieces(f, false)
+	if known := q.known(q.lookup, f); len(known) > 0 {
 		return append(known, copies...), true
 	}
 	seen := map[string]bool{}
@@ -238,13 +238,13 @@ func (h hunt) candidates(f meta.File) (copies []source.Copy, named bool) {
 		seen[c.Name()] = true
 	}
 	// Claimed files come last: the torrent may list the same bytes twice.
-	g, count := h.index.sized(f.Size()), maxCandidates
+	g, count := q.index.sized(f.Size()), maxCandidates
 	if named {
 		count = maxNamesakes
 	}
-	for _, c := range slices.Concat(g.namesakes(f), h.unclaimed(f, count), g.files[:min(len(g.files), maxNamesakes)]) {
+	for _, c := range slices.Concat(g.namesakes(f), q.unclaimed(f, count), g.files[:min(len(g.files), maxNamesakes)]) {
 		if !seen[c.Path] {
-			seen[c.Path], copies = true, append(copies, source.Copy{Source: c})
+			seen[c.Path], copies = true, append(copies, source.Copy{Location: c})
 		}
 	}
 	return copies, named

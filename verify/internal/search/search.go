@@ -7,8 +7,8 @@ import (
 	"sync/atomic"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 )
@@ -19,11 +19,11 @@ const maxGuesses = 4
 // Options are what a search needs.
 type Options struct {
 	Tree      *Tree
-	Engine    *check.Engine
+	Pool      *hashing.Pool
 	PartFiles *disk.PartFiles
 	Hashed    *atomic.Int64
 	// Named gives the copies that a file's name finds.
-	Named func(disk.Look, meta.File) []source.Copy
+	Named func(disk.Lookup, meta.File) []source.Copy
 	// Budget is how many bytes may be hashed on wrong guesses before only the likeliest
 	// candidates are tried. It is renewed when the files change.
 	Budget int64
@@ -37,7 +37,7 @@ type Search struct {
 	found   sync.Map // meta.File: []string, so that known files don't wait for a search
 
 	searching stall.Lock
-	memory    memory
+	findings  findings
 }
 
 // New returns a search. It does nothing until it is asked.
@@ -46,24 +46,24 @@ func New(options Options) *Search {
 }
 
 // Quick returns a file that some of the entry's hashes identify, and the part files that
-// hold its edges. It fails only when the look's context ends.
-func (s *Search) Quick(look disk.Look, f meta.File) ([]source.Copy, error) {
-	if known := s.known(look, f); len(known) > 0 {
+// hold its edges. It fails only when the lookup's context ends.
+func (s *Search) Quick(lookup disk.Lookup, f meta.File) ([]source.Copy, error) {
+	if known := s.known(lookup, f); len(known) > 0 {
 		return known[:1], nil
 	}
-	return s.find(look, f, false)
+	return s.find(lookup, f, false)
 }
 
 // Thorough is Quick for a file that is damaged, so it goes on to other candidates.
-func (s *Search) Thorough(look disk.Look, f meta.File) ([]source.Copy, error) {
-	return s.find(look, f, true)
+func (s *Search) Thorough(lookup disk.Lookup, f meta.File) ([]source.Copy, error) {
+	return s.find(lookup, f, true)
 }
 
 // known returns the files that were identified before, if they are still there.
-func (s *Search) known(look disk.Look, f meta.File) (copies []source.Copy) {
+func (s *Search) known(lookup disk.Lookup, f meta.File) (copies []source.Copy) {
 	for _, path := range s.pathsOf(f) {
-		if file, err := s.Tree.disk.Area("").Content(look, path); err == nil && file.Size == f.Size() {
-			copies = append(copies, source.Copy{Source: file, Rank: int32(len(copies))})
+		if file, err := s.Tree.disk.Area("").Content(lookup, path); err == nil && file.Size == f.Size() {
+			copies = append(copies, source.Copy{Location: file, Rank: int32(len(copies))})
 		}
 	}
 	return copies
@@ -75,42 +75,42 @@ func (s *Search) pathsOf(f meta.File) []string {
 	return known
 }
 
-func (s *Search) find(look disk.Look, f meta.File, thorough bool) ([]source.Copy, error) {
-	x, err := s.Tree.index(look)
+func (s *Search) find(lookup disk.Lookup, f meta.File, thorough bool) ([]source.Copy, error) {
+	x, err := s.Tree.index(lookup)
 	if err != nil {
 		return nil, err
 	}
 	g := x.sized(f.Size())
-	if s.offersNothingNew(look, f, g) {
-		return s.edges(look, x, f), nil
+	if s.offersNothingNew(lookup, f, g) {
+		return s.edges(lookup, x, f), nil
 	}
-	if err := s.searching.Lock(look); err != nil {
+	if err := s.searching.Lock(lookup); err != nil {
 		return nil, err
 	}
 	defer s.searching.Unlock()
-	h := s.newHunt(look, x)
-	spoken := h.identify(f, thorough)
-	if look.Err() != nil {
-		s.memory = memory{} // it may have taken the interruption for an answer
-		return nil, look.Err()
+	q := s.newQuery(lookup, x)
+	decidable := q.identify(f, thorough)
+	if lookup.Err() != nil {
+		s.findings = findings{} // it may have taken the interruption for an answer
+		return nil, lookup.Err()
 	}
-	copies := s.known(look, f)
+	copies := s.known(lookup, f)
 	offer := func(file disk.File, match source.Match) {
 		if slices.ContainsFunc(copies, func(c source.Copy) bool { return c.Name() == file.Path }) {
 			return
 		}
-		if file, err := s.Tree.disk.Area("").Content(look, file.Path); err == nil {
-			copies = append(copies, source.Copy{Source: file, Rank: int32(len(copies)), Match: match})
+		if file, err := s.Tree.disk.Area("").Content(lookup, file.Path); err == nil {
+			copies = append(copies, source.Copy{Location: file, Rank: int32(len(copies)), Match: match})
 		}
 	}
 	namesakes := g.namesakes(f)
 	// Where no hash can speak, as when a neighbour is absent, a lone file with both the
 	// name and the size is probably the one, moved.
-	if len(copies) == 0 && !spoken && len(namesakes) == 1 && !s.memory.claimed[namesakes[0].Path] {
+	if len(copies) == 0 && !decidable && len(namesakes) == 1 && !s.findings.claimed[namesakes[0].Path] {
 		offer(namesakes[0], source.Likely)
 	}
 	// A damaged copy may have a twin that is good elsewhere.
-	if thorough && (len(copies) > 0 || len(s.Named(look, f)) > 0) {
+	if thorough && (len(copies) > 0 || len(s.Named(lookup, f)) > 0) {
 		if len(g.files) <= 1+maxGuesses {
 			namesakes = g.files
 		}
@@ -118,28 +118,28 @@ func (s *Search) find(look disk.Look, f meta.File, thorough bool) ([]source.Copy
 			offer(other, source.Guess)
 		}
 	}
-	return append(copies, s.edges(look, x, f)...), nil
+	return append(copies, s.edges(lookup, x, f)...), nil
 }
 
-func (s *Search) offersNothingNew(look disk.Look, f meta.File, g *group) bool {
+func (s *Search) offersNothingNew(lookup disk.Lookup, f meta.File, g *group) bool {
 	return len(g.files) == 0 || len(g.files) <= maxGuesses && !slices.ContainsFunc(g.files, func(file disk.File) bool {
-		return !s.isNamed(look, f, file.Path)
+		return !s.isNamed(lookup, f, file.Path)
 	})
 }
 
-func (s *Search) isNamed(look disk.Look, f meta.File, path string) bool {
-	return slices.ContainsFunc(s.Named(look, f), func(c source.Copy) bool { return c.Match == source.Sure && c.Name() == path })
+func (s *Search) isNamed(lookup disk.Lookup, f meta.File, path string) bool {
+	return slices.ContainsFunc(s.Named(lookup, f), func(c source.Copy) bool { return c.Match == source.Sure && c.Name() == path })
 }
 
 // edges returns the part files that hold some of a file.
-func (s *Search) edges(look disk.Look, x *index, f meta.File) (copies []source.Copy) {
+func (s *Search) edges(lookup disk.Lookup, x *index, f meta.File) (copies []source.Copy) {
 	if len(x.partFiles) == 0 {
 		return nil
 	}
 	for _, name := range disk.PartFileNames(s.torrent) {
 		for _, file := range x.partFiles[name] {
-			if parts, err := s.PartFiles.Open(look, file); err == nil && parts.HoldsAnEdgeOf(f) {
-				copies = append(copies, source.Copy{Source: parts})
+			if parts, err := s.PartFiles.Open(lookup, file); err == nil && parts.HoldsAnEdgeOf(f) {
+				copies = append(copies, source.Copy{Location: parts})
 			}
 		}
 	}

@@ -10,8 +10,8 @@ import (
 
 	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
@@ -21,8 +21,8 @@ func newSearch(t *testing.T, made *fixture.Torrent, tree *Tree) *Search {
 	t.Helper()
 	torrent := fixture.Parse(t, made)
 	return New(Options{
-		Tree: tree, Engine: check.NewEngine(1), PartFiles: &disk.PartFiles{Torrent: torrent}, Hashed: new(atomic.Int64), Budget: 1 << 30,
-		Named: func(disk.Look, meta.File) []source.Copy { return nil },
+		Tree: tree, Pool: hashing.NewPool(1), PartFiles: &disk.PartFiles{Torrent: torrent}, Hashed: new(atomic.Int64), Budget: 1 << 30,
+		Named: func(disk.Lookup, meta.File) []source.Copy { return nil },
 	})
 }
 
@@ -72,10 +72,10 @@ func TestAPartFileAnywhereHelpsToIdentify(t *testing.T) {
 }
 
 func TestTorrentsShareOneWalk(t *testing.T) {
-	trees, dir, look := Trees{Disk: disk.New(false)}, t.TempDir(), disk.Now(t.Context())
+	trees, dir, lookup := Trees{Disk: disk.New(false)}, t.TempDir(), disk.Now(t.Context())
 	for i := range 5 {
 		s := newSearch(t, fixture.Single(fixture.V1, "one", leaf, fixture.Noise(100+i, 0)), trees.Under([]string{dir}))
-		_, err := s.Quick(look, s.torrent.File(0))
+		_, err := s.Quick(lookup, s.torrent.File(0))
 		fixture.Check(t, err)
 	}
 	fixture.Same(t, "listings", trees.Disk.Listings.Load(), 1)
@@ -87,7 +87,7 @@ func TestStraysLeaveOutClaimedFilesAndStayInProportion(t *testing.T) {
 	for i := range 1100 {
 		fixture.Put(t, fmt.Sprint(root, "/z/", i), []byte{1})
 	}
-	x, err := Strays(disk.New(false), s.torrent, func(disk.Look) []string { return []string{root} }).index(disk.Now(t.Context()))
+	x, err := Strays(disk.New(false), s.torrent, func(disk.Lookup) []string { return []string{root} }).index(disk.Now(t.Context()))
 	fixture.Check(t, err)
 	if own, others := len(x.sized(100).files), len(x.sized(1).files); own > 0 || others < 1000 || others == 1100 {
 		t.Errorf("%d of its own files, and %d others", own, others)

@@ -28,7 +28,7 @@ const (
 // A Tree is files to search among. It walks them again when it is asked and they are stale.
 type Tree struct {
 	disk    *disk.Disk
-	roots   func(disk.Look) []string
+	roots   func(disk.Lookup) []string
 	torrent *meta.Torrent // unless nil, the roots are its own, and its files are left out
 
 	walking stall.Lock
@@ -42,7 +42,7 @@ type walked struct {
 }
 
 // Strays returns the files in a torrent's roots that none of its entries is named for.
-func Strays(d *disk.Disk, t *meta.Torrent, roots func(disk.Look) []string) *Tree {
+func Strays(d *disk.Disk, t *meta.Torrent, roots func(disk.Lookup) []string) *Tree {
 	return &Tree{disk: d, roots: roots, torrent: t, walking: stall.NewLock()}
 }
 
@@ -54,32 +54,32 @@ type Trees struct {
 
 // Under returns all the files under some paths.
 func (x *Trees) Under(paths []string) *Tree {
-	tree, _ := x.trees.LoadOrStore(strings.Join(paths, "\x00"), Strays(x.Disk, nil, func(disk.Look) []string { return paths }))
+	tree, _ := x.trees.LoadOrStore(strings.Join(paths, "\x00"), Strays(x.Disk, nil, func(disk.Lookup) []string { return paths }))
 	return tree.(*Tree)
 }
 
-func (t *Tree) recent(look disk.Look) *index {
-	if w := t.latest.Load(); w != nil && look.Accepts(w.began, w.lifetime) {
+func (t *Tree) recent(lookup disk.Lookup) *index {
+	if w := t.latest.Load(); w != nil && lookup.Accepts(w.began, w.lifetime) {
 		return w.index
 	}
 	return nil
 }
 
-// index fails only when the look's context ends. What does not answer is left out.
-func (t *Tree) index(look disk.Look) (*index, error) {
-	if x := t.recent(look); x != nil {
+// index fails only when the lookup's context ends. What does not answer is left out.
+func (t *Tree) index(lookup disk.Lookup) (*index, error) {
+	if x := t.recent(lookup); x != nil {
 		return x, nil
 	}
-	if err := t.walking.Lock(look); err != nil {
+	if err := t.walking.Lock(lookup); err != nil {
 		return nil, err
 	}
 	defer t.walking.Unlock()
-	if x := t.recent(look); x != nil {
+	if x := t.recent(lookup); x != nil {
 		return x, nil
 	}
-	began, x := time.Now(), t.walk(look)
-	if look.Err() != nil {
-		return nil, look.Err()
+	began, x := time.Now(), t.walk(lookup)
+	if lookup.Err() != nil {
+		return nil, lookup.Err()
 	}
 	t.latest.Store(&walked{x, began, max(indexLifetime, walkShare*time.Since(began))})
 	return x, nil
@@ -87,13 +87,13 @@ func (t *Tree) index(look disk.Look) (*index, error) {
 
 type walker struct {
 	*Tree
-	look    disk.Look
+	lookup  disk.Lookup
 	found   *index
 	visited map[disk.Identity]bool
 	links   []step // followed last, so that files are known by their real paths
 	left    int    // entries
-	// contested are the sizes at which a file with one entry's name may be another's.
-	contested map[int64]bool
+	// ambiguous are the sizes at which a file with one entry's name may be another's.
+	ambiguous map[int64]bool
 }
 
 // A step is a path to visit.
@@ -103,13 +103,13 @@ type step struct {
 	entry *meta.Entry // that has this name, if any
 }
 
-func (t *Tree) walk(look disk.Look) *index {
-	w := walker{Tree: t, look: look, found: &index{}, visited: map[disk.Identity]bool{}, left: math.MaxInt}
+func (t *Tree) walk(lookup disk.Lookup) *index {
+	w := walker{Tree: t, lookup: lookup, found: &index{}, visited: map[disk.Identity]bool{}, left: math.MaxInt}
 	var top *meta.Entry
 	if t.torrent != nil {
-		top, w.contested = new(t.torrent.Root()), contestedSizes(t.torrent)
+		top, w.ambiguous = new(t.torrent.Root()), ambiguousSizes(t.torrent)
 	}
-	roots := t.roots(look)
+	roots := t.roots(lookup)
 	for _, root := range roots {
 		if top != nil {
 			w.left = 4*t.torrent.NumFiles() + 1000
@@ -119,9 +119,9 @@ func (t *Tree) walk(look disk.Look) *index {
 	// A link to a directory above is a loop too, by way of everything beside the data.
 	for i := 0; len(w.links) > 0 && i < len(roots); i++ {
 		area := t.disk.Area(roots[i])
-		for dir, err := area.RealPath(look, roots[i]); err == nil && dir != "/"; {
+		for dir, err := area.RealPath(lookup, roots[i]); err == nil && dir != "/"; {
 			dir = path.Dir(dir)
-			if above, err := area.Stat(look, dir); err == nil {
+			if above, err := area.Stat(lookup, dir); err == nil {
 				w.visited[above.Identity] = true
 			}
 		}
@@ -132,9 +132,9 @@ func (t *Tree) walk(look disk.Look) *index {
 	return w.found
 }
 
-// contestedSizes returns the sizes of the files whose paths had to be made up, as after a
+// ambiguousSizes returns the sizes of the files whose paths had to be made up, as after a
 // clash. Each client does that in its own way.
-func contestedSizes(t *meta.Torrent) map[int64]bool {
+func ambiguousSizes(t *meta.Torrent) map[int64]bool {
 	sizes := map[int64]bool{}
 	for i := 0; i < t.NumFiles() && t.NumFiles() <= maxMeasured; i++ {
 		for entry := t.File(i).Entry(); entry.ID() != 0; entry = entry.Parent() {
@@ -152,11 +152,11 @@ func (w *walker) visit(s step) {
 	if s.entry != nil {
 		owner, owned = s.entry.File()
 	}
-	if w.left--; w.left < 0 || w.look.Err() != nil || owned && w.torrent.NumFiles() > maxMeasured {
+	if w.left--; w.left < 0 || w.lookup.Err() != nil || owned && w.torrent.NumFiles() > maxMeasured {
 		return
 	}
-	f, err := s.area.Stat(w.look, s.path)
-	if err != nil || w.visited[f.Identity] || owned && f.Size == owner.Size() && !w.contested[f.Size] {
+	f, err := s.area.Stat(w.lookup, s.path)
+	if err != nil || w.visited[f.Identity] || owned && f.Size == owner.Size() && !w.ambiguous[f.Size] {
 		return
 	}
 	if w.visited[f.Identity] = true; !f.IsDir() {
@@ -165,7 +165,7 @@ func (w *walker) visit(s step) {
 		}
 		return
 	}
-	entries, _ := s.area.ReadDir(w.look, s.path)
+	entries, _ := s.area.ReadDir(w.lookup, s.path)
 	for _, entry := range entries {
 		child := step{area: s.area, path: path.Join(s.path, entry.Name())}
 		if s.entry != nil {

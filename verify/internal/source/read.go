@@ -5,8 +5,8 @@ import (
 	"sync"
 )
 
-// A Manner is what a source should know about a reader.
-type Manner struct {
+// A ReadOptions is what a source should know about a reader.
+type ReadOptions struct {
 	// Stream is shared by reads that follow each other. It is 0 for those that stand alone.
 	Stream uint64
 	// Awaited, unless nil, is closed once somebody waits for the bytes.
@@ -26,7 +26,7 @@ var Urgent = func() <-chan struct{} {
 // delivers a copy for as long as the read is not finished. So one that hangs holds none
 // of the reader's memory, and one that wakes up late can't change bytes that were hashed.
 type Read struct {
-	Manner
+	ReadOptions
 	Context        context.Context
 	Offset, Length int64
 
@@ -40,8 +40,8 @@ type Read struct {
 }
 
 // NewRead returns a read that fills the buffers in turn. It keeps the outer slice.
-func NewRead(ctx context.Context, manner Manner, buffers [][]byte, offset int64) *Read {
-	r := &Read{Manner: manner, Context: ctx, Offset: offset, buffers: buffers, done: make(chan struct{})}
+func NewRead(ctx context.Context, options ReadOptions, buffers [][]byte, offset int64) *Read {
+	r := &Read{ReadOptions: options, Context: ctx, Offset: offset, buffers: buffers, done: make(chan struct{})}
 	for _, buffer := range buffers {
 		r.Length += int64(len(buffer))
 	}

@@ -10,7 +10,7 @@ import (
 func TestAWorkerThatWakesUpLateChangesNothing(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	memory := []byte("......")
-	read := NewRead(ctx, Manner{}, [][]byte{memory[:2], memory[2:]}, 0)
+	read := NewRead(ctx, ReadOptions{}, [][]byte{memory[:2], memory[2:]}, 0)
 	fixture.Same(t, "wanted", read.Deliver([]byte("abc")), true)
 	cancel()
 	filled, err := read.Wait()

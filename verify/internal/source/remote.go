@@ -75,14 +75,14 @@ type RemoteFile struct {
 }
 
 var _ interface {
-	Source
+	Location
 	Reader
 } = RemoteFile{}
 
-// Name implements Source.
+// Name implements Location.
 func (f RemoteFile) Name() string { return f.Remote.origin.Name(f.File) }
 
-// Place implements Source.
+// Place implements Location.
 func (RemoteFile) Place(span meta.Span) (int64, bool) { return span.Offset, true }
 
 // ReadNow implements Reader.

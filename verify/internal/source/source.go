@@ -8,9 +8,9 @@ import (
 	"github.com/torrentfs/torrentfs/meta"
 )
 
-// A Source may hold bytes of a torrent's files. Sources are comparable, and one that is
+// A Location may hold bytes of a torrent's files. Sources are comparable, and one that is
 // found again unchanged equals its earlier self. Each is a Reader or a Mapper.
-type Source interface {
+type Location interface {
 	// Name says where it is, for people.
 	Name() string
 	// Place returns the offset of a span in the source, if all of it is there.
@@ -42,7 +42,7 @@ type Mapper interface {
 }
 
 // Resolve is [Mapper.Map] for any source.
-func Resolve(s Source, offset int64) (in Reader, at, length int64) {
+func Resolve(s Location, offset int64) (in Reader, at, length int64) {
 	if mapper, ok := s.(Mapper); ok {
 		return mapper.Map(offset)
 	}
@@ -82,7 +82,7 @@ const (
 
 // A Copy is a source of one file.
 type Copy struct {
-	Source
+	Location
 	// Rank orders copies. Those of one rank lie together, as under one root.
 	Rank  int32
 	Match Match
@@ -94,13 +94,13 @@ type Copy struct {
 
 // IsFile reports whether c stands for the file, and not just for its edges as a part file does.
 func (c Copy) IsFile() bool {
-	_, scattered := c.Source.(Mapper)
+	_, scattered := c.Location.(Mapper)
 	return !scattered
 }
 
 // IsRemote reports whether c is on the network.
 func (c Copy) IsRemote() bool {
-	_, remote := c.Source.(RemoteFile)
+	_, remote := c.Location.(RemoteFile)
 	return remote
 }
 

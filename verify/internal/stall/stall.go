@@ -9,9 +9,9 @@ import (
 	"time"
 )
 
-// Patience is how long one call to a disk may take. A lookup and a read that both stall
+// Timeout is how long one call to a disk may take. A lookup and a read that both stall
 // still leave time to serve from another copy within 5 s.
-const Patience = 1500 * time.Millisecond
+const Timeout = 1500 * time.Millisecond
 
 const retryEvery = 100 * time.Millisecond
 
@@ -53,7 +53,7 @@ func Insist(ctx context.Context) context.Context {
 }
 
 // Retry repeats attempt for as long as it stalls, or, unless limit is 0, until one stall
-// has lasted that long. Patience doubles each time that it runs out, so a copy that is
+// has lasted that long. Timeout doubles each time that it runs out, so a copy that is
 // only very slow is read in the end.
 func Retry(ctx context.Context, limit time.Duration, attempt func(context.Context) error) error {
 	for patient := ctx; ; {

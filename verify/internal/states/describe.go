@@ -95,9 +95,9 @@ func (s *Snapshot) sourceOf(f meta.File, found *copies.Found, suppliers []source
 	case there || f.Size() == 0:
 		return best, there
 	case details.remote != nil:
-		return source.Copy{Source: source.RemoteFile{Remote: details.remote, File: f}}, true
+		return source.Copy{Location: source.RemoteFile{Remote: details.remote, File: f}}, true
 	case s.remote != nil && details.readError == nil:
-		return source.Copy{Source: source.RemoteFile{Remote: s.remote, File: f}}, true
+		return source.Copy{Location: source.RemoteFile{Remote: s.remote, File: f}}, true
 	}
 	return best, false
 }
@@ -154,7 +154,7 @@ func (s *Snapshot) whyUnverifiable(piece int) error {
 	if s.pieces[piece] == Corrupt {
 		trouble = "has the wrong size"
 	}
-	return fmt.Errorf("it shares a piece with %q, which %s", s.culprits[piece][0].Path(), trouble)
+	return fmt.Errorf("it shares a piece with %q, which %s", s.filesAtFault[piece][0].Path(), trouble)
 }
 
 // stateIn returns the state that one of its pieces gives a file.
@@ -163,8 +163,8 @@ func (s *Snapshot) stateIn(f meta.File, piece int) State {
 	if state == Good || state == Unchecked {
 		return state
 	}
-	if culprits := s.culprits[piece]; culprits != nil {
-		if _, own := slices.BinarySearchFunc(culprits, f, func(a, b meta.File) int { return a.Index() - b.Index() }); !own {
+	if filesAtFault := s.filesAtFault[piece]; filesAtFault != nil {
+		if _, own := slices.BinarySearchFunc(filesAtFault, f, func(a, b meta.File) int { return a.Index() - b.Index() }); !own {
 			return Unverifiable
 		}
 	}

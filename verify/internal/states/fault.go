@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 )
 
 // The reasons that content can't be had. An error matches just one.
@@ -39,7 +39,7 @@ func (r *Refusal) Unwrap() error { return r.Err }
 // A Fault is why a piece failed.
 type Fault struct {
 	// Lacks are in the torrent's order. There are none if the piece is corrupt.
-	Lacks []check.Lack
+	Lacks []hashing.Lack
 	// Blamed, unless nil, is the one file of a corrupt piece that has the wrong size.
 	Blamed *meta.File
 	// Unfetched, unless nil, is why the network could not replace a corrupt piece.
@@ -49,7 +49,7 @@ type Fault struct {
 // Refusal tells the fault from the side of one of the piece's files.
 func (f *Fault) Refusal(file meta.File, piece int) *Refusal {
 	err := ErrMismatch
-	switch own := slices.IndexFunc(f.Lacks, func(l check.Lack) bool { return l.File == file }); {
+	switch own := slices.IndexFunc(f.Lacks, func(l hashing.Lack) bool { return l.File == file }); {
 	case own >= 0:
 		err = fmt.Errorf("%w: %w", ErrMissing, f.Lacks[own].Why)
 	case len(f.Lacks) > 0:
@@ -62,8 +62,8 @@ func (f *Fault) Refusal(file meta.File, piece int) *Refusal {
 	return &Refusal{piece, err}
 }
 
-// culprits returns the files at fault, or nil if all are alike.
-func (f *Fault) culprits(spans int) (files []meta.File) {
+// filesAtFault returns the files at fault, or nil if all are alike.
+func (f *Fault) filesAtFault(spans int) (files []meta.File) {
 	if f.Blamed != nil {
 		return []meta.File{*f.Blamed}
 	}

@@ -50,7 +50,7 @@ func (l *Log) Refused(file meta.File, bad *Refusal) {
 	l.mu.Lock()
 	isNew := !slices.Contains(l.pieces[bad.Piece], seen)
 	if isNew {
-		l.pieces = roomy(l.pieces)
+		l.pieces = bounded(l.pieces)
 		l.pieces[bad.Piece] = append(l.pieces[bad.Piece], seen)
 		l.keep(Entry{time.Now().UTC(), file.Path(), new(bad.Piece), bad.Err.Error()})
 	}
@@ -73,7 +73,7 @@ func (l *Log) Opened(file meta.File, err error, excess int64) {
 	if remark == "" {
 		delete(l.files, file)
 	} else if isNew {
-		l.files = roomy(l.files)
+		l.files = bounded(l.files)
 		if l.files[file] = remark; err != nil {
 			l.keep(Entry{time.Now().UTC(), file.Path(), nil, remark})
 		}
@@ -88,7 +88,7 @@ func (l *Log) Opened(file meta.File, err error, excess int64) {
 	}
 }
 
-func roomy[K comparable, V any](remembered map[K]V) map[K]V {
+func bounded[K comparable, V any](remembered map[K]V) map[K]V {
 	if remembered == nil || len(remembered) >= maxRemembered {
 		return map[K]V{}
 	}

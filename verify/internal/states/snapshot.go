@@ -27,10 +27,10 @@ type Snapshot struct {
 	hasDirs bool
 	remote  *source.Remote
 
-	pieces   []State
-	culprits map[int][]meta.File // of the bad pieces in which not all files are alike
-	files    []file
-	details  map[int]details // of the few files that have any
+	pieces       []State
+	filesAtFault map[int][]meta.File // of the bad pieces in which not all files are alike
+	files        []file
+	details      map[int]details // of the few files that have any
 }
 
 type file struct {
@@ -78,7 +78,7 @@ func (s *Snapshot) suppliers(f meta.File) []source.Copy {
 func (s *Snapshot) setSuppliers(f meta.File, suppliers []source.Copy) {
 	entry := &s.files[f.Index()]
 	if entry.supplier = 0; len(suppliers) == 1 && entry.found != nil {
-		if i := entry.found.Index(suppliers[0].Source); i >= 0 && i < 255 {
+		if i := entry.found.Index(suppliers[0].Location); i >= 0 && i < 255 {
 			entry.supplier, suppliers = uint8(i+1), nil
 		}
 	}
@@ -87,7 +87,7 @@ func (s *Snapshot) setSuppliers(f meta.File, suppliers []source.Copy) {
 
 func (s *Snapshot) addSupplier(f meta.File, c source.Copy) {
 	known := s.suppliers(f)
-	if !slices.ContainsFunc(known, func(other source.Copy) bool { return other.Source == c.Source }) {
+	if !slices.ContainsFunc(known, func(other source.Copy) bool { return other.Location == c.Location }) {
 		s.setSuppliers(f, append(slices.Clip(known), c))
 	}
 }

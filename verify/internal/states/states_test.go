@@ -7,24 +7,24 @@ import (
 
 	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
 // twoFiles returns a table for files that share their one piece, and have been found.
-func twoFiles(t *testing.T) (*Table, []Basis, check.Plan) {
+func twoFiles(t *testing.T) (*Table, []Basis, hashing.Plan) {
 	t.Helper()
 	torrent, err := meta.Parse(fixture.New(fixture.V1, "t", fixture.Leaf, fixture.NoiseFiles(100, "a", "b")...).Bytes())
 	fixture.Check(t, err)
 	table := NewTable(torrent, nil)
 	table.SetHasDirs(true)
 	var bases []Basis
-	var plan check.Plan
+	var plan hashing.Plan
 	for f := range torrent.Files() {
 		bases = append(bases, Basis{f, foundAt(f.Path())})
-		plan = append(plan, check.Part{Copy: bases[f.Index()].Found.Copies[0], Span: source.Whole(f)})
+		plan = append(plan, hashing.Part{Copy: bases[f.Index()].Found.Copies[0], Span: source.Whole(f)})
 		table.Found(f, bases[f.Index()].Found)
 	}
 	return table, bases, plan
@@ -33,7 +33,7 @@ func twoFiles(t *testing.T) (*Table, []Basis, check.Plan) {
 func foundAt(paths ...string) *copies.Found {
 	found := &copies.Found{}
 	for _, path := range paths {
-		found.Copies = append(found.Copies, source.Copy{Source: disk.File{Path: path, Size: 100}})
+		found.Copies = append(found.Copies, source.Copy{Location: disk.File{Path: path, Size: 100}})
 	}
 	return found
 }
@@ -64,11 +64,11 @@ func TestAFaultIsToldFromEachFilesSideAndHeldUntilAChange(t *testing.T) {
 	}{
 		{&Fault{}, []State{Corrupt, Corrupt}, []error{ErrCorrupt, ErrCorrupt}},
 		{&Fault{Blamed: &b}, []State{Unverifiable, Corrupt}, []error{ErrUnverifiable, ErrCorrupt}},
-		{&Fault{Lacks: []check.Lack{{File: a, Why: check.ErrZeros}}}, []State{Incomplete, Unverifiable}, []error{ErrMissing, ErrUnverifiable}},
+		{&Fault{Lacks: []hashing.Lack{{File: a, Why: hashing.ErrZeros}}}, []State{Incomplete, Unverifiable}, []error{ErrMissing, ErrUnverifiable}},
 	} {
 		table.Bad(0, c.fault, bases)
 		table.Hold(0, c.fault)
-		minEpoch, held := table.Standing(0, 0)
+		minEpoch, held := table.CacheRule(0, 0)
 		fixture.Same(t, "standing", minEpoch == math.MaxUint64 && held == c.fault, true)
 		for i, f := range []meta.File{a, b} {
 			fixture.Same(t, f.Path(), []any{table.Describe(f).State, errors.Is(c.fault.Refusal(f, 0), c.errs[i])}, []any{c.states[i], true})
@@ -76,7 +76,7 @@ func TestAFaultIsToldFromEachFilesSideAndHeldUntilAChange(t *testing.T) {
 	}
 	before := table.Snapshot()
 	table.Found(a, foundAt("a", "new"))
-	_, held := table.Standing(0, 0)
+	_, held := table.CacheRule(0, 0)
 	fixture.Same(t, "after a change", []any{held == nil, table.Piece(0), before.Piece(0)}, []any{true, Unchecked, Missing})
 }
 

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
@@ -55,7 +55,7 @@ func (t *Table) ready() *Snapshot {
 	s := &t.now
 	if s.files == nil {
 		s.pieces, s.files = make([]State, s.Torrent.NumPieces()), make([]file, s.Torrent.NumFiles())
-		s.culprits, s.details, t.recent = map[int][]meta.File{}, map[int]details{}, map[int]recentFault{}
+		s.filesAtFault, s.details, t.recent = map[int][]meta.File{}, map[int]details{}, map[int]recentFault{}
 	}
 	return s
 }
@@ -71,7 +71,7 @@ func (t *Table) Found(f meta.File, found *copies.Found) {
 	}
 	// A copy that does not answer has not changed for that.
 	goodStands := found.Stalled != nil || !slices.ContainsFunc(suppliers, func(c source.Copy) bool {
-		return !c.IsRemote() && found.Index(c.Source) < 0
+		return !c.IsRemote() && found.Index(c.Location) < 0
 	})
 	if !goodStands {
 		suppliers = nil
@@ -100,24 +100,24 @@ func (t *Table) withdraw(f meta.File, piece int) {
 	}
 }
 
-func (t *Table) set(piece int, state State, culprits []meta.File) {
+func (t *Table) set(piece int, state State, filesAtFault []meta.File) {
 	s := &t.now
 	if old := s.pieces[piece]; old == Missing || old == Corrupt {
-		delete(s.culprits, piece)
+		delete(s.filesAtFault, piece)
 		delete(t.recent, piece)
 	}
-	if s.pieces[piece] = state; culprits != nil {
-		s.culprits[piece] = culprits
+	if s.pieces[piece] = state; filesAtFault != nil {
+		s.filesAtFault[piece] = filesAtFault
 	}
 }
 
 // Good records that a plan matched, unless its copies have changed since.
-func (t *Table) Good(piece int, plan check.Plan) {
+func (t *Table) Good(piece int, plan hashing.Plan) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s := t.ready()
 	for _, part := range plan {
-		if found := s.files[part.Span.File.Index()].found; !part.IsRemote() && (found == nil || found.Index(part.Source) < 0) {
+		if found := s.files[part.Span.File.Index()].found; !part.IsRemote() && (found == nil || found.Index(part.Location) < 0) {
 			return
 		}
 	}
@@ -150,15 +150,15 @@ func (t *Table) Bad(piece int, fault *Fault, bases []Basis) {
 		t.set(piece, Unchecked, nil)
 		return
 	case len(fault.Lacks) == 0:
-		t.set(piece, Corrupt, fault.culprits(len(bases)))
+		t.set(piece, Corrupt, fault.filesAtFault(len(bases)))
 	default:
-		t.set(piece, Missing, fault.culprits(len(bases)))
+		t.set(piece, Missing, fault.filesAtFault(len(bases)))
 	}
 	for i := 0; fault.Unfetched != nil && i < len(bases); i++ {
 		s.edit(bases[i].File, func(d *details) { d.unfetched = fault.Unfetched })
 	}
 	for _, lack := range fault.Lacks {
-		if !errors.Is(lack.Why, check.ErrNowhere) && !errors.Is(lack.Why, check.ErrZeros) {
+		if !errors.Is(lack.Why, hashing.ErrNowhere) && !errors.Is(lack.Why, hashing.ErrZeros) {
 			s.edit(lack.File, func(d *details) { d.readError = lack.Why })
 		}
 	}
@@ -217,12 +217,12 @@ func (t *Table) Opened(f meta.File) (epoch uint64, changed bool) {
 	return t.epoch, changed
 }
 
-// Standing returns a piece's fault if it is being held. It also says how recent the
+// CacheRule returns a piece's fault if it is being held. It also says how recent the
 // piece's cached blocks and proof must be for a file that was opened in an epoch. They are
 // right whatever their age, but passing them over is what makes the state follow the disk.
 // A file that was open before a change keeps using them, so streaming from a running
 // download doesn't start over at each write.
-func (t *Table) Standing(piece int, opened uint64) (minEpoch uint64, held *Fault) {
+func (t *Table) CacheRule(piece int, opened uint64) (minEpoch uint64, held *Fault) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	switch t.now.Piece(piece) {
@@ -252,14 +252,14 @@ func (t *Table) Describe(f meta.File) Description {
 	return t.now.Describe(f)
 }
 
-// Awaited returns a file that each of f's edges lacks, which may have arrived since.
-func (t *Table) Awaited(f meta.File) (neighbours []meta.File) {
+// LackingNeighbours returns a file that each of f's edges lacks, which may have arrived since.
+func (t *Table) LackingNeighbours(f meta.File) (neighbours []meta.File) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	first, end := f.Pieces()
 	for _, piece := range []int{first, end - 1} {
-		if culprits := t.now.culprits[piece]; len(culprits) > 0 {
-			neighbours = append(neighbours, culprits[0])
+		if filesAtFault := t.now.filesAtFault[piece]; len(filesAtFault) > 0 {
+			neighbours = append(neighbours, filesAtFault[0])
 		}
 	}
 	return neighbours
@@ -270,6 +270,6 @@ func (t *Table) Snapshot() *Snapshot {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s := t.now
-	s.pieces, s.files, s.culprits, s.details = slices.Clone(s.pieces), slices.Clone(s.files), maps.Clone(s.culprits), maps.Clone(s.details)
+	s.pieces, s.files, s.filesAtFault, s.details = slices.Clone(s.pieces), slices.Clone(s.files), maps.Clone(s.filesAtFault), maps.Clone(s.details)
 	return &s
 }

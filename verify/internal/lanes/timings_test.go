@@ -6,16 +6,16 @@ import (
 )
 
 func TestTheContestFollowsTheFasterKernel(t *testing.T) {
-	var c contest
+	var c timings
 	for _, faster := range []int{0, 1, 0} {
 		var runs [2]int
 		for range 100 * retryEvery {
-			entrant, took := c.next(), 60*time.Microsecond
-			if entrant == faster {
+			choice, took := c.next(), 60*time.Microsecond
+			if choice == faster {
 				took = 45 * time.Microsecond
 			}
-			c.record(entrant, 128<<10, took)
-			runs[entrant]++
+			c.record(choice, 128<<10, took)
+			runs[choice]++
 		}
 		if runs[faster] < 5*runs[1-faster] {
 			t.Errorf("runs %v, with %d the faster", runs, faster)

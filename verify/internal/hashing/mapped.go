@@ -1,4 +1,4 @@
-package check
+package hashing
 
 import (
 	"runtime/debug"
@@ -9,16 +9,16 @@ import (
 // minView is the least that is cheaper to map than to copy.
 const minView = 1 << 20
 
-// Judge is Run without the copying, for items that keep no bytes and are one run of a file, of
+// RunMapped is Run without the copying, for items that keep no bytes and are one run of a file, of
 // at most limit bytes, in memory. It reports false if they are not, and they must then be run.
-func (w *Worker) Judge(limit int64, items ...*Item) (judged bool) {
+func (w *Worker) RunMapped(limit int64, items ...*Item) (judged bool) {
 	var length int64
 	for _, it := range items {
 		if len(it.Plan) != 1 || len(it.Keep) > 0 {
 			return false
 		}
 		part, first := &it.Plan[0], &items[0].Plan[0]
-		if part.Hole || part.Span.Length != it.Piece.Length || part.Source != first.Source || part.From != first.From+length {
+		if part.Hole || part.Span.Length != it.Piece.Length || part.Location != first.Location || part.From != first.From+length {
 			return false
 		}
 		length += it.Piece.Length
@@ -26,7 +26,7 @@ func (w *Worker) Judge(limit int64, items ...*Item) (judged bool) {
 	if length < minView || length > limit {
 		return false
 	}
-	viewer, ok := items[0].Plan[0].Source.(source.Viewer)
+	viewer, ok := items[0].Plan[0].Location.(source.Viewer)
 	if !ok {
 		return false
 	}

@@ -1,6 +1,6 @@
 // Package sweep checks whole torrents. Each device has one line of work, which reads in the
 // way that suits it and fills the hash lanes across torrents; the lines run side by side.
-package sweep
+package checker
 
 import (
 	"context"
@@ -9,24 +9,24 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 )
 
 // maxFetches bounds the batches that wait for the network.
 const maxFetches = 16
 
-// A Sweeper is what sweeps share with readers.
-type Sweeper struct {
-	Engine *check.Engine
+// A Checker is what checks share with readers.
+type Checker struct {
+	Pool   *hashing.Pool
 	Blocks *cache.Blocks
-	// GiveUp is how long a copy may hang before its pieces count as missing.
-	GiveUp time.Duration
+	// StallTimeout is how long a copy may hang before its pieces count as missing.
+	StallTimeout time.Duration
 
 	lastLine atomic.Uint64
 }
 
 // Start sets jobs going. Each must be waited for, even after ctx has ended.
-func (s *Sweeper) Start(ctx context.Context, jobs []*Job) {
+func (s *Checker) Start(ctx context.Context, jobs []*Job) {
 	began, progressing := time.Now(), new(sync.Mutex)
 	for _, j := range jobs {
 		j.prepare(ctx, began, progressing)
@@ -39,18 +39,18 @@ type device struct {
 	known  bool
 }
 
-func (s *Sweeper) distribute(ctx context.Context, jobs []*Job) {
+func (s *Checker) distribute(ctx context.Context, jobs []*Job) {
 	lines, fetches := map[device]*line{}, make(chan struct{}, maxFetches)
 	for _, j := range jobs {
 		if j.left.Load() == 0 {
-			j.dealtWith(s.Engine, 0)
+			j.dealtWith(s.Pool, 0)
 			continue
 		}
 		file, known := j.someFile()
 		key := device{file.Device, known}
 		if lines[key] == nil {
 			// Readers' streams count up from 1.
-			lines[key] = &line{Sweeper: s, ctx: ctx, stream: -s.lastLine.Add(1), jobs: make(chan *Job, len(jobs)), fetches: fetches}
+			lines[key] = &line{Checker: s, ctx: ctx, stream: -s.lastLine.Add(1), jobs: make(chan *Job, len(jobs)), fetches: fetches}
 			if known {
 				lines[key].sample = file
 			}

@@ -12,29 +12,29 @@ const (
 	retryEvery = 32
 )
 
-// A contest picks the faster of two kernels. That is not fixed for a CPU: AVX2 beats the SHA
+// A timings picks the faster of two kernels. That is not fixed for a CPU: AVX2 beats the SHA
 // instructions on a core of its own, and loses to them when another thread shares the core.
 // Races only lose a sample.
-type contest struct {
+type timings struct {
 	runs atomic.Uint32
 	cost [2]atomic.Int64 // picoseconds a byte, smoothed; 0 until timed
 }
 
-// next returns the entrant to run, 0 or 1.
-func (c *contest) next() (entrant int) {
+// next returns the choice to run, 0 or 1.
+func (c *timings) next() (choice int) {
 	if c.cost[1].Load() < c.cost[0].Load() {
-		entrant = 1
+		choice = 1
 	}
 	if c.runs.Add(1)%retryEvery == 0 {
-		return 1 - entrant
+		return 1 - choice
 	}
-	return entrant
+	return choice
 }
 
-func (c *contest) record(entrant, size int, took time.Duration) {
+func (c *timings) record(choice, size int, took time.Duration) {
 	cost := 1000 * took.Nanoseconds() / int64(size)
-	if old := c.cost[entrant].Load(); old > 0 {
+	if old := c.cost[choice].Load(); old > 0 {
 		cost = (7*old + min(cost, 2*old)) / 8 // a run that was preempted says little
 	}
-	c.cost[entrant].Store(cost)
+	c.cost[choice].Store(cost)
 }

@@ -1,4 +1,4 @@
-package sweep
+package checker
 
 import (
 	"context"
@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/choose"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 )
@@ -18,29 +18,29 @@ type batch struct {
 	*line
 	tasks  []task
 	pace   source.Pace
-	worker check.Worker
+	worker hashing.Worker
 
 	reserved cache.Reservation
 	blocks   []*cache.Block
 }
 
-func (l *line) newBatch(tasks []task, pace source.Pace, turn *check.Turn) *batch {
-	return &batch{line: l, tasks: tasks, pace: pace, worker: check.Worker{Engine: l.Engine, Manner: tasks[0].job.manner(l.stream), Turn: turn}}
+func (l *line) newBatch(tasks []task, pace source.Pace, turn *hashing.Turn) *batch {
+	return &batch{line: l, tasks: tasks, pace: pace, worker: hashing.Worker{Pool: l.Pool, ReadOptions: tasks[0].job.options(l.stream), Turn: turn}}
 }
 
 // reserve gets memory for work under ctx. If that has ended, the work fails before it needs any.
-func (b *batch) reserve(ctx context.Context, room *cache.Room) {
+func (b *batch) reserve(ctx context.Context, room *cache.Budget) {
 	b.worker.Context = ctx
 	all := 0
 	for _, t := range b.tasks {
-		all += check.Blocks(t.Piece.Length)
+		all += hashing.Blocks(t.Piece.Length)
 	}
 	keeps := b.tasks[0].job.Matched != nil || b.pace == source.Network
 	size := min(all, b.room(b.pace))
 	if keeps {
 		size = min(all, b.Blocks.Spare.Size())
 	} else if b.pace == source.Cached {
-		size = min(all, 2*check.HotBlocks)
+		size = min(all, 2*hashing.HotBlocks)
 	}
 	var err error
 	if b.reserved, err = room.Reserve(ctx, size); err != nil {
@@ -53,7 +53,7 @@ func (b *batch) reserve(ctx context.Context, room *cache.Room) {
 		return
 	}
 	for _, t := range b.tasks {
-		count := check.Blocks(t.Piece.Length)
+		count := hashing.Blocks(t.Piece.Length)
 		t.Keep, memory = memory[:count], memory[count:]
 	}
 }
@@ -70,16 +70,16 @@ func (b *batch) release() {
 
 // work sees the tasks to their ends, or hands them to the network.
 func (b *batch) work() {
-	if !check.HasHash(b.tasks[0].Piece) {
+	if !hashing.HasHash(b.tasks[0].Piece) {
 		b.rebuild(b.tasks[0])
 		return
 	}
 	failed := b.fromDisk()
 	for len(failed) > 0 {
 		// A request is a run of one job's pieces.
-		count, blocks := 1, check.Blocks(failed[0].Piece.Length)
+		count, blocks := 1, hashing.Blocks(failed[0].Piece.Length)
 		for ; count < len(failed) && failed[count].job == failed[0].job; count++ {
-			if blocks += check.Blocks(failed[count].Piece.Length); blocks > min(longRun, b.Blocks.Spare.Size()/2) {
+			if blocks += hashing.Blocks(failed[count].Piece.Length); blocks > min(longRun, b.Blocks.Spare.Size()/2) {
 				break
 			}
 		}
@@ -96,25 +96,25 @@ func (b *batch) work() {
 	}
 }
 
-func (b *batch) lookFor(t task) disk.Look {
-	look := t.job.look
+func (b *batch) lookFor(t task) disk.Lookup {
+	lookup := t.job.lookup
 	if stall.Factor(b.worker.Context) > 1 {
-		look.Context = b.worker.Context
+		lookup.Context = b.worker.Context
 	}
-	return look
+	return lookup
 }
 
 // fromDisk returns the tasks that are not over, and releases the memory.
 func (b *batch) fromDisk() (failed []task) {
 	defer b.release()
 	w := &b.worker
-	items := make([]*check.Item, 0, len(b.tasks))
+	items := make([]*hashing.Item, 0, len(b.tasks))
 	for _, t := range b.tasks {
 		if t.job.Chooser.Plan(w, b.lookFor(t), t.Attempt) {
 			items = append(items, &t.Item)
 		}
 	}
-	if b.pace != source.Cached || w.Manner.FromDisk || !w.Judge(int64(b.room(b.pace))*check.BlockSize, items...) {
+	if b.pace != source.Cached || w.ReadOptions.FromDisk || !w.RunMapped(int64(b.room(b.pace))*hashing.BlockSize, items...) {
 		w.Run(items...)
 	}
 	var over []task
@@ -122,7 +122,7 @@ func (b *batch) fromDisk() (failed []task) {
 		if t.Err != nil {
 			t.job.Chooser.Settle(w, b.lookFor(t), t.Attempt)
 		}
-		if t.Err != nil && t.job.look.Err() == nil && (t.Fault == nil || t.job.Chooser.Network != nil) {
+		if t.Err != nil && t.job.lookup.Err() == nil && (t.Fault == nil || t.job.Chooser.Network != nil) {
 			failed = append(failed, t)
 		} else {
 			over = append(over, t)
@@ -135,13 +135,13 @@ func (b *batch) fromDisk() (failed []task) {
 // fromNetwork returns the tasks that a copy on disk which hangs may yet serve.
 func (b *batch) fromNetwork() (stalled []task) {
 	j := b.tasks[0].job
-	b.reserve(j.look.Context, b.Blocks.Spare)
+	b.reserve(j.lookup.Context, b.Blocks.Spare)
 	defer b.release()
 	attempts, hangs := make([]*choose.Attempt, len(b.tasks)), make([]bool, len(b.tasks))
 	for i, t := range b.tasks {
 		attempts[i] = t.Attempt
 	}
-	j.Chooser.Fetch(&b.worker, choose.Fetching{Bulk: true, Done: func(w *check.Worker, a *choose.Attempt) {
+	j.Chooser.Fetch(&b.worker, choose.Fetching{Bulk: true, Done: func(w *hashing.Worker, a *choose.Attempt) {
 		i := slices.Index(attempts, a)
 		if hangs[i] = stall.Is(a.Err); !hangs[i] {
 			b.conclude(w, b.tasks[i])
@@ -160,13 +160,13 @@ func (l *line) patience() time.Duration {
 	if l.gaveUp.Load() {
 		return time.Nanosecond
 	}
-	return l.GiveUp
+	return l.StallTimeout
 }
 
 // outwait tries stalled tasks again and again, and holds no memory in between.
 func (l *line) outwait(tasks []task) {
 	for _, t := range tasks {
-		err := stall.Retry(stall.Insist(t.job.look.Context), l.patience(), func(ctx context.Context) error {
+		err := stall.Retry(stall.Insist(t.job.lookup.Context), l.patience(), func(ctx context.Context) error {
 			b := l.newBatch([]task{t}, source.Slow, nil)
 			if b.reserve(ctx, l.Blocks.All); len(b.fromDisk()) == 0 {
 				return nil
@@ -184,23 +184,23 @@ func (l *line) outwait(tasks []task) {
 }
 
 // conclude delivers, records and counts tasks that are over.
-func (l *line) conclude(w *check.Worker, tasks ...task) {
+func (l *line) conclude(w *hashing.Worker, tasks ...task) {
 	bytes, count := int64(0), 0
 	for i, t := range tasks {
 		j := t.job
-		if t.Err == nil && j.Matched != nil && j.look.Err() == nil {
+		if t.Err == nil && j.Matched != nil && j.lookup.Err() == nil {
 			if err := t.Deliver(w, j.Matched); err != nil {
 				j.fail(err)
 			} else if t.Err != nil {
 				t.GiveUp()
 			}
 		}
-		if j.look.Err() == nil {
+		if j.lookup.Err() == nil {
 			j.Chooser.Record(t.Attempt)
 		}
 		if bytes, count = bytes+t.Piece.Length, count+1; i == len(tasks)-1 || tasks[i+1].job != j {
 			j.advance(bytes)
-			j.dealtWith(l.Engine, count)
+			j.dealtWith(l.Pool, count)
 			bytes, count = 0, 0
 		}
 	}

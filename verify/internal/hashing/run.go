@@ -1,4 +1,4 @@
-package check
+package hashing
 
 import (
 	"bytes"
@@ -15,31 +15,31 @@ import (
 // still in the CPU's cache by then.
 const HotBlocks = 2 * lanes.Width
 
-// An Engine is what all hashing shares.
-type Engine struct {
+// An Pool is what all hashing shares.
+type Pool struct {
 	threads chan struct{} // held while hashing, never while reading
 
 	mu    sync.Mutex
 	zeros map[shape][]byte // digests
 }
 
-// NewEngine returns an engine that hashes on at most that many threads at once.
-func NewEngine(threads int) *Engine { return &Engine{threads: make(chan struct{}, threads)} }
+// NewPool returns an engine that hashes on at most that many threads at once.
+func NewPool(threads int) *Pool { return &Pool{threads: make(chan struct{}, threads)} }
 
 // Threads returns how many threads hash at once.
-func (e *Engine) Threads() int { return cap(e.threads) }
+func (p *Pool) Threads() int { return cap(p.threads) }
 
-func (e *Engine) hashing(work func()) {
-	e.threads <- struct{}{}
-	defer func() { <-e.threads }()
+func (p *Pool) run(work func()) {
+	p.threads <- struct{}{}
+	defer func() { <-p.threads }()
 	work()
 }
 
 // A Worker runs batches for one goroutine.
 type Worker struct {
-	Engine  *Engine
-	Context context.Context
-	Manner  source.Manner
+	Pool        *Pool
+	Context     context.Context
+	ReadOptions source.ReadOptions
 	// Scratch holds the blocks that no item keeps. Without it a little is borrowed.
 	Scratch [][]byte
 	// Turn, unless nil, is passed on once the order of the next Run's reads is settled.

@@ -1,11 +1,11 @@
-package sweep
+package checker
 
 import (
 	"context"
 	"sync/atomic"
 
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/choose"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/lanes"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
@@ -13,8 +13,8 @@ import (
 // Sizes here are in blocks.
 const (
 	// firstRun is read alone, to learn how the device is best read.
-	firstRun = 2 << 20 / check.BlockSize
-	longRun  = 8 << 20 / check.BlockSize
+	firstRun = 2 << 20 / hashing.BlockSize
+	longRun  = 8 << 20 / hashing.BlockSize
 	// maxPieces bounds a batch of tiny pieces, each of which may be a file to look for.
 	maxPieces = 16 * lanes.Width
 	// slowBatches are one being hashed, one being read, and one waiting behind that.
@@ -23,7 +23,7 @@ const (
 
 // A line works through the jobs of one device in order.
 type line struct {
-	*Sweeper
+	*Checker
 	ctx     context.Context
 	stream  uint64
 	sample  source.Reader // some file on the device; nil if the jobs have none on disk
@@ -53,13 +53,13 @@ func (l *line) pace() source.Pace {
 // width returns how many batches run at once.
 func (l *line) width(pace source.Pace) int {
 	if pace == source.Cached {
-		return l.Engine.Threads()
+		return l.Pool.Threads()
 	}
-	return max(slowBatches, l.Engine.Threads()+1)
+	return max(slowBatches, l.Pool.Threads()+1)
 }
 
 func (l *line) run() {
-	var turn *check.Turn
+	var turn *hashing.Turn
 	finished, running := make(chan struct{}, l.width(source.Slow)), 0
 	for run := firstRun; ; run = longRun {
 		for running >= l.width(l.pace()) {
@@ -92,14 +92,14 @@ func (l *line) run() {
 // contextFor returns a context that ends once the jobs of all the tasks have.
 func (l *line) contextFor(tasks []task) (context.Context, context.CancelFunc) {
 	if job := tasks[0].job; job == tasks[len(tasks)-1].job {
-		return job.look.Context, func() {}
+		return job.lookup.Context, func() {}
 	}
 	ctx, cancel := context.WithCancel(l.ctx)
 	go func() {
 		defer cancel()
 		for i := range tasks {
 			select {
-			case <-tasks[i].job.look.Done():
+			case <-tasks[i].job.lookup.Done():
 			case <-ctx.Done():
 			}
 		}
@@ -109,7 +109,7 @@ func (l *line) contextFor(tasks []task) (context.Context, context.CancelFunc) {
 
 // room returns how many blocks one batch may have.
 func (l *line) room(pace source.Pace) int {
-	return max(2*check.HotBlocks, l.Blocks.Spare.Size()/l.width(pace))
+	return max(2*hashing.HotBlocks, l.Blocks.Spare.Size()/l.width(pace))
 }
 
 // take returns the next pieces to check together: about a run of blocks, or as many as fill the lanes.
@@ -118,14 +118,14 @@ func (l *line) take(pace source.Pace, run int) (tasks []task) {
 	for len(tasks) < maxPieces && l.seek(len(tasks) == 0) {
 		j := l.job
 		piece := j.Chooser.Piece(l.next)
-		size := check.Blocks(piece.Length)
+		size := hashing.Blocks(piece.Length)
 		fitsRun := blocks+size <= min(run, room)
 		needsLane := pace.FillsLanes() && piece.Leaves == 0 && len(tasks) < l.lanesFor(len(tasks)) && (j.Matched == nil || blocks+size <= room)
-		if len(tasks) > 0 && (!fitsRun && !needsLane || !check.HasHash(piece) || !tasks[0].job.isLike(j)) {
+		if len(tasks) > 0 && (!fitsRun && !needsLane || !hashing.HasHash(piece) || !tasks[0].job.isLike(j)) {
 			break
 		}
 		t := task{j.Chooser.Attempt(piece), j, l.next + 1}
-		if !check.HasHash(piece) {
+		if !hashing.HasHash(piece) {
 			f, _ := j.Chooser.FirstFile(piece)
 			_, t.end = f.Pieces()
 			l.next = t.end
@@ -139,7 +139,7 @@ func (l *line) take(pace source.Pace, run int) (tasks []task) {
 // lanesFor returns how many pieces a batch that has some should grow to: a multiple of the
 // lanes, except that a small last job is shared among the threads.
 func (l *line) lanesFor(has int) int {
-	if pieces, threads := len(l.job.needed), l.Engine.Threads(); len(l.jobs) == 0 && pieces < lanes.Width*threads {
+	if pieces, threads := len(l.job.needed), l.Pool.Threads(); len(l.jobs) == 0 && pieces < lanes.Width*threads {
 		return (pieces + threads - 1) / threads
 	}
 	return (has + lanes.Width - 1) / lanes.Width * lanes.Width
@@ -153,10 +153,10 @@ func (j *Job) isLike(other *Job) bool {
 func (l *line) seek(wait bool) bool {
 	for {
 		for j := l.job; j != nil && l.next < len(j.needed); l.next++ {
-			if j.needed[l.next] && j.look.Err() == nil {
+			if j.needed[l.next] && j.lookup.Err() == nil {
 				return true
 			} else if j.needed[l.next] {
-				j.dealtWith(l.Engine, 1)
+				j.dealtWith(l.Pool, 1)
 			}
 		}
 		if !wait && len(l.jobs) == 0 {

@@ -1,9 +1,9 @@
-package sweep
+package checker
 
 import (
 	"context"
 
-	"github.com/torrentfs/torrentfs/verify/internal/check"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 )
@@ -26,12 +26,12 @@ func (b *batch) rebuild(t task) {
 			j.advance(bytes)
 		}
 	}
-	b.worker.Turn.Wait(j.look.Context)
+	b.worker.Turn.Wait(j.lookup.Context)
 	turn := b.worker.Turn
 	if b.worker.Turn = nil; b.pace.FillsLanes() {
 		turn.Pass()
 	}
-	err := stall.Retry(j.look.Context, b.patience(), func(ctx context.Context) (err error) {
+	err := stall.Retry(j.lookup.Context, b.patience(), func(ctx context.Context) (err error) {
 		defer b.release() // a second try borrows its scratch
 		b.worker.Context = ctx
 		_, err = j.Chooser.Rebuild(&b.worker, b.lookFor(t), f, hashed)
@@ -40,14 +40,14 @@ func (b *batch) rebuild(t task) {
 	if turn.Pass(); stall.Is(err) {
 		b.gaveUp.Store(true)
 	}
-	if j.Matched == nil || !check.HasHash(j.Chooser.Piece(t.Piece.Index)) {
+	if j.Matched == nil || !hashing.HasHash(j.Chooser.Piece(t.Piece.Index)) {
 		j.advance(left)
-		j.dealtWith(b.Engine, len(needed))
+		j.dealtWith(b.Pool, len(needed))
 		return
 	}
 	for _, i := range needed {
 		one := b.newBatch([]task{{j.Chooser.Attempt(j.Chooser.Piece(i)), j, i + 1}}, source.Slow, nil)
-		one.reserve(j.look.Context, b.Blocks.All)
+		one.reserve(j.lookup.Context, b.Blocks.All)
 		one.work()
 	}
 }

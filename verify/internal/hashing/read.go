@@ -1,4 +1,4 @@
-package check
+package hashing
 
 import (
 	"iter"
@@ -55,7 +55,7 @@ func (q *readQueue) add(r row) {
 		}
 		zeroUpTo(max(part.At, base))
 		for end := min(part.At+part.Span.Length, limit); filled < end; {
-			in, offset, together := source.Resolve(part.Source, part.From+filled-part.At)
+			in, offset, together := source.Resolve(part.Location, part.From+filled-part.At)
 			if q.end != offset || q.from != in || q.end-q.start >= in.MaxRead() {
 				q.flush()
 				q.from, q.start, q.end = in, offset, offset
@@ -77,8 +77,8 @@ func (q *readQueue) flush() {
 	w := q.worker
 	// After one miss the rest of a file is not worth asking the kernel's cache for.
 	missed := len(q.started) > 0 && q.started[len(q.started)-1].from == q.from
-	if missed || w.Manner.FromDisk || !q.from.ReadNow(q.buffers, q.start) {
-		read := source.NewRead(w.Context, w.Manner, slices.Clone(q.buffers), q.start)
+	if missed || w.ReadOptions.FromDisk || !q.from.ReadNow(q.buffers, q.start) {
+		read := source.NewRead(w.Context, w.ReadOptions, slices.Clone(q.buffers), q.start)
 		q.started = append(q.started, startedRead{read, q.from, slices.Clone(q.shares)})
 		q.from.Start(read)
 	}

@@ -1,4 +1,4 @@
-package check
+package hashing
 
 import (
 	"bytes"
@@ -79,7 +79,7 @@ func (p *pass) flushHashes() {
 		return
 	}
 	algorithm := algorithmOf(q.owners[0].item)
-	p.Engine.hashing(func() { algorithm.Run(q.tasks) })
+	p.Pool.run(func() { algorithm.Run(q.tasks) })
 	var buffer [sha256.Size]byte
 	counter, hashed := q.owners[0].item.Hashed, int64(0)
 	for i, owner := range q.owners {

@@ -1,4 +1,4 @@
-package check
+package hashing
 
 import (
 	"bytes"
@@ -27,7 +27,7 @@ func (p Probe) Combine(piece meta.Piece, choices []Choice, budget int64) (plan P
 		}
 	}
 	c := combiner{
-		Probe: p, piece: piece, choices: choices, plan: make(Plan, len(choices)), used: map[source.Source]int{},
+		Probe: p, piece: piece, choices: choices, plan: make(Plan, len(choices)), used: map[source.Location]int{},
 		budget: min(budget, MaxCombineBudget), spent: -2 * (piece.Length + int64(len(choices))*BlockSize),
 	}
 	// One file seldom stands for two, so such plans come last.
@@ -48,7 +48,7 @@ type combiner struct {
 	piece         meta.Piece
 	choices       []Choice
 	plan          Plan
-	used          map[source.Source]int
+	used          map[source.Location]int
 	spent, budget int64
 
 	allowReuse, skippedReuse bool
@@ -67,7 +67,7 @@ func (c *combiner) extend(i int, at int64, prefix hash.Hash) bool {
 		if c.spent > c.budget || c.stalled != nil {
 			return false
 		}
-		if part.IsFile() && c.used[part.Source] > 0 && !c.allowReuse {
+		if part.IsFile() && c.used[part.Location] > 0 && !c.allowReuse {
 			c.skippedReuse = true
 			continue
 		}
@@ -85,11 +85,11 @@ func (c *combiner) extend(i int, at int64, prefix hash.Hash) bool {
 		}
 		seen[string(h.Sum(nil))] = true
 		c.plan[i] = part
-		c.used[part.Source]++
+		c.used[part.Location]++
 		if c.extend(i+1, part.At+part.Span.Length, h) {
 			return true
 		}
-		c.used[part.Source]--
+		c.used[part.Location]--
 	}
 	return false
 }
@@ -101,7 +101,7 @@ func (c *combiner) pad(h hash.Hash, size int64) {
 }
 
 func (c *combiner) write(h hash.Hash, data []byte) {
-	c.Engine.hashing(func() { h.Write(data) })
+	c.Pool.run(func() { h.Write(data) })
 	c.Hashed.Add(int64(len(data)))
 	c.spent += int64(len(data))
 }

@@ -1,4 +1,4 @@
-package check
+package hashing
 
 import (
 	"bytes"
@@ -77,18 +77,18 @@ func OwnPieces(t *meta.Torrent, f meta.File, size int64) iter.Seq2[meta.Piece, m
 	}
 }
 
-// An Opinion is what a file's own pieces say of a copy.
-type Opinion int
+// An SampleResult is what a file's own pieces say of a copy.
+type SampleResult int
 
 // The opinions, best first.
 const (
-	Matches Opinion = iota // some piece does
+	Matches SampleResult = iota // some piece does
 	Unknown
 	Differs // several pieces have data, and none matches
 )
 
 // Sample tries some pieces of a copy that is size bytes long. It fails only inconclusively.
-func (p Probe) Sample(f meta.File, from source.Copy, size int64) (Opinion, error) {
+func (p Probe) Sample(f meta.File, from source.Copy, size int64) (SampleResult, error) {
 	mismatches := 0
 	for piece, span := range OwnPieces(p.Torrent, f, size) {
 		digest, err := p.Digest(piece, span, from)

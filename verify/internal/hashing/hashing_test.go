@@ -1,4 +1,4 @@
-package check
+package hashing
 
 import (
 	"bytes"
@@ -61,7 +61,7 @@ type bench struct {
 func newBench(t *testing.T, made *fixture.Torrent, pace source.Pace) *bench {
 	t.Helper()
 	torrent := fixture.Parse(t, made)
-	b := &bench{Probe: Probe{&Worker{Engine: NewEngine(1), Context: t.Context(), Scratch: dirty(40)}, torrent, new(atomic.Int64)}}
+	b := &bench{Probe: Probe{&Worker{Pool: NewPool(1), Context: t.Context(), Scratch: dirty(40)}, torrent, new(atomic.Int64)}}
 	for _, f := range made.Files {
 		b.files = append(b.files, &memory{data: bytes.Clone(f.Data), pace: pace})
 	}
@@ -70,7 +70,7 @@ func newBench(t *testing.T, made *fixture.Torrent, pace source.Pace) *bench {
 
 func (b *bench) choices(piece meta.Piece) (choices []Choice) {
 	for span := range b.Torrent.Spans(piece) {
-		choices = append(choices, ChoiceOf(piece, span, []source.Copy{{Source: b.files[span.File.Index()]}}))
+		choices = append(choices, ChoiceOf(piece, span, []source.Copy{{Location: b.files[span.File.Index()]}}))
 	}
 	return choices
 }
@@ -125,7 +125,7 @@ func (q quitter) Start(read *source.Read) {
 func TestAShortReadFailsEvenIfNoHashFollows(t *testing.T) {
 	b := newBench(t, fixture.Single(fixture.V1, "one", BlockSize, fixture.Noise(BlockSize, 0)), source.Slow)
 	part := b.choices(b.Torrent.Piece(0))[0].Parts[0]
-	part.Source = quitter{b.files[0]}
+	part.Location = quitter{b.files[0]}
 	fixture.Same(t, "error", b.Read(part, 0, dirty(1), BlockSize), ErrNowhere)
 }
 
@@ -169,7 +169,7 @@ func TestCombineFindsTheOneMixWithinItsBudget(t *testing.T) {
 	choices := b.choices(piece)
 	want, _ := PlanFor(choices, 0)
 	for i := range choices {
-		wrong, _ := PartOf(piece, choices[i].Span, source.Copy{Source: &memory{data: fixture.Noise(100, 99)}})
+		wrong, _ := PartOf(piece, choices[i].Span, source.Copy{Location: &memory{data: fixture.Noise(100, 99)}})
 		choices[i].Parts = slices.Insert(choices[i].Parts, i%2, wrong)
 	}
 	plan, _, _ := b.Combine(piece, choices, MaxCombineBudget)
@@ -182,8 +182,8 @@ func TestSampleTellsDamageFromAnotherFileAndFromZeros(t *testing.T) {
 	const size = 20 * BlockSize
 	b := newBench(t, fixture.Single(fixture.V1, "one", BlockSize, fixture.Noise(size, 0)), source.Cached)
 	clear(b.files[0].data[BlockSize:])
-	for want, data := range map[Opinion][]byte{Matches: b.files[0].data, Unknown: make([]byte, size), Differs: fixture.Noise(size, 1)} {
-		got, err := b.Sample(b.Torrent.File(0), source.Copy{Source: &memory{data: data}}, size)
+	for want, data := range map[SampleResult][]byte{Matches: b.files[0].data, Unknown: make([]byte, size), Differs: fixture.Noise(size, 1)} {
+		got, err := b.Sample(b.Torrent.File(0), source.Copy{Location: &memory{data: data}}, size)
 		fixture.Same(t, "opinion", []any{got, err}, []any{want, nil})
 	}
 }
@@ -214,18 +214,18 @@ func TestJudgeFindsDamageAndSurvivesAFileThatShrinks(t *testing.T) {
 			b.files[0].data[size-1]++
 			for _, left := range []int64{size, size / 3, 0, size} {
 				for _, it := range items {
-					it.Plan[0].Source = shrinking{b.files[0], t, left}
+					it.Plan[0].Location = shrinking{b.files[0], t, left}
 				}
-				fixture.Same(t, "judged", b.Judge(size, items...), left == size)
+				fixture.Same(t, "judged", b.RunMapped(size, items...), left == size)
 			}
 			for i, it := range items {
 				fixture.Same(t, "failed", it.Err != nil, i == pieces-1)
 			}
 			if pieces > 2 {
-				fixture.Same(t, "pieces with a gap", b.Judge(size, slices.Concat(items[:1], items[2:])...), false)
+				fixture.Same(t, "pieces with a gap", b.RunMapped(size, slices.Concat(items[:1], items[2:])...), false)
 			}
 			items[0].Keep = dirty(1)
-			fixture.Same(t, "bytes that are kept", b.Judge(size, items...), false)
+			fixture.Same(t, "bytes that are kept", b.RunMapped(size, items...), false)
 		}
 	}
 }

@@ -1,10 +1,10 @@
-// Package check is the hashing engine. It reads batches of pieces from their
+// Package check is the hashing pool. It reads batches of pieces from their
 // sources into the caller's memory, and says whether those very bytes match.
 //
 // Pieces are handled in blocks of 16 KiB. Hashing a piece leaves a mark for each
 // block: the SHA-1 state after it, or its v2 leaf hash. Once the piece has matched,
 // its marks let any block be read and checked again alone.
-package check
+package hashing
 
 import (
 	"errors"
@@ -79,7 +79,7 @@ func (p Plan) Pace() source.Pace {
 	pace, largest := source.Cached, int64(0)
 	for i := range p {
 		if part := &p[i]; part.Span.Length > largest && !part.Hole {
-			in, _, _ := source.Resolve(part.Source, part.From)
+			in, _, _ := source.Resolve(part.Location, part.From)
 			pace, largest = in.Pace(), part.Span.Length
 		}
 	}

@@ -1,4 +1,4 @@
-package sweep
+package checker
 
 import (
 	"sync"
@@ -32,7 +32,7 @@ func TestASlowDiskIsReadInOrderWhateverThePieces(t *testing.T) {
 				return nil
 			}
 			job := &Job{Chooser: r.Chooser, Life: lifetime.New()}
-			(&Sweeper{Engine: r.Engine, Blocks: cache.NewBlocks(8192)}).Start(t.Context(), []*Job{job})
+			(&Checker{Pool: r.Pool, Blocks: cache.NewBlocks(8192)}).Start(t.Context(), []*Job{job})
 			fixture.Check(t, job.Wait())
 			// A trial of two reads at once may swap a few.
 			if state := r.States.Describe(r.Torrent.File(0)).State; state != states.Good || jumps > 12 {
@@ -46,7 +46,7 @@ func TestLanesFillAcrossSmallTorrents(t *testing.T) {
 	made := fixture.Single(fixture.V1, "one", 1<<20, make([]byte, 3<<20))
 	r := rig.New(t, made, nil)
 	for pace, want := range map[source.Pace]int{source.Cached: 16, source.Slow: 8} {
-		l := &line{Sweeper: &Sweeper{Engine: r.Engine, Blocks: cache.NewBlocks(8192)}, jobs: make(chan *Job, 10)}
+		l := &line{Checker: &Checker{Pool: r.Pool, Blocks: cache.NewBlocks(8192)}, jobs: make(chan *Job, 10)}
 		for range cap(l.jobs) {
 			job := &Job{Chooser: r.Chooser, Life: lifetime.New()}
 			job.prepare(t.Context(), time.Now(), new(sync.Mutex))

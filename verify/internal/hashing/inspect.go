@@ -1,4 +1,4 @@
-package check
+package hashing
 
 import (
 	"bytes"
@@ -85,7 +85,7 @@ type shape struct {
 // ZeroDigest returns the hash that a piece would have if it were all zeros. It returns
 // nil if the worker's context ends.
 func (w *Worker) ZeroDigest(piece meta.Piece) []byte {
-	e, key := w.Engine, shape{piece.Length, piece.Leaves}
+	e, key := w.Pool, shape{piece.Length, piece.Leaves}
 	e.mu.Lock()
 	digest := e.zeros[key]
 	e.mu.Unlock()
@@ -93,7 +93,7 @@ func (w *Worker) ZeroDigest(piece meta.Piece) []byte {
 		return digest
 	}
 	it := Item{Piece: piece, Hashed: new(atomic.Int64)}
-	(&Worker{Engine: e, Context: w.Context}).Run(&it)
+	(&Worker{Pool: e, Context: w.Context}).Run(&it)
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if e.zeros == nil || len(e.zeros) >= maxZeroDigests {

@@ -1,4 +1,4 @@
-package sweep
+package checker
 
 import (
 	"context"
@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/check"
 	"github.com/torrentfs/torrentfs/verify/internal/choose"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/lifetime"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
@@ -28,7 +28,7 @@ type Job struct {
 	Matched  func(choose.Extent) error
 	Progress func(done, total int64)
 
-	look        disk.Look
+	lookup      disk.Lookup
 	fail        context.CancelCauseFunc
 	needed      []bool // by piece
 	left        atomic.Int64
@@ -47,10 +47,10 @@ func (j *Job) Wait() error {
 func (j *Job) prepare(ctx context.Context, began time.Time, progressing *sync.Mutex) {
 	// Each file is looked for once, so a download that is still running gets verdicts
 	// rather than having them withdrawn at each write.
-	j.look = disk.Look{Since: began, Exact: true}
-	j.look.Context, j.fail = context.WithCancelCause(ctx)
+	j.lookup = disk.Lookup{Since: began, Exact: true}
+	j.lookup.Context, j.fail = context.WithCancelCause(ctx)
 	stop := context.AfterFunc(j.Life.Context(), func() { j.fail(fs.ErrClosed) })
-	context.AfterFunc(j.look.Context, func() { stop() })
+	context.AfterFunc(j.lookup.Context, func() { stop() })
 	t := j.Chooser.Torrent
 	j.needed, j.finished, j.progressing = make([]bool, t.NumPieces()), make(chan struct{}), progressing
 	for i, chosen := range j.Chosen {
@@ -67,16 +67,16 @@ func (j *Job) prepare(ctx context.Context, began time.Time, progressing *sync.Mu
 	j.advance(0)
 }
 
-func (j *Job) manner(stream uint64) source.Manner {
-	return source.Manner{Stream: stream, Awaited: source.Urgent, FromDisk: j.FromDisk}
+func (j *Job) options(stream uint64) source.ReadOptions {
+	return source.ReadOptions{Stream: stream, Awaited: source.Urgent, FromDisk: j.FromDisk}
 }
 
 // someFile returns a file on disk that stands for where the job's data is.
 func (j *Job) someFile() (disk.File, bool) {
 	const tries = 4
-	for i := 0; i < len(j.needed) && j.look.Err() == nil; i++ {
+	for i := 0; i < len(j.needed) && j.lookup.Err() == nil; i++ {
 		if j.needed[i] {
-			if file, ok := j.Chooser.OnDisk(j.look, j.Chooser.Torrent.Piece(i)); ok {
+			if file, ok := j.Chooser.OnDisk(j.lookup, j.Chooser.Torrent.Piece(i)); ok {
 				return file, true
 			}
 			i += len(j.needed) / tries
@@ -95,28 +95,28 @@ func (j *Job) advance(bytes int64) {
 }
 
 // dealtWith counts pieces, and finishes the job after its last.
-func (j *Job) dealtWith(engine *check.Engine, pieces int) {
+func (j *Job) dealtWith(pool *hashing.Pool, pieces int) {
 	if j.left.Add(-int64(pieces)) > 0 {
 		return
 	}
 	go func() {
 		defer close(j.finished)
 		defer j.fail(nil)
-		w := &check.Worker{Engine: engine, Context: j.look.Context, Manner: j.manner(0)}
+		w := &hashing.Worker{Pool: pool, Context: j.lookup.Context, ReadOptions: j.options(0)}
 		for f := range j.Chooser.Torrent.Files() {
-			if j.look.Err() == nil && (j.Chosen == nil || j.Chosen[f.Index()]) {
+			if j.lookup.Err() == nil && (j.Chosen == nil || j.Chosen[f.Index()]) {
 				j.finishFile(w, f)
 			}
 		}
-		j.err = context.Cause(j.look.Context)
+		j.err = context.Cause(j.lookup.Context)
 	}()
 }
 
-func (j *Job) finishFile(w *check.Worker, f meta.File) {
+func (j *Job) finishFile(w *hashing.Worker, f meta.File) {
 	switch {
 	case f.Size() == 0 || j.Pieces != nil: // no piece may have led to it
-		_, _ = j.Chooser.Copies.FindByName(j.look, f)
+		_, _ = j.Chooser.Copies.FindByName(j.lookup, f)
 	case j.Matched == nil:
-		j.Chooser.Unify(w, j.look, f)
+		j.Chooser.Unify(w, j.lookup, f)
 	}
 }
