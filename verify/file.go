@@ -16,6 +16,7 @@ import (
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/readahead"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
+	"github.com/torrentfs/torrentfs/verify/internal/stall"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
 
@@ -67,9 +68,9 @@ func (d *Data) OpenFileContext(ctx context.Context, file meta.File) (*File, erro
 }
 
 // find fails unless some copy may hold the file.
-func (f *File) find(ctx context.Context) error {
+func (f *File) find(ctx context.Context, retries stall.Retries) error {
 	d := f.data
-	lookup := disk.Now(ctx)
+	lookup := disk.Now(ctx).WithRetries(retries)
 	if f.Prefetched() {
 		lookup.Since = lookup.Since.Add(-prefetchedLookupAge)
 	}

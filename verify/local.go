@@ -12,6 +12,7 @@ import (
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
+	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/locate"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 )
@@ -51,7 +52,7 @@ func localFilesFor(t *meta.Torrent, options Options) (*localFiles, error) {
 	for _, dir := range options.Dirs {
 		absolute, err := filepath.Abs(dir)
 		if err == nil && !options.AllowAbsent {
-			err = l.engine.places.Disk.Area(absolute).Exists(context.Background(), dir)
+			err = l.engine.places.Disk.Area(absolute).Exists(disk.Now(context.Background()), dir)
 		}
 		if err != nil && !stall.Is(err) {
 			return nil, fmt.Errorf("can't use the data: %w", err)

@@ -9,6 +9,7 @@ import (
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/loader"
+	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
@@ -157,8 +158,10 @@ func (f *File) copyRange(ctx context.Context, p []byte, offset int64) (n int, ve
 }
 
 // retry repeats work for as long as it stalls, until ctx ends or d is closed.
-func (d *Data) retry(ctx context.Context, work func(context.Context) error) error {
-	return d.loader.Life.Run(ctx, func(ctx context.Context) error { return stall.Retry(ctx, 0, work) })
+func (d *Data) retry(ctx context.Context, work func(context.Context, stall.Retries) error) error {
+	return d.loader.Life.Run(ctx, func(ctx context.Context) error {
+		return stall.Retry(ctx, 0, func(retries stall.Retries) error { return work(ctx, retries) })
+	})
 }
 
 func (f *File) mayServeUnchecked(err error) bool {
@@ -166,7 +169,8 @@ func (f *File) mayServeUnchecked(err error) bool {
 }
 
 func (f *File) readUnchecked(ctx context.Context, piece int, p []byte, offset int64) error {
-	return f.data.retry(ctx, func(ctx context.Context) error {
-		return f.data.chooser.ReadUnchecked(&hashing.Worker{Pool: f.data.loader.Pool, Context: ctx}, f.file, piece, p, offset)
+	return f.data.retry(ctx, func(ctx context.Context, retries stall.Retries) error {
+		w := &hashing.Worker{Pool: f.data.loader.Pool, Context: ctx, ReadOptions: source.ReadOptions{Retries: retries}}
+		return f.data.chooser.ReadUnchecked(w, f.file, piece, p, offset)
 	})
 }

@@ -97,11 +97,7 @@ func (b *batch) work() {
 }
 
 func (b *batch) lookFor(t task) disk.Lookup {
-	lookup := t.job.lookup
-	if stall.Factor(b.worker.Context) > 1 {
-		lookup.Context = b.worker.Context
-	}
-	return lookup
+	return t.job.lookup.WithRetries(b.worker.ReadOptions.Retries)
 }
 
 // fromDisk returns the tasks that are not over, and releases the memory.
@@ -166,9 +162,10 @@ func (l *line) patience() time.Duration {
 // outwait tries stalled tasks again and again, and holds no memory in between.
 func (l *line) outwait(tasks []task) {
 	for _, t := range tasks {
-		err := stall.Retry(stall.Insist(t.job.lookup.Context), l.patience(), func(ctx context.Context) error {
+		err := stall.Retry(t.job.lookup.Context, l.patience(), func(retries stall.Retries) error {
 			b := l.newBatch([]task{t}, source.Slow, nil)
-			if b.reserve(ctx, l.Blocks.All); len(b.fromDisk()) == 0 {
+			b.worker.ReadOptions.Retries = 1 + retries
+			if b.reserve(t.job.lookup.Context, l.Blocks.All); len(b.fromDisk()) == 0 {
 				return nil
 			}
 			return t.Err

@@ -99,7 +99,7 @@ func (l *line) contextFor(tasks []task) (context.Context, context.CancelFunc) {
 		defer cancel()
 		for i := range tasks {
 			select {
-			case <-tasks[i].job.lookup.Done():
+			case <-tasks[i].job.lookup.Context.Done():
 			case <-ctx.Done():
 			}
 		}

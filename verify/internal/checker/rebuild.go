@@ -1,8 +1,6 @@
 package checker
 
 import (
-	"context"
-
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
@@ -31,9 +29,9 @@ func (b *batch) rebuild(t task) {
 	if b.worker.Turn = nil; b.pace.FillsLanes() {
 		turn.Pass()
 	}
-	err := stall.Retry(j.lookup.Context, b.patience(), func(ctx context.Context) (err error) {
+	err := stall.Retry(j.lookup.Context, b.patience(), func(retries stall.Retries) (err error) {
 		defer b.release() // a second try borrows its scratch
-		b.worker.Context = ctx
+		b.worker.ReadOptions.Retries = retries
 		_, err = j.Chooser.Rebuild(&b.worker, b.lookFor(t), f, hashed)
 		return err
 	})

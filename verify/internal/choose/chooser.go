@@ -105,7 +105,7 @@ func (a *Attempt) adopt(w *hashing.Worker, plan hashing.Plan) bool {
 		a.Err = hashing.ErrMismatch
 	}
 	// A copy that will probably hang is left to those who come back, having found no other.
-	if i := slices.IndexFunc(plan, func(p hashing.Part) bool { return copies.MayHang(p.Copy) }); i >= 0 && stall.Factor(w.Context) == 1 {
+	if i := slices.IndexFunc(plan, func(p hashing.Part) bool { return copies.MayHang(p.Copy) }); i >= 0 && w.ReadOptions.Retries == 0 {
 		a.Err = &stall.Error{Path: plan[i].Name(), Since: time.Now(), Waited: true}
 	}
 	return a.Err == nil

@@ -63,7 +63,7 @@ func (c *Chooser) RequireHash(w *hashing.Worker, f meta.File, piece int) error {
 	if hashing.HasHash(c.Piece(piece)) {
 		return nil
 	}
-	lookup := disk.Now(w.Context)
+	lookup := disk.Now(w.Context).WithRetries(w.ReadOptions.Retries)
 	found, err := c.Copies.Find(lookup, f)
 	if err != nil {
 		return err

@@ -117,7 +117,7 @@ func (c *Chooser) judge(w *hashing.Worker, piece int, part hashing.Part) (hashin
 // ReadUnchecked fills p from a file's own part of a piece that can't be checked, in the copy
 // that has most to speak for it. It fails with a [*states.Refusal], or inconclusively.
 func (c *Chooser) ReadUnchecked(w *hashing.Worker, f meta.File, index int, p []byte, offset int64) error {
-	lookup, piece := disk.Now(w.Context), c.Torrent.Piece(index)
+	lookup, piece := disk.Now(w.Context).WithRetries(w.ReadOptions.Retries), c.Torrent.Piece(index)
 	start := max(0, piece.Offset-f.Offset())
 	span := meta.Span{File: f, Offset: start, Length: min(f.Size(), piece.Offset+piece.Length-f.Offset()) - start}
 	var best hashing.Part

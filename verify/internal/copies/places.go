@@ -134,7 +134,7 @@ func (p *Places) matches(lookup disk.Lookup, f meta.File, c source.Copy) bool {
 	if known, ok := p.guesses.Load(key); ok && known.(sampled).as == c.Location {
 		return known.(sampled).matches
 	}
-	probe := hashing.Probe{Worker: &hashing.Worker{Pool: p.pool, Context: lookup}, Torrent: p.torrent, Hashed: p.hashed}
+	probe := hashing.Probe{Worker: &hashing.Worker{Pool: p.pool, Context: lookup.Context, ReadOptions: lookup.ReadOptions()}, Torrent: p.torrent, Hashed: p.hashed}
 	opinion, err := probe.Sample(f, c, f.Size()+Excess(c, f))
 	if err == nil {
 		p.guesses.Store(key, sampled{c.Location, opinion == hashing.Matches})

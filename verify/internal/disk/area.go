@@ -1,7 +1,6 @@
 package disk
 
 import (
-	"context"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -27,15 +26,15 @@ func newArea(d *Disk) *Area { return &Area{d, make(chan struct{}, lookupWorkers)
 
 // onWorker runs work on one of an area's workers. Work that takes many steps counts them,
 // and stalls only if one of them does.
-func onWorker[T any](ctx context.Context, a *Area, path string, work func(steps *atomic.Int64) (T, error)) (result T, err error) {
+func onWorker[T any](lookup Lookup, a *Area, path string, work func(steps *atomic.Int64) (T, error)) (result T, err error) {
 	d := a.disk
 	if err := d.hangs.covering(path); err != nil {
 		return result, err
 	}
 	select {
 	case a.workers <- struct{}{}:
-	case <-ctx.Done():
-		return result, ctx.Err()
+	case <-lookup.Context.Done():
+		return result, lookup.Err()
 	}
 	if err := d.hangs.covering(path); err != nil {
 		<-a.workers
@@ -49,7 +48,7 @@ func onWorker[T any](ctx context.Context, a *Area, path string, work func(steps 
 	done, stalled := make(chan struct{}), make(chan error, 1)
 	// The watch outlives a caller that gives up. Once it has noted a hang, which keeps
 	// further calls away from there, the worker's place goes to another.
-	watch := a.watch(path, stall.Factor(ctx)*d.Timeout, &call.steps, done, stalled)
+	watch := a.watch(path, lookup.Retries.Scale(d.Timeout), &call.steps, done, stalled)
 	go func() {
 		if d.BeforeLookup != nil {
 			d.BeforeLookup(path)
@@ -65,8 +64,8 @@ func onWorker[T any](ctx context.Context, a *Area, path string, work func(steps 
 		return call.result, call.err
 	case err := <-stalled:
 		return result, err
-	case <-ctx.Done():
-		return result, ctx.Err()
+	case <-lookup.Context.Done():
+		return result, lookup.Err()
 	}
 }
 
@@ -89,10 +88,10 @@ func (a *Area) watch(path string, timeout time.Duration, steps *atomic.Int64, do
 }
 
 // Stat looks at a path, following symlinks.
-func (a *Area) Stat(ctx context.Context, path string) (File, error) {
+func (a *Area) Stat(lookup Lookup, path string) (File, error) {
 	f, answered, err := a.disk.statFromMemory(path)
 	if !answered {
-		f, err = onWorker(ctx, a, path, func(*atomic.Int64) (File, error) {
+		f, err = onWorker(lookup, a, path, func(*atomic.Int64) (File, error) {
 			f, err := stat(path)
 			if err == nil && !a.disk.avoids(f.Device) {
 				f.drive, f.denied = a.disk.driveOf(f.Device, path), f.denial()
@@ -103,21 +102,21 @@ func (a *Area) Stat(ctx context.Context, path string) (File, error) {
 	if err == nil && (f.drive == nil || a.disk.avoids(f.Device)) {
 		err = errOwnMount
 	}
-	if err != nil && !stall.Inconclusive(ctx, err) {
+	if err != nil && !stall.Inconclusive(lookup.Context, err) {
 		err = &fs.PathError{Op: "stat", Path: path, Err: err}
 	}
 	return f, err
 }
 
 // Exists returns why there is nothing at a path, or nil.
-func (a *Area) Exists(ctx context.Context, path string) error {
-	_, err := onWorker(ctx, a, path, func(*atomic.Int64) (fs.FileInfo, error) { return os.Stat(path) })
+func (a *Area) Exists(lookup Lookup, path string) error {
+	_, err := onWorker(lookup, a, path, func(*atomic.Int64) (fs.FileInfo, error) { return os.Stat(path) })
 	return err
 }
 
 // Content returns the file at path if it is a readable, regular one.
-func (a *Area) Content(ctx context.Context, path string) (File, error) {
-	f, err := a.Stat(ctx, path)
+func (a *Area) Content(lookup Lookup, path string) (File, error) {
+	f, err := a.Stat(lookup, path)
 	if err == nil {
 		err = f.Readable()
 	}
@@ -125,15 +124,15 @@ func (a *Area) Content(ctx context.Context, path string) (File, error) {
 }
 
 // RealPath returns a path without symlinks.
-func (a *Area) RealPath(ctx context.Context, path string) (string, error) {
-	return onWorker(ctx, a, path, func(*atomic.Int64) (string, error) { return filepath.EvalSymlinks(path) })
+func (a *Area) RealPath(lookup Lookup, path string) (string, error) {
+	return onWorker(lookup, a, path, func(*atomic.Int64) (string, error) { return filepath.EvalSymlinks(path) })
 }
 
 // ReadDir lists as much of a directory as can be read, sorted by name. It fails only
-// with a stall, or when ctx ends.
-func (a *Area) ReadDir(ctx context.Context, path string) ([]fs.DirEntry, error) {
+// with a stall, or when the lookup's context ends.
+func (a *Area) ReadDir(lookup Lookup, path string) ([]fs.DirEntry, error) {
 	a.disk.Listings.Add(1)
-	return onWorker(ctx, a, path, func(steps *atomic.Int64) (entries []fs.DirEntry, _ error) {
+	return onWorker(lookup, a, path, func(steps *atomic.Int64) (entries []fs.DirEntry, _ error) {
 		defer a.disk.descriptors.reserve()()
 		dir, err := os.OpenFile(path, os.O_RDONLY|unix.O_DIRECTORY, 0)
 		if err != nil {

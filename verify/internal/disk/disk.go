@@ -13,20 +13,36 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 )
 
-// A Lookup is one bout of looking at the disk.
+// A Lookup says how to ask the disk about names and files: for how long, and how fresh
+// the answers must be.
 type Lookup struct {
-	context.Context
-	// Since is the moment from which on what others saw will do.
+	Context context.Context
+	// Retries lengthens the timeout of each call.
+	Retries stall.Retries
+	// Since is the time of the oldest remembered answer that will do.
 	Since time.Time
-	// Exact allows nothing older, however costly it is to look again.
+	// Exact allows nothing older, however costly it is to ask again.
 	Exact bool
 }
 
-// Now returns a lookup that believes nothing seen before, unless it is costly.
+// Now returns a lookup that takes no remembered answer, unless asking again is costly.
 func Now(ctx context.Context) Lookup { return Lookup{Context: ctx, Since: time.Now()} }
+
+// WithRetries returns the lookup for work that has timed out so often.
+func (l Lookup) WithRetries(retries stall.Retries) Lookup {
+	l.Retries = retries
+	return l
+}
+
+// Err returns the error of the lookup's context.
+func (l Lookup) Err() error { return l.Context.Err() }
+
+// ReadOptions returns the options for reads that are part of the lookup.
+func (l Lookup) ReadOptions() source.ReadOptions { return source.ReadOptions{Retries: l.Retries} }
 
 // Accepts reports whether something that was seen then will do, given how long it is
 // worth keeping.

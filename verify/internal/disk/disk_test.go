@@ -17,7 +17,7 @@ import (
 
 func fileAt(t *testing.T, d *Disk, path string) File {
 	t.Helper()
-	f, err := d.Area("").Content(t.Context(), path)
+	f, err := d.Area("").Content(Now(t.Context()), path)
 	fixture.Check(t, err)
 	return f
 }
@@ -67,13 +67,13 @@ func TestADirectoryThatHangsCostsOneWait(t *testing.T) {
 		}
 	}
 	for _, name := range []string{"a", "b", "c/d"} {
-		_, err := d.Area(dir).Stat(t.Context(), dir+"/dead/"+name)
+		_, err := d.Area(dir).Stat(Now(t.Context()), dir+"/dead/"+name)
 		fixture.Same(t, "stalled", stall.Is(err), true)
 	}
-	_, err := d.Area(dir).Stat(t.Context(), dir+"/deadly")
+	_, err := d.Area(dir).Stat(Now(t.Context()), dir+"/deadly")
 	fixture.Same(t, "calls, and beside it", []any{calls.Load(), IsAbsence(err)}, []any{int64(2), true})
 	close(release)
-	fixture.Soon(t, "it answers again", func() bool { _, err := d.Area(dir).Stat(t.Context(), dir+"/dead/a"); return IsAbsence(err) })
+	fixture.Soon(t, "it answers again", func() bool { _, err := d.Area(dir).Stat(Now(t.Context()), dir+"/dead/a"); return IsAbsence(err) })
 }
 
 func TestOnlyWhatWasNeverWrittenIsAHole(t *testing.T) {

@@ -123,7 +123,7 @@ func (d *drive) next(now time.Time) *request {
 			r.read.Finish(&stall.Error{Path: r.file.Path, Since: hung.started})
 			continue
 		}
-		if d.unresponsive.Load() && stall.Factor(r.read.Context) == 1 {
+		if d.unresponsive.Load() && r.read.Retries == 0 {
 			r.read.Finish(&stall.Error{Path: r.file.Path, Since: now, Waited: true})
 			continue
 		}
@@ -225,7 +225,7 @@ func (d *drive) watch() {
 			d.anyStuck.Store(true)
 			d.unresponsive.Store(true)
 		}
-		if r.stuck && !r.read.Finished() && age > stall.Factor(r.read.Context)*d.disk.Timeout {
+		if r.stuck && !r.read.Finished() && age > r.read.Retries.Scale(d.disk.Timeout) {
 			r.read.Finish(&stall.Error{Path: r.file.Path, Since: r.started, Waited: true})
 		}
 		waiting = waiting || !r.stuck || !r.read.Finished()

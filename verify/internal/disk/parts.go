@@ -1,7 +1,6 @@
 package disk
 
 import (
-	"context"
 	"encoding/binary"
 	"fmt"
 	"slices"
@@ -62,7 +61,7 @@ type PartFiles struct {
 }
 
 // Open takes a file that has one of [PartFileNames].
-func (p *PartFiles) Open(ctx context.Context, file File) (*Parts, error) {
+func (p *PartFiles) Open(lookup Lookup, file File) (*Parts, error) {
 	if known, found := p.known.Load(file.Path); found && known.(*Parts).File == file {
 		return known.(*Parts), nil
 	}
@@ -70,7 +69,7 @@ func (p *PartFiles) Open(ctx context.Context, file File) (*Parts, error) {
 	if strings.HasSuffix(file.Path, ".dat") {
 		read = readUTorrentParts
 	}
-	parts, err := read(ctx, p.Torrent, file)
+	parts, err := read(lookup, p.Torrent, file)
 	if err != nil {
 		return nil, err
 	}
@@ -84,8 +83,8 @@ func (p *PartFiles) Open(ctx context.Context, file File) (*Parts, error) {
 
 // readLibtorrentParts reads, big-endian, the number of pieces, the piece length and a slot
 // number for each piece. Zeros up to a multiple of 1,024 bytes and the slots follow.
-func readLibtorrentParts(ctx context.Context, t *meta.Torrent, file File) (*Parts, error) {
-	header, err := file.head(ctx, 8+4*int64(t.NumPieces()))
+func readLibtorrentParts(lookup Lookup, t *meta.Torrent, file File) (*Parts, error) {
+	header, err := file.head(lookup, 8+4*int64(t.NumPieces()))
 	if err != nil {
 		return nil, err
 	}
@@ -104,8 +103,8 @@ func readLibtorrentParts(ctx context.Context, t *meta.Torrent, file File) (*Part
 }
 
 // readUTorrentParts reads a little-endian slot number, from 1, for each 64 KiB. The slots follow.
-func readUTorrentParts(ctx context.Context, t *meta.Torrent, file File) (*Parts, error) {
-	header, err := file.head(ctx, 4*((streamSize(t)+uTorrentSlot-1)/uTorrentSlot))
+func readUTorrentParts(lookup Lookup, t *meta.Torrent, file File) (*Parts, error) {
+	header, err := file.head(lookup, 4*((streamSize(t)+uTorrentSlot-1)/uTorrentSlot))
 	if err != nil {
 		return nil, err
 	}
@@ -118,14 +117,14 @@ func readUTorrentParts(ctx context.Context, t *meta.Torrent, file File) (*Parts,
 	return p, nil
 }
 
-func (f File) head(ctx context.Context, size int64) ([]byte, error) {
+func (f File) head(lookup Lookup, size int64) ([]byte, error) {
 	const maxHeader = 64 << 20
 	if size > min(f.Size, maxHeader) {
 		return nil, ErrShort
 	}
 	data, offset := make([]byte, size), int64(0)
 	for chunk := range slices.Chunk(data, maxRead) {
-		read := source.NewRead(ctx, source.ReadOptions{}, [][]byte{chunk}, offset)
+		read := source.NewRead(lookup.Context, lookup.ReadOptions(), [][]byte{chunk}, offset)
 		f.Start(read)
 		if _, err := read.Wait(); err != nil {
 			return nil, err

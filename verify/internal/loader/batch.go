@@ -58,7 +58,7 @@ func (b *batch) takeScratch(blocks int) {
 // give become remote.
 func (b *batch) fromDisk() {
 	w := &b.worker
-	lookup := disk.Lookup{Context: w.Context, Since: time.Now().Add(-lookupLifetime)}
+	lookup := disk.Lookup{Context: w.Context, Retries: w.ReadOptions.Retries, Since: time.Now().Add(-lookupLifetime)}
 	items := make([]*hashing.Item, 0, len(b.loads))
 	for _, l := range b.loads {
 		if !l.remote && (l.Recheck && !l.Plan.IsRemote() || b.Chooser.Plan(w, lookup, l.Attempt)) {
@@ -76,7 +76,7 @@ func (b *batch) fromDisk() {
 			failed = append(failed, l)
 		}
 	}
-	lookup = disk.Now(w.Context)
+	lookup = disk.Now(w.Context).WithRetries(w.ReadOptions.Retries)
 	for _, l := range failed {
 		b.Chooser.Settle(w, lookup, l.Attempt)
 		if l.remote = l.Err != nil && b.Chooser.Network != nil && w.Context.Err() == nil; !l.remote {

@@ -35,8 +35,8 @@ func (l *Loader) Get(ctx context.Context, want Want) (lease *Lease, err error) {
 		return lease, nil
 	}
 	err = l.Life.Run(ctx, func(ctx context.Context) error {
-		return stall.Retry(ctx, 0, func(ctx context.Context) error {
-			lease, err = l.get(ctx, want)
+		return stall.Retry(ctx, 0, func(retries stall.Retries) error {
+			lease, err = l.get(ctx, want, retries)
 			return err
 		})
 	})
@@ -72,12 +72,12 @@ func (s *Lease) pinAll(opened uint64) bool {
 	return true
 }
 
-func (l *Loader) get(ctx context.Context, want Want) (*Lease, error) {
+func (l *Loader) get(ctx context.Context, want Want, retries stall.Retries) (*Lease, error) {
+	w := hashing.Worker{Pool: l.Pool, Context: ctx, ReadOptions: source.ReadOptions{Awaited: source.Urgent, Retries: retries}}
 	offset := want.File.Offset() + want.Offset
 	if t := l.Chooser.Torrent; t.Version == meta.V2 {
 		if piece := int(offset / t.PieceLength); !hashing.HasHash(l.Chooser.Piece(piece)) {
-			w := &hashing.Worker{Pool: l.Pool, Context: ctx, ReadOptions: source.ReadOptions{Awaited: source.Urgent}}
-			if err := l.Chooser.RequireHash(w, want.File, piece); err != nil {
+			if err := l.Chooser.RequireHash(new(w), want.File, piece); err != nil {
 				return nil, err
 			}
 		}
@@ -89,7 +89,7 @@ func (l *Loader) get(ctx context.Context, want Want) (*Lease, error) {
 		}
 	}()
 	for waits := 0; ; {
-		flights, err := s.round(ctx, want, waits < maxWaits)
+		flights, err := s.round(&w, want, waits < maxWaits)
 		if err != nil {
 			return nil, err
 		}
@@ -107,7 +107,7 @@ func (l *Loader) get(ctx context.Context, want Want) (*Lease, error) {
 }
 
 // round takes what is cached, and either loads the rest or returns the flights to wait for.
-func (s *Lease) round(ctx context.Context, want Want, mayWait bool) (flights []*flight, err error) {
+func (s *Lease) round(w *hashing.Worker, want Want, mayWait bool) (flights []*flight, err error) {
 	// Those who wait for the network do so in the spare room, and keep whole pieces if they can.
 	room, extra := s.loader.Blocks.All, 0
 	for i := range s.needs {
@@ -118,10 +118,10 @@ func (s *Lease) round(ctx context.Context, want Want, mayWait bool) (flights []*
 		}
 	}
 	extra = min(extra, room.Size()-s.size-scratchBlocks)
-	if s.reserved, err = room.Reserve(ctx, s.size+scratchBlocks+extra); err != nil {
+	if s.reserved, err = room.Reserve(w.Context, s.size+scratchBlocks+extra); err != nil {
 		return nil, err
 	}
-	b, flights, err := s.divide(ctx, want, mayWait)
+	b, flights, err := s.divide(w, want, mayWait)
 	if b != nil {
 		err = s.load(b, want.File, extra)
 	}
@@ -129,7 +129,7 @@ func (s *Lease) round(ctx context.Context, want Want, mayWait bool) (flights []*
 }
 
 // divide decides where each piece is to come from.
-func (s *Lease) divide(ctx context.Context, want Want, mayWait bool) (b *batch, flights []*flight, err error) {
+func (s *Lease) divide(w *hashing.Worker, want Want, mayWait bool) (b *batch, flights []*flight, err error) {
 	l := s.loader
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -152,7 +152,7 @@ func (s *Lease) divide(ctx context.Context, want Want, mayWait bool) (b *batch, 
 			continue
 		}
 		if b == nil {
-			b = l.newBatch(ctx, source.ReadOptions{Awaited: source.Urgent})
+			b = l.newBatch(w.Context, w.ReadOptions)
 		}
 		n.load = l.loadFor(n, minEpochs[i])
 		if b.loads = append(b.loads, n.load); !n.load.Recheck && l.flights[n.piece.Index] == nil {

@@ -181,7 +181,7 @@ func (s *collector) partFiles(l *layout) []*disk.Parts {
 
 // note remembers an inconclusive error, and reports whether there was no error at all.
 func (s *collector) note(err error) bool {
-	if s.stalled == nil && stall.Inconclusive(s.lookup, err) {
+	if s.stalled == nil && stall.Inconclusive(s.lookup.Context, err) {
 		s.stalled = err
 	}
 	return err == nil

@@ -48,7 +48,7 @@ func (l *Listings) of(lookup disk.Lookup, area *disk.Area, path string) (*names,
 	}
 	start := time.Now()
 	state, err := area.Stat(lookup, path)
-	if stall.Inconclusive(lookup, err) {
+	if stall.Inconclusive(lookup.Context, err) {
 		return nil, err
 	}
 	fresh := &listing{state: state, listed: start, checked: start}

@@ -72,7 +72,7 @@ func (s *Search) newQuery(lookup disk.Lookup, x *index) query {
 	if m.solved == nil || m.fingerprint != x.fingerprint {
 		m.fingerprint, m.budget, m.solved, m.skipped = x.fingerprint, s.Budget, map[int]solved{}, map[int64]int{}
 	}
-	return query{s, m, lookup, x, hashing.Probe{Worker: &hashing.Worker{Pool: s.Pool, Context: lookup}, Torrent: s.torrent, Hashed: s.Hashed}}
+	return query{s, m, lookup, x, hashing.Probe{Worker: &hashing.Worker{Pool: s.Pool, Context: lookup.Context, ReadOptions: lookup.ReadOptions()}, Torrent: s.torrent, Hashed: s.Hashed}}
 }
 
 // identify looks for a file, and reports whether any hash could judge the candidates.

@@ -84,7 +84,7 @@ func (s *Search) find(lookup disk.Lookup, f meta.File, thorough bool) ([]source.
 	if s.offersNothingNew(lookup, f, g) {
 		return s.edges(lookup, x, f), nil
 	}
-	if err := s.searching.Lock(lookup); err != nil {
+	if err := s.searching.Lock(lookup.Context); err != nil {
 		return nil, err
 	}
 	defer s.searching.Unlock()

@@ -70,7 +70,7 @@ func (t *Tree) index(lookup disk.Lookup) (*index, error) {
 	if x := t.recent(lookup); x != nil {
 		return x, nil
 	}
-	if err := t.walking.Lock(lookup); err != nil {
+	if err := t.walking.Lock(lookup.Context); err != nil {
 		return nil, err
 	}
 	defer t.walking.Unlock()

@@ -3,9 +3,11 @@ package source
 import (
 	"context"
 	"sync"
+
+	"github.com/torrentfs/torrentfs/verify/internal/stall"
 )
 
-// A ReadOptions is what a source should know about a reader.
+// ReadOptions are what a source should know about a reader.
 type ReadOptions struct {
 	// Stream is shared by reads that follow each other. It is 0 for those that stand alone.
 	Stream uint64
@@ -13,6 +15,8 @@ type ReadOptions struct {
 	Awaited <-chan struct{}
 	// FromDisk asks to pass the kernel's cache by.
 	FromDisk bool
+	// Retries lengthens the timeout of a read from a disk.
+	Retries stall.Retries
 }
 
 // Urgent is the Awaited of a read that somebody waits for from the start.

@@ -20,7 +20,7 @@ type Error struct {
 	Path  string
 	Since time.Time
 	// Waited is false if the call was refused because an earlier one still hangs, so that
-	// more patience would not help.
+	// a longer timeout would not help.
 	Waited bool
 }
 
@@ -37,33 +37,31 @@ func Inconclusive(ctx context.Context, err error) bool {
 	return err != nil && (Is(err) || ctx.Err() != nil)
 }
 
-type factorKey struct{}
+// Retries counts how often some work has timed out and been started again.
+type Retries int
 
-// Factor returns how many times the usual patience calls under ctx are given.
-func Factor(ctx context.Context) time.Duration {
-	if factor, ok := ctx.Value(factorKey{}).(time.Duration); ok {
-		return factor
-	}
-	return 1
-}
+// maxDoublings keeps a timeout from overflowing.
+const maxDoublings = 16
 
-// Insist returns a context under which calls are given twice as long.
-func Insist(ctx context.Context) context.Context {
-	return context.WithValue(ctx, factorKey{}, 2*Factor(ctx))
-}
+// Scale returns the timeout for a call of such work. It doubles with each retry, so a copy
+// that is only very slow is read in the end.
+func (r Retries) Scale(timeout time.Duration) time.Duration { return timeout << min(r, maxDoublings) }
 
-// Retry repeats attempt for as long as it stalls, or, unless limit is 0, until one stall
-// has lasted that long. Timeout doubles each time that it runs out, so a copy that is
-// only very slow is read in the end.
-func Retry(ctx context.Context, limit time.Duration, attempt func(context.Context) error) error {
-	for patient := ctx; ; {
-		err := attempt(patient)
+// Retry repeats work for as long as it stalls, or, unless limit is 0, until one stall has
+// lasted that long. It tells work how often that has timed out.
+func Retry(ctx context.Context, limit time.Duration, work func(Retries) error) error {
+	var retries Retries
+	for {
+		err := work(retries)
 		stalled, ok := errors.AsType[*Error](err)
-		if !ok || limit > 0 && time.Since(stalled.Since) > limit {
+		if !ok {
+			return err
+		}
+		if limit > 0 && time.Since(stalled.Since) > limit {
 			return err
 		}
 		if stalled.Waited {
-			patient = Insist(patient)
+			retries++
 		}
 		select {
 		case <-ctx.Done():
