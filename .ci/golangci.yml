@@ -13,6 +13,7 @@ linters:
         - (net.PacketConn).Close
         - (*net.conn).Close
         - (*github.com/torrentfs/torrentfs/verify.Data).Close
+        - (*github.com/torrentfs/torrentfs/library.Library).Close
         - os.RemoveAll
         # These go to a bufio.Writer, whose Flush reports the first error.
         - fmt.Fprintf

@@ -81,7 +81,7 @@ func (r *run) reserveClientsNames() {
 		// The directory need not be the client's, and the size may show that.
 		size := t.old.Size()
 		if lodger, found := renamed[t.path()]; found && lodger != t.file && (size == lodger.Size() || size != t.file.Size()) {
-			t.reserved = occupiedError(fmt.Sprintf("the client keeps %q under this name; give another --to, or --no-resume if that is not so", lodger.Path()))
+			t.reserved = occupiedError(fmt.Sprintf("the client keeps %q under this name", lodger.Path()))
 		}
 	}
 }

@@ -15,7 +15,7 @@ import (
 var (
 	// ErrDamaged is a file in the directory that only [Options.Overwrite] would replace, or
 	// that even so is kept, since it is another of the torrent's files.
-	ErrDamaged = errors.New("a damaged file has its name; --overwrite would replace it")
+	ErrDamaged = errors.New("a damaged file has its name")
 	// ErrLacking is a file of which some piece matched in no source.
 	ErrLacking = errors.New("no copy has all its pieces")
 )

@@ -94,7 +94,8 @@ func newApp() *cli.App {
 		OnUsageError:              onUsageError,
 	}
 	for _, command := range app.Commands {
-		command.OnUsageError, command.HideHelpCommand = onUsageError, true
+		command.OnUsageError = onUsageError
+		command.HideHelpCommand = true
 	}
 	cli.HelpPrinter = func(w io.Writer, _ string, subject any) {
 		command, _ := subject.(*cli.Command)

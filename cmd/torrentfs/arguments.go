@@ -1,11 +1,12 @@
 package main
 
 import (
-	"os"
 	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
+
+	"github.com/torrentfs/torrentfs/internal/location"
 )
 
 // arrangeArguments rewrites a command line as urfave/cli needs it: the command, then
@@ -23,12 +24,14 @@ func arrangeArguments(app *cli.App, words []string) ([]string, error) {
 		return slices.ContainsFunc(options, func(o string) bool { return o == "--"+name || strings.HasPrefix(o, "--"+name+"=") })
 	}
 	if len(arguments) > 0 && arguments[0] == "help" {
-		options, arguments = []string{"--help"}, arguments[1:]
+		options = []string{"--help"}
+		arguments = arguments[1:]
 	}
+	hasWork := len(arguments) > 1 || len(arguments) == 1 && app.Command(arguments[0]) == nil
 	var command string
 	switch {
 	// With work to do, printing the version and exiting with 0 would pass for a verdict.
-	case has("version") && (len(arguments) == 0 || len(arguments) == 1 && app.Command(arguments[0]) != nil):
+	case has("version") && !hasWork:
 		return []string{"--version"}, nil
 	case len(arguments) == 0 && has("help"):
 		return []string{"--help"}, nil
@@ -36,7 +39,7 @@ func arrangeArguments(app *cli.App, words []string) ([]string, error) {
 		return nil, usageError("give a command: mount, unmount, verify, repair or info")
 	case app.Command(arguments[0]) != nil:
 		command, arguments = arguments[0], arguments[1:]
-	case len(arguments) == 2 && (has(flagOptions) || exists(arguments[0]) || isFetched(arguments[0])):
+	case len(arguments) == 2 && (has(flagOptions) || namesTorrent(arguments[0])):
 		command = "mount"
 	default:
 		return nil, usageError("unknown command %q", arguments[0])
@@ -53,9 +56,8 @@ func arrangeArguments(app *cli.App, words []string) ([]string, error) {
 	return slices.Concat([]string{command}, options, []string{"--"}, arguments), nil
 }
 
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
+func namesTorrent(argument string) bool {
+	return location.Exists(argument) || location.IsURL(argument) || location.IsMagnet(argument)
 }
 
 func dashed(name string) string {
@@ -98,7 +100,8 @@ func splitWords(flags map[string]cli.Flag, words []string) (options, arguments [
 		name, value, hasValue := strings.Cut(strings.TrimPrefix(word[1:], "-"), "=")
 		if short := flags[word[1:2]]; flags[name] == nil && short != nil {
 			// Either -oVALUE, or several short options in one word.
-			name, value, hasValue = word[1:2], word[2:], takesValue(short)
+			name, value = word[1:2], word[2:]
+			hasValue = takesValue(short)
 			if !hasValue {
 				words = append([]string{"-" + value}, words...)
 			}
@@ -111,7 +114,8 @@ func splitWords(flags map[string]cli.Flag, words []string) (options, arguments [
 			if len(words) == 0 {
 				return nil, nil, usageError("%s needs a value", word)
 			}
-			value, hasValue, words = words[0], true, words[1:]
+			value, words = words[0], words[1:]
+			hasValue = true
 		}
 		option := "--" + flag.Names()[0]
 		if hasValue {

@@ -43,14 +43,3 @@ func TestSplitMountOptions(t *testing.T) {
 		t.Error("an unclosed quote was accepted")
 	}
 }
-
-func TestOnlyMatchesPathNameOrDirectory(t *testing.T) {
-	for pattern, want := range map[string]bool{
-		"*.mkv": true, "S1/[x] a/*.mkv": false, "S1/*/*.mkv": true, "S1": true, "./S1/": true, "[x] a": true, "S?": true,
-		"S1/[x] a/e[1].mkv": true, "*.avi": false, "S": false, "[": false,
-	} {
-		if got := matches(pattern, "S1/[x] a/e[1].mkv"); got != want {
-			t.Errorf("%q: got %v", pattern, got)
-		}
-	}
-}

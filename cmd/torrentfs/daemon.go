@@ -65,7 +65,8 @@ func prepareToDetach() (detach func() error, err error) {
 			_ = unix.Close(fd) // we never used it
 		}
 		silence := func(fd int) error { return unix.Dup2(int(null.Fd()), fd) }
-		if err = errors.Join(err, os.Chdir("/"), silence(unix.Stdin), silence(unix.Stderr)); err == nil {
+		err = errors.Join(err, os.Chdir("/"), silence(unix.Stdin), silence(unix.Stderr))
+		if err == nil {
 			_, err = os.Stdout.WriteString("\n")
 		}
 		return errors.Join(err, silence(unix.Stdout))

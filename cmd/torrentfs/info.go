@@ -2,7 +2,6 @@ package main
 
 import (
 	"bufio"
-	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -13,6 +12,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 
+	"github.com/torrentfs/torrentfs/library"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
@@ -21,39 +21,53 @@ func runInfo(c *cli.Context) error {
 	if c.NArg() == 0 {
 		return usageError("info takes at least one TORRENT")
 	}
-	in, disconnect, err := connectedInputs(c)
+	options, err := libraryOptions(c)
 	if err != nil {
 		return err
 	}
-	defer disconnect()
-	out, code := bufio.NewWriter(os.Stdout), exitOK
+	code := exitOK
+	// Each argument is a library of its own, since a collection is shown otherwise than a torrent.
 	for i, argument := range c.Args().Slice() {
-		entries, many := in.torrentsAt(c.Context, argument), holdsMany(argument)
-		warnAboutEntries(entries)
-		for _, e := range entries {
-			switch t := e.Torrent; {
-			case e.Err != nil:
-				code = max(code, complain(e.Err))
-			case c.Bool(flagJSON):
-				err = t.WriteJSON(out)
-			case many:
-				fmt.Fprintf(out, "%s %9s  %s\n", t.InfoHash, humanSize(t.TotalSize), printable(t.Name))
-			default:
-				if i > 0 {
-					fmt.Fprintln(out)
-				}
-				printSummary(out, t, e.Hints)
-				printTree(out, t)
-			}
-			if err = cmp.Or(err, out.Flush()); err != nil {
-				return err
-			}
+		lib, err := library.Open(c.Context, []string{argument}, options)
+		if err != nil {
+			return err
+		}
+		warnAboutTorrents(lib, options)
+		err = printInfo(lib, c.Bool(flagJSON), i == 0)
+		for _, failure := range lib.Unreadable() {
+			code = max(code, complain(failure))
+		}
+		lib.Close()
+		if err != nil {
+			return err
 		}
 	}
 	return exitError{code: code}
 }
 
-func printSummary(out io.Writer, t *meta.Torrent, recorded verify.Hints) {
+func printInfo(lib *library.Library, asJSON, isFirst bool) error {
+	out := bufio.NewWriter(os.Stdout)
+	for _, torrent := range lib.Torrents() {
+		t := torrent.Meta()
+		switch {
+		case asJSON:
+			if err := t.WriteJSON(out); err != nil {
+				return err
+			}
+		case lib.Collection():
+			fmt.Fprintf(out, "%s %9s  %s\n", t.InfoHash, humanSize(t.TotalSize), printable(t.Name))
+		default:
+			if !isFirst {
+				fmt.Fprintln(out)
+			}
+			printFields(out, t, torrent.Entry().Hints)
+			printTree(out, t)
+		}
+	}
+	return out.Flush()
+}
+
+func printFields(out io.Writer, t *meta.Torrent, recorded verify.Hints) {
 	// The labels are narrow enough for a v2 hash to fit in 80 columns.
 	field := func(label string, lines ...string) {
 		for _, line := range lines {
@@ -106,7 +120,10 @@ func printTree(out io.Writer, t *meta.Torrent) {
 			return f.Size()
 		}
 		size, known := directorySizes[e]
-		for i := 0; !known && i < e.NumChildren(); i++ {
+		if known {
+			return size
+		}
+		for i := range e.NumChildren() {
 			size += sizeOf(e.Child(i))
 		}
 		directorySizes[e] = size

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -10,6 +11,8 @@ import (
 	"runtime/debug"
 	"syscall"
 	"time"
+
+	"github.com/torrentfs/torrentfs/verify"
 )
 
 // lastLinesLimit is how long the end of the program waits for each log.
@@ -27,7 +30,8 @@ func newLogger(path string, foreground, verbose bool) (logger *slog.Logger, flus
 	add := func(w io.Writer, level slog.Level, withTime bool) {
 		direct := slog.New(textHandler(w, level, withTime))
 		queue := &logQueue{log: w, notice: func(dropped int) { direct.Warn("the log was blocked", "lines_dropped", dropped) }}
-		handlers, queues = append(handlers, textHandler(queue, level, withTime)), append(queues, queue)
+		handlers = append(handlers, textHandler(queue, level, withTime))
+		queues = append(queues, queue)
 	}
 	if foreground {
 		add(os.Stderr, level, !isJournal(os.Stderr))
@@ -67,8 +71,18 @@ func textHandler(w io.Writer, level slog.Level, withTime bool) slog.Handler {
 		if a.Key == slog.TimeKey && !withTime {
 			return slog.Attr{}
 		}
+		if err, ok := a.Value.Any().(error); ok {
+			return slog.String(a.Key, err.Error()+remedyForRead(err))
+		}
 		return a
 	}})
+}
+
+func remedyForRead(err error) string {
+	if errors.Is(err, verify.ErrUnverifiable) {
+		return "; see --allow-unverifiable"
+	}
+	return ""
 }
 
 // openLog keeps the log private, since it names the user's files.
@@ -96,12 +110,14 @@ type syslogWriter struct{ connection *syslog.Writer }
 
 func (w *syslogWriter) Write(line []byte) (n int, err error) {
 	if w.connection == nil {
-		if w.connection, err = syslog.New(syslog.LOG_DAEMON, "torrentfs"); err != nil {
+		w.connection, err = syslog.New(syslog.LOG_DAEMON, "torrentfs")
+		if err != nil {
 			return 0, err
 		}
 	}
 	send := w.connection.Info
-	switch level, _, _ := bytes.Cut(line, []byte(" ")); string(level) {
+	level, _, _ := bytes.Cut(line, []byte(" "))
+	switch string(level) {
 	case "level=ERROR":
 		send = w.connection.Err
 	case "level=WARN":

@@ -10,13 +10,13 @@ import (
 const (
 	// logBacklog is how many bytes may wait for a log that blocks.
 	logBacklog = 1 << 20
-	// logPatience is how long a line holds up its request. Within it, the line is in the
+	// lineTimeout is how long a line holds up its request. Within it, the line is in the
 	// log before the reader learns of the error.
-	logPatience = 20 * time.Millisecond
+	lineTimeout = 20 * time.Millisecond
 )
 
 // A logQueue keeps a log that blocks, such as a full pipe or a stalled syslog, from
-// stopping the mount. Lines that find no room are dropped, and counted in a later line.
+// stopping the mount. Lines that don't fit are dropped, and counted in a later line.
 type logQueue struct {
 	log io.Writer
 	// notice writes that later line straight to the log.
@@ -39,7 +39,8 @@ func (q *logQueue) Write(line []byte) (int, error) {
 	if len(q.lines) > 0 && q.bytes+len(line) > logBacklog {
 		q.lines[len(q.lines)-1].droppedAfter++
 	} else {
-		q.lines, q.bytes = append(q.lines, queuedLine{text: bytes.Clone(line)}), q.bytes+len(line)
+		q.lines = append(q.lines, queuedLine{text: bytes.Clone(line)})
+		q.bytes += len(line)
 	}
 	if idle {
 		q.emptied = make(chan struct{})
@@ -47,7 +48,7 @@ func (q *logQueue) Write(line []byte) (int, error) {
 	}
 	q.mu.Unlock()
 	if idle {
-		q.flush(logPatience)
+		q.flush(lineTimeout)
 	}
 	return len(line), nil
 }

@@ -51,7 +51,8 @@ func TestOnlyTheNamedStreamIsTheJournal(t *testing.T) {
 	fixture.Check(t, err)
 	status := info.Sys().(*syscall.Stat_t)
 	for value, want := range map[string]bool{"": false, "1:2": false, fmt.Sprintf("%d:%d", status.Dev, status.Ino): true} {
-		if t.Setenv("JOURNAL_STREAM", value); isJournal(write) != want {
+		t.Setenv("JOURNAL_STREAM", value)
+		if isJournal(write) != want {
 			t.Errorf("%q: got %v", value, !want)
 		}
 	}

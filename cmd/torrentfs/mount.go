@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -13,16 +14,15 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/torrentfs/torrentfs/fs"
-	"github.com/torrentfs/torrentfs/repair"
+	"github.com/torrentfs/torrentfs/internal/location"
+	"github.com/torrentfs/torrentfs/library"
 )
 
 // A mountRequest is a checked mount command.
 type mountRequest struct {
-	*inputs
 	source, point string
+	library       library.Options
 	tree          fs.Options
-	saveDir       string // absolute
-	saver         *repair.Saver
 }
 
 func runMount(c *cli.Context) error {
@@ -31,12 +31,13 @@ func runMount(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	ready := notifySystemd
+	announceReady := notifySystemd
 	if !c.Bool(flagForeground) {
 		if !isDaemon() {
 			return startDaemon()
 		}
-		if ready, err = prepareToDetach(); err != nil {
+		announceReady, err = prepareToDetach()
+		if err != nil {
 			return err
 		}
 	}
@@ -47,73 +48,92 @@ func runMount(c *cli.Context) error {
 		return err
 	}
 	defer flushLog()
-	request.data.Logger, request.tree.Logger = logger, logger
-	if err := request.peers.start(logger); err != nil {
-		return err
-	}
-	defer request.peers.close()
-	mount, release, err := request.prepare(c.Context)
+	request.library.Logger = logger
+	request.tree.Logger = logger
+	lib, err := library.Open(c.Context, []string{request.source}, request.library)
 	if err != nil {
 		return err
 	}
-	defer release()
-	tuneScheduler()
-	stop := make(chan os.Signal, 2)
-	signal.Notify(stop, syscall.SIGINT, syscall.SIGTERM)
-	defer signal.Stop(stop)              // so that one more ends a long farewell
-	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
-		signal.Notify(stop, syscall.SIGHUP)
-	}
-	server, err := mount()
-	if err != nil {
+	defer lib.Close()
+	if err := request.checkSources(c.Context, lib); err != nil {
 		return err
 	}
-	if !holdsMany(request.source) {
-		runtime.GC() // with a heap this small one is due about now, and would delay the first read
-	}
-	logger.Info("mounted", "torrent", publicName(request.source), "mountpoint", request.point)
-	if err := ready(); err != nil {
-		return errors.Join(err, server.Detach())
-	}
-	return serveUntilStopped(server, stop, logger)
+	return request.serve(lib, announceReady)
 }
 
 func readMountRequest(c *cli.Context) (request mountRequest, err error) {
 	if c.NArg() != 2 {
 		return request, usageError("mount takes a TORRENT and a MOUNTPOINT")
 	}
-	request.source, request.point = c.Args().Get(0), c.Args().Get(1)
-	if request.tree, err = treeOptions(c); err != nil {
+	request.source = c.Args().Get(0)
+	request.point = c.Args().Get(1)
+	// This comes first, since -o sets other flags.
+	request.tree, err = treeOptions(c)
+	if err != nil {
 		return request, err
 	}
-	if request.inputs, err = readInputs(c); err != nil {
+	request.library, err = libraryOptions(c)
+	if err != nil {
 		return request, err
 	}
-	if request.source != standardInput && exists(request.source) {
-		if request.source, err = filepath.Abs(request.source); err != nil {
-			return request, err
-		}
+	request.library.Follow = true
+	if request.source != location.StandardInput && location.Exists(request.source) {
+		request.source = absolute(request.source) // a daemon leaves its working directory
 	}
-	inputs := append([]string{request.source}, request.data.Dirs...)
-	if request.saveDir, err = readSaveDir(c); err != nil {
-		return request, err
-	} else if request.saveDir != "" {
-		inputs = append(inputs, nearestExisting(request.saveDir))
+	inUse := append([]string{request.source}, request.library.Data...)
+	if save := request.library.Save; save != "" {
+		inUse = append(inUse, nearestExisting(absolute(save)))
 	}
 	if log := c.String(flagLog); log != "" {
-		inputs = append(inputs, filepath.Dir(log))
+		inUse = append(inUse, filepath.Dir(log))
 	}
-	// One that is absent or wedged is nil. Mounting says which.
-	point := unlessItHangs(func() os.FileInfo {
-		info, _ := os.Stat(request.point)
-		return info
-	})
-	for _, path := range inputs {
-		if point != nil && unlessItHangs(func() bool { return liesUnder(path, point) }) {
-			return request, fmt.Errorf("%q lies under the mount point, which would hide it; mount somewhere else", path)
+	return request, checkNotHidden(request.point, inUse)
+}
+
+// checkSources tells the user of trouble while there is still a terminal. A collection logs its own.
+func (r *mountRequest) checkSources(ctx context.Context, lib *library.Library) error {
+	if !lib.Collection() {
+		t := lib.Torrents()[0]
+		if r.library.Save != "" {
+			if err := checkNotSavedOver(r.point, r.library.Save, t.Meta().Name); err != nil {
+				return err
+			}
+		}
+		warnAboutTorrents(lib, r.library)
+		if !r.library.Search {
+			for _, warning := range t.DataWarnings() {
+				warn("%s: %s", t.Entry().Path, warning)
+			}
 		}
 	}
-	return request, nil
+	for _, problem := range lib.ProbeServers(ctx) {
+		warn("--data %v", problem)
+	}
+	return nil
+}
+
+// serve mounts, and returns once the mount is gone.
+func (r *mountRequest) serve(lib *library.Library, announceReady func() error) error {
+	tuneScheduler()
+	stop := make(chan os.Signal, 2)
+	signal.Notify(stop, syscall.SIGINT, syscall.SIGTERM)
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		signal.Notify(stop, syscall.SIGHUP)
+	}
+	// Closing the library may take seconds, and one more signal then ends the program.
+	defer signal.Stop(stop)
+	server, err := fs.MountTorrents(r.point, lib, r.tree)
+	if err != nil {
+		return err
+	}
+	if !lib.Collection() {
+		runtime.GC() // with a heap this small one is due about now, and would delay the first read
+	}
+	r.tree.Logger.Info("mounted", "torrent", lib.Name(), "mountpoint", r.point)
+	if err := announceReady(); err != nil {
+		return errors.Join(err, server.Detach())
+	}
+	return serveUntilStopped(server, stop, r.tree.Logger)
 }
 
 // serveUntilStopped unmounts at the first signal, and stops serving at the second.

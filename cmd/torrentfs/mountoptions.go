@@ -32,6 +32,11 @@ var tuningOptions = strings.Fields(`subtype default_permissions nonempty kernel_
 // contextOptions give SELinux labels.
 var contextOptions = []string{"context", "fscontext", "defcontext", "rootcontext"}
 
+// isIgnored is also true of the x- options, which are for other programs.
+func isIgnored(name string) bool {
+	return slices.Contains(genericOptions, name) || slices.Contains(tuningOptions, name) || strings.HasPrefix(strings.ToLower(name), "x-")
+}
+
 // refusal says why an option of mount(8) or fuse(8) can't be had, or returns "".
 func refusal(name string) string {
 	switch name {
@@ -65,7 +70,9 @@ func treeOptions(c *cli.Context) (tree fs.Options, err error) {
 			}
 		}
 	}
-	tree.FilesOnly, tree.AllowOther, tree.DirectIO = c.Bool(flagFilesOnly), c.Bool(flagAllowOther), c.Bool(flagDirectIO)
+	tree.FilesOnly = c.Bool(flagFilesOnly)
+	tree.AllowOther = c.Bool(flagAllowOther)
+	tree.DirectIO = c.Bool(flagDirectIO)
 	switch {
 	case tree.AllowOther && tree.AllowRoot:
 		return tree, usageError("allow_root keeps out the users whom allow_other lets in; give one of them")
@@ -112,8 +119,7 @@ func applyMountOption(c *cli.Context, tree *fs.Options, option string) (err erro
 		err = strconv.ErrSyntax
 	case refusal(name) != "":
 		return usageError("the mount option %s is not supported: %s", name, refusal(name))
-	case option == "", slices.Contains(genericOptions, name), slices.Contains(tuningOptions, name), strings.HasPrefix(strings.ToLower(name), "x-"):
-	default:
+	case option != "" && !isIgnored(name):
 		return usageError(`unknown mount option %q (a value that holds a comma goes in double quotes)`, name)
 	}
 	if err != nil {

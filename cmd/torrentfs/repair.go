@@ -9,15 +9,14 @@ import (
 	"os"
 	"os/signal"
 	"slices"
-	"strings"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/torrentfs/torrentfs/clients"
+	"github.com/torrentfs/torrentfs/internal/location"
+	"github.com/torrentfs/torrentfs/library"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/repair"
-	"github.com/torrentfs/torrentfs/verify"
 )
 
 const repairDescription = `Writes a good copy as DIR/NAME, from DIR itself and all other copies, and
@@ -44,127 +43,102 @@ func repairFlags() []cli.Flag {
 	}
 }
 
-// A repairer is one run of the repair command.
-type repairer struct {
-	*batch
-	dir     string
-	options repair.Options
-	shared  map[string]bool // the names that several of the run's torrents have
+// A repairRun is one use of the repair command.
+type repairRun struct {
+	*run
+	repair library.RepairOptions
 }
 
 func runRepair(c *cli.Context) error {
 	if c.NArg() == 0 || c.String(flagTo) == "" {
 		return usageError("repair takes at least one TORRENT, and --to DIR for the good copy")
 	}
-	if isURL(c.String(flagTo)) {
+	if location.IsURL(c.String(flagTo)) {
 		return usageError("--to takes a directory; give a server with --data")
 	}
-	in, disconnect, err := connectedInputs(c)
+	options, err := libraryOptions(c)
 	if err != nil {
 		return err
 	}
-	defer disconnect()
-	r := &repairer{
-		batch: newBatch(c, in), dir: c.String(flagTo),
-		options: repair.Options{Overwrite: c.Bool(flagOverwrite), DryRun: c.Bool(flagDryRun), FromDisk: c.Bool(flagFromDisk)},
+	started, err := startRun(c, options)
+	if err != nil {
+		return err
 	}
-	r.shared = sharedNames(r.entries)
+	r := &repairRun{run: started}
+	defer r.library.Close()
+	r.repair = library.RepairOptions{VerifyOptions: r.check, To: c.String(flagTo), Overwrite: c.Bool(flagOverwrite), DryRun: c.Bool(flagDryRun)}
 	// The first signal lets trackers be told; the second ends us.
 	ctx, stop := signal.NotifyContext(c.Context, syscall.SIGINT, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop)
-	for _, t := range r.tasks {
-		if err := r.repair(ctx, t); err != nil {
-			r.progress.finish()
-			return r.explain(ctx, err)
+	for result, err := range r.library.Repair(ctx, r.repair) {
+		if err != nil {
+			return r.finish(r.explain(ctx, err))
 		}
+		r.progress.pause(func() { r.report(result) })
 	}
-	return r.finish()
+	return r.finish(nil)
 }
 
-// sharedNames returns the names under which one torrent's healthy file would pass for another's damaged one.
-func sharedNames(entries []*clients.Entry) map[string]bool {
-	hashes, shared := map[string]string{}, map[string]bool{}
-	for _, e := range entries {
-		if e.Err != nil {
-			continue
-		}
-		hash, seen := hashes[e.Torrent.Name]
-		if seen && hash != e.Torrent.InfoHash {
-			shared[e.Torrent.Name] = true
-		}
-		hashes[e.Torrent.Name] = e.Torrent.InfoHash
-	}
-	return shared
-}
-
-func (r *repairer) explain(ctx context.Context, err error) error {
+func (r *repairRun) explain(ctx context.Context, err error) error {
 	switch {
 	case ctx.Err() != nil:
 		return errors.New("interrupted; the same command goes on from here")
 	case errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT):
-		return fmt.Errorf("--to %q: %w; make room, and the same command goes on from here", r.dir, withoutPath(err))
+		return fmt.Errorf("--to %q: %w; make room, and the same command goes on from here", r.repair.To, withoutPath(err))
 	}
-	return fmt.Errorf("--to %q: %w", r.dir, err)
+	return fmt.Errorf("--to %q: %w", r.repair.To, err)
 }
 
-func (r *repairer) repair(ctx context.Context, t task) error {
-	options := r.options
-	options.Sources, options.Only, options.Progress = r.optionsFor(t.Entry), t.only, r.progress.follow(t.bytes)
-	defer r.equip(t.Torrent, &options.Sources)()
-	rival := r.shared[t.Torrent.Name]
-	options.Overwrite = options.Overwrite && !rival
-	others := clientsNames(ctx, t.Torrent, r.dir, options.Sources)
-	result, err := repair.Run(ctx, t.Torrent, r.dir, options)
-	if err != nil {
-		return err
+func (r *repairRun) report(result *library.Result) {
+	path := result.Torrent.Entry().Path
+	r.count(len(result.Left) == 0)
+	for f := range result.Files() {
+		r.bytes += f.File.Size()
 	}
-	r.progress.pause(func() {
-		if rival && slices.ContainsFunc(result.Left, func(l repair.Leftover) bool { return errors.Is(l.Cause, repair.ErrDamaged) }) {
-			r.reporter.warn("%s: another torrent has the same name, so no file was replaced; give this one another --to", t.Path)
-		}
-		r.report(t, result)
-		r.warnOfSecondCopies(t, result.Written, others)
-	})
-	return nil
-}
-
-func (r *repairer) report(t task, result *repair.Result) {
-	reporter := r.reporter
-	reporter.count(len(result.Left) == 0)
-	reporter.bytes += t.bytes
-	reporter.code = max(reporter.code, complain(r.refusal(t, result)))
+	r.fail(r.refusal(result))
+	if result.SharesName && leftFor(result, repair.ErrDamaged) {
+		r.warn("%s: another torrent has the same name, so no file was replaced; give this one another --to", path)
+	}
 	for _, f := range result.Linked {
-		reporter.warn("%s: %s: its other hard links keep the damaged bytes; link them anew", t.Path, f.Path())
+		r.warn("%s: %s: its other hard links keep the damaged bytes; link them anew", path, f.Path())
 	}
-	var err error
-	if reporter.json {
-		err = result.WriteJSON(os.Stdout)
-	} else if !reporter.quiet {
+	if names := result.Unmended; len(names) > 0 {
+		r.warn("%s: repair writes under the torrent's names, and does not mend the client's %s; move what it writes there", path, firstOf(names[0], len(names)))
+	}
+	if r.json {
+		r.fail(result.WriteJSON(os.Stdout))
+	} else if !r.quiet {
 		out := bufio.NewWriter(os.Stdout)
-		r.print(out, t, result)
-		err = out.Flush()
+		r.print(out, result)
+		r.fail(out.Flush())
 	}
-	reporter.code = max(reporter.code, complain(err))
+}
+
+func leftFor(result *library.Result, cause error) bool {
+	return slices.ContainsFunc(result.Left, func(l repair.Leftover) bool { return errors.Is(l.Cause, cause) })
 }
 
 // refusal sums up the files that the system would not let us write, if there are any.
-func (r *repairer) refusal(t task, result *repair.Result) error {
+func (r *repairRun) refusal(result *library.Result) error {
 	refused := slices.DeleteFunc(slices.Clone(result.Left), func(l repair.Leftover) bool {
 		return errors.Is(l.Cause, repair.ErrDamaged) || errors.Is(l.Cause, repair.ErrLacking)
 	})
 	if len(refused) == 0 {
 		return nil
 	}
-	return fmt.Errorf("%s: can't write %s under %q: %w", t.Path, firstOf(refused[0].File.Path(), len(refused)), r.dir, refused[0].Cause)
+	return fmt.Errorf("%s: can't write %s under %q: %w", result.Torrent.Entry().Path, firstOf(refused[0].File.Path(), len(refused)), r.repair.To, refused[0].Cause)
 }
 
 // print lists the files that were written and left, and then sums up.
-func (r *repairer) print(out io.Writer, t task, result *repair.Result) {
-	s, wrote, left, limit := r.reporter.screen, "wrote", "left", t.Torrent.NumFiles()
-	if r.options.DryRun {
+func (r *repairRun) print(out io.Writer, result *library.Result) {
+	s := r.screen
+	t := result.Torrent.Meta()
+	wrote, left := "wrote", "left"
+	limit := t.NumFiles()
+	if r.repair.DryRun {
 		wrote, left = "would write", "would leave"
-	} else if r.reporter.many {
+	} else if r.brief() {
 		limit = maxBriefFiles
 	}
 	line := func(c colour, verb string, f meta.File) {
@@ -181,15 +155,15 @@ func (r *repairer) print(out io.Writer, t task, result *repair.Result) {
 	more(len(result.Written))
 	for _, l := range result.Left[:min(limit, len(result.Left))] {
 		line(red, left, l.File)
-		fmt.Fprintf(out, "%*s %s\n", stateWidth+2, "", printable(strings.Replace(l.Cause.Error(), verify.ErrMissing.Error()+": ", "", 1)))
+		fmt.Fprintf(out, "%*s %s\n", stateWidth+2, "", printable(l.Cause.Error()))
 	}
 	more(len(result.Left))
 
 	label := verdict(s, len(result.Left) == 0, 0)
-	if r.options.DryRun && !result.OK() {
+	if r.repair.DryRun && !result.OK() {
 		label = "would be " + label
 	}
-	fmt.Fprintf(out, "%s: %s\n  %s %s", printable(t.Torrent.Name), label, wrote, counted(len(result.Written), "file"))
+	fmt.Fprintf(out, "%s: %s\n  %s %s", printable(t.Name), label, wrote, counted(len(result.Written), "file"))
 	if len(result.Left) > 0 {
 		fmt.Fprintf(out, ", %s %s", left, grouped(len(result.Left)))
 	}
@@ -200,23 +174,11 @@ func (r *repairer) print(out io.Writer, t task, result *repair.Result) {
 	if result.WouldFetch > 0 {
 		fmt.Fprintf(out, "  %s to fetch\n", humanSize(result.WouldFetch))
 	}
-	if slices.ContainsFunc(result.Left, func(l repair.Leftover) bool { return errors.Is(l.Cause, repair.ErrLacking) }) {
-		fmt.Fprintf(out, "  pieces: %s\n", tally(s, countPieces(t.Torrent.NumPieces(), result.Piece), false))
-		fmt.Fprintf(out, "  the rest may come from %s\n", r.moreSources(t.Torrent, r.data))
+	if leftFor(result, repair.ErrDamaged) && !r.repair.Overwrite {
+		fmt.Fprintln(out, "  --overwrite would replace what is damaged")
 	}
-}
-
-// moreSources names the kinds of sources that the command line has not tried for a torrent.
-func (n *network) moreSources(t *meta.Torrent, data verify.Options) string {
-	text := "another copy or mirror (--data)"
-	if !data.Search {
-		text += ", renamed files (--search)"
+	if leftFor(result, repair.ErrLacking) {
+		fmt.Fprintf(out, "  pieces: %s\n", tally(s, countPieces(t.NumPieces(), result.Piece), false))
+		fmt.Fprintf(out, "  the rest may come from %s\n", r.moreSources(t))
 	}
-	if !n.usesWebSeeds(t) && len(n.web.WebSeeds(t)) > 0 {
-		text += ", the torrent's web seeds (--web-seeds)"
-	}
-	if n.peers == nil {
-		text += ", or peers (--swarm)"
-	}
-	return text
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/torrentfs/torrentfs/library"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
@@ -22,15 +23,15 @@ const (
 	stateWidth = 12
 )
 
-// A look is how a state is shown.
-type look struct {
+// A stateStyle is how a state is shown.
+type stateStyle struct {
 	state  verify.State
 	colour colour
 	symbol string // in the map of the pieces
 }
 
-// looks are in the order of a summary. In the map, the last that applies wins a cell.
-var looks = []look{
+// stateStyles are in the order of a summary. In the map, the last that applies wins a cell.
+var stateStyles = []stateStyle{
 	{verify.Good, green, "="},
 	{verify.Unchecked, plain, "?"},
 	{verify.Unverifiable, yellow, ""},
@@ -39,52 +40,53 @@ var looks = []look{
 	{verify.Corrupt, red, "X"},
 }
 
-func lookIndex(state verify.State) int {
-	return slices.IndexFunc(looks, func(l look) bool { return l.state == state })
+func styleIndex(state verify.State) int {
+	return slices.IndexFunc(stateStyles, func(style stateStyle) bool { return style.state == state })
 }
 
-// countPieces counts pieces by their looks.
+// countPieces counts pieces by the index of their style.
 func countPieces(pieces int, stateOf func(int) verify.State) []int {
-	counts := make([]int, len(looks))
+	counts := make([]int, len(stateStyles))
 	for i := range pieces {
-		counts[lookIndex(stateOf(i))]++
+		counts[styleIndex(stateOf(i))]++
 	}
 	return counts
 }
 
 // printReport writes the troubled files and a summary, after a map on a terminal.
-func printReport(w io.Writer, s screen, o outcome) error {
-	out, t := bufio.NewWriter(w), o.Torrent
+func printReport(w io.Writer, s screen, report *library.Report, ok bool) error {
+	out := bufio.NewWriter(w)
+	t := report.Torrent.Meta()
 	if s.columns > 0 && t.NumPieces() > 0 {
-		fmt.Fprintf(out, "[%s]\n", pieceMap(s, t.NumPieces(), o.report))
+		fmt.Fprintf(out, "[%s]\n", pieceMap(s, t.NumPieces(), report.Report))
 	}
-	files, _ := printTroubledFiles(out, s, o.report, "", t.NumFiles())
-	pieces := countPieces(t.NumPieces(), o.report.Piece)
+	files, _ := printTroubledFiles(out, s, report.Report, "", t.NumFiles())
+	pieces := countPieces(t.NumPieces(), report.Piece)
 	fmt.Fprintf(out, "%s: %s\n  files:  %s%s\n  pieces: %s\n",
-		printable(t.Name), verdict(s, o.ok, 0), tally(s, files, false), skippedNote(o.report), tally(s, pieces, s.columns > 0))
+		printable(t.Name), verdict(s, ok, 0), tally(s, files, false), skippedNote(report.Report), tally(s, pieces, s.columns > 0))
 	return out.Flush()
 }
 
 // printBrief writes one line for a torrent among many, and details only if it is not good.
-func printBrief(w io.Writer, s screen, o outcome, found bool) error {
+func printBrief(w io.Writer, s screen, report *library.Report, ok, found bool) error {
 	const indent = "        "
 	out := bufio.NewWriter(w)
-	fmt.Fprintf(out, "%s %s%s\n", verdict(s, o.ok, len(indent)-1), printable(o.Torrent.Name), skippedNote(o.report))
-	if o.ok {
+	fmt.Fprintf(out, "%s %s%s\n", verdict(s, ok, len(indent)-1), printable(report.Torrent.Meta().Name), skippedNote(report.Report))
+	if ok {
 		return out.Flush()
 	}
 	if found {
-		files, unlisted := printTroubledFiles(out, s, o.report, indent, maxBriefFiles)
+		files, unlisted := printTroubledFiles(out, s, report.Report, indent, maxBriefFiles)
 		if unlisted > 0 {
 			fmt.Fprintf(out, "%sand %s, which --json lists\n", indent, counted(unlisted, "more file"))
 		}
 		fmt.Fprintf(out, "%sfiles: %s\n", indent, tally(s, files, false))
-	} else if paths := o.Hints.SavePaths; len(paths) > 0 {
+	} else if paths := report.Torrent.Entry().Hints.SavePaths; len(paths) > 0 {
 		fmt.Fprintf(out, "%snone of its files was found; its client last recorded them in %s\n", indent, printable(paths[0]))
 	} else {
 		fmt.Fprintf(out, "%snone of its files was found\n", indent)
 	}
-	fmt.Fprintf(out, "%storrent: %s\n", indent, printable(o.Path))
+	fmt.Fprintf(out, "%storrent: %s\n", indent, printable(report.Torrent.Entry().Path))
 	return out.Flush()
 }
 
@@ -102,14 +104,16 @@ func skippedNote(report *verify.Report) string {
 	return ""
 }
 
-// printTroubledFiles writes at most limit of them, and counts all the files by their looks.
+// printTroubledFiles writes at most limit of them, and counts all the files by the index of their style.
 func printTroubledFiles(out io.Writer, s screen, report *verify.Report, indent string, limit int) (counts []int, unlisted int) {
-	counts = make([]int, len(looks))
+	counts = make([]int, len(stateStyles))
 	for f := range report.Files() {
-		if counts[lookIndex(f.State)]++; f.State == verify.Good {
+		counts[styleIndex(f.State)]++
+		if f.State == verify.Good {
 			continue
 		}
-		if limit--; limit >= 0 {
+		limit--
+		if limit >= 0 {
 			printTroubled(out, s, f, indent)
 		}
 	}
@@ -117,7 +121,7 @@ func printTroubledFiles(out io.Writer, s screen, report *verify.Report, indent s
 }
 
 func printTroubled(out io.Writer, s screen, f verify.FileReport, indent string) {
-	state := s.paint(looks[lookIndex(f.State)].colour, fmt.Sprintf("%-*s", stateWidth, f.State))
+	state := s.paint(stateStyles[styleIndex(f.State)].colour, fmt.Sprintf("%-*s", stateWidth, f.State))
 	fmt.Fprintf(out, "%s%s %s\n", indent, state, printable(f.File.Path()))
 	detail := func(format string, args ...any) {
 		fmt.Fprintf(out, "%s%*s %s\n", indent, stateWidth+2, "", printable(fmt.Sprintf(format, args...)))
@@ -132,8 +136,19 @@ func printTroubled(out io.Writer, s screen, f verify.FileReport, indent string) 
 		detail("and %s", counted(more, "more range"))
 	}
 	if f.State != verify.Missing && f.Cause != nil || refusedBySystem(f) || refusedByServer(f) {
-		detail("%s", strings.TrimPrefix(f.Cause.Error(), verify.ErrMissing.Error()+": "))
+		detail("%v", withoutState(f.Cause))
 	}
+}
+
+// withoutState drops the "data is missing" that wraps a cause, for a line that shows the state.
+func withoutState(err error) error {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		parts := joined.Unwrap()
+		if len(parts) == 2 && errors.Is(parts[0], verify.ErrMissing) {
+			return parts[1]
+		}
+	}
+	return err
 }
 
 // refusedBySystem tells a file that can't be opened or read from one that is just absent.
@@ -149,15 +164,15 @@ func pieceMap(s screen, pieces int, report *verify.Report) string {
 	cells := make([]int, min(pieces, s.columns-len("[] ")))
 	for i := range pieces {
 		cell := &cells[int64(i)*int64(len(cells))/int64(pieces)]
-		*cell = max(*cell, lookIndex(report.Piece(i)))
+		*cell = max(*cell, styleIndex(report.Piece(i)))
 	}
 	var line strings.Builder
 	for first, end := 0, 0; first < len(cells); first = end {
 		for end < len(cells) && cells[end] == cells[first] {
 			end++
 		}
-		l := looks[cells[first]]
-		line.WriteString(s.paint(l.colour, strings.Repeat(l.symbol, end-first)))
+		style := stateStyles[cells[first]]
+		line.WriteString(s.paint(style.colour, strings.Repeat(style.symbol, end-first)))
 	}
 	return line.String()
 }
@@ -168,9 +183,9 @@ func tally(s screen, counts []int, withSymbols bool) string {
 		if count == 0 {
 			continue
 		}
-		part := grouped(count) + " " + string(looks[i].state)
+		part := grouped(count) + " " + string(stateStyles[i].state)
 		if withSymbols {
-			part += " (" + s.paint(looks[i].colour, looks[i].symbol) + ")"
+			part += " (" + s.paint(stateStyles[i].colour, stateStyles[i].symbol) + ")"
 		}
 		parts = append(parts, part)
 	}

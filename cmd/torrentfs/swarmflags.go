@@ -2,12 +2,10 @@ package main
 
 import (
 	"math"
-	"net"
-	"strconv"
 
-	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 
+	"github.com/torrentfs/torrentfs/internal/hostport"
 	"github.com/torrentfs/torrentfs/swarm"
 )
 
@@ -45,19 +43,21 @@ func swarmFlags(command string) []cli.Flag {
 	return flags
 }
 
-func swarmOptions(c *cli.Context, hasMagnet bool) (options swarm.Options, err error) {
-	options = swarm.Options{Peers: c.StringSlice(flagPeer), NoDHT: c.Bool(flagNoDHT), Seed: c.Bool(flagSeed), Port: c.Int(flagPort)}
-	options.Discover = c.Bool(flagSwarm) || hasMagnet && len(options.Peers) == 0
+func swarmOptions(c *cli.Context) (swarm.Options, error) {
+	options := swarm.Options{
+		Discover: c.Bool(flagSwarm), Peers: c.StringSlice(flagPeer), NoDHT: c.Bool(flagNoDHT), Seed: c.Bool(flagSeed), Port: c.Int(flagPort),
+	}
 	for _, peer := range options.Peers {
-		host, digits, _ := net.SplitHostPort(peer)
-		if port, err := strconv.ParseUint(digits, 10, 16); err != nil || port == 0 || host == "" {
+		if !hostport.Valid(peer) {
 			return options, usageError("--peer %q is not a HOST:PORT such as 192.0.2.1:6881 or [2001:db8::1]:6881", peer)
 		}
 	}
 	if options.Port < 0 || options.Port > math.MaxUint16 {
 		return options, usageError("--port must be between 0 and %d", math.MaxUint16)
 	}
-	if options.DownloadRate, err = readRate(c, flagDownloadRate); err != nil {
+	var err error
+	options.DownloadRate, err = readRate(c, flagDownloadRate)
+	if err != nil {
 		return options, err
 	}
 	options.UploadRate, err = readRate(c, flagUploadRate)
@@ -68,9 +68,9 @@ func readRate(c *cli.Context, flag string) (int64, error) {
 	if !c.IsSet(flag) {
 		return 0, nil
 	}
-	rate, err := humanize.ParseBytes(c.String(flag))
-	if err != nil || rate == 0 || rate > math.MaxInt64 {
+	rate, ok := parseSize(c.String(flag))
+	if !ok {
 		return 0, usageError("--%s %q is not a size such as 500KiB or 2MiB; for no limit, leave it out", flag, c.String(flag))
 	}
-	return int64(rate), nil
+	return rate, nil
 }

@@ -1,0 +1,83 @@
+package main
+
+import (
+	"cmp"
+	"os"
+	"os/user"
+	"path/filepath"
+	"strconv"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/torrentfs/torrentfs/internal/location"
+	"github.com/torrentfs/torrentfs/library"
+	"github.com/torrentfs/torrentfs/remote"
+)
+
+// The names of the options for the network, but for the swarm's.
+const (
+	flagWebSeeds = "web-seeds"
+	flagTimeout  = "timeout"
+	flagInfoHash = "info-hash"
+	flagSave     = "save"
+)
+
+func networkFlags(command string) []cli.Flag {
+	flags := []cli.Flag{&cli.StringFlag{Name: flagInfoHash, Usage: "refuse a torrent whose info hash is not `HEX`"}}
+	if command != "info" {
+		flags = append(flags, toggle(flagWebSeeds, "also fetch from the web servers that the torrent names"))
+	}
+	flags = append(flags, &cli.StringFlag{Name: flagTimeout, Value: "60s", Usage: "give up on what the network has sent nothing of for `DURATION`"})
+	if command == "mount" {
+		flags = append(flags, &cli.StringFlag{Name: flagSave, Usage: "keep what is fetched in `DIR`, which counts as the first copy"})
+	}
+	return append(flags, swarmFlags(command)...)
+}
+
+func readNetworkFlags(c *cli.Context, options *library.Options) error {
+	options.InfoHash = c.String(flagInfoHash)
+	options.WebSeeds = c.Bool(flagWebSeeds)
+	options.Save = c.String(flagSave)
+	options.MetadataProgress = newMagnetProgress(screenOf(os.Stderr))
+	// To the library, an empty value would mean that the option was not given.
+	if c.IsSet(flagInfoHash) && options.InfoHash == "" {
+		return usageError("--info-hash needs 40 or 64 hex digits")
+	}
+	if c.IsSet(flagSave) && (options.Save == "" || location.IsURL(options.Save)) {
+		return usageError("--save takes a directory")
+	}
+	timeout, err := readTimeout(c)
+	if err != nil {
+		return err
+	}
+	options.Web = remote.Options{Timeout: timeout, UserAgent: "torrentfs/" + release, Netrc: netrcPath(), HideSeedPaths: c.Bool(flagAllowOther)}
+	options.Swarm, err = swarmOptions(c)
+	options.Swarm.Timeout = timeout
+	return err
+}
+
+// readTimeout takes a bare number for seconds.
+func readTimeout(c *cli.Context) (time.Duration, error) {
+	text := c.String(flagTimeout)
+	if _, err := strconv.ParseFloat(text, 64); err == nil {
+		text += "s"
+	}
+	timeout, err := time.ParseDuration(text)
+	if err != nil || timeout <= 0 {
+		return 0, usageError("--timeout %q is not a duration such as 30s or 5m", c.String(flagTimeout))
+	}
+	return timeout, nil
+}
+
+func netrcPath() string {
+	home := os.Getenv("HOME")
+	if home == "" { // as under systemd
+		if current, err := user.Current(); err == nil {
+			home = current.HomeDir
+		}
+	}
+	// A daemon leaves its working directory.
+	path, _ := filepath.Abs(cmp.Or(os.Getenv("NETRC"), filepath.Join("/", home, ".netrc")))
+	return path
+}

@@ -1,0 +1,138 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/torrentfs/torrentfs/internal/location"
+	"github.com/torrentfs/torrentfs/library"
+	"github.com/torrentfs/torrentfs/meta"
+)
+
+// A run is one use of a command that goes through the chosen files of some torrents, and
+// reports on each torrent. It keeps the counts and the exit code.
+type run struct {
+	library     *library.Library
+	options     library.Options
+	check       library.VerifyOptions
+	arguments   []string
+	json, quiet bool
+	screen      screen
+	progress    *progress
+	start       time.Time
+
+	code      int
+	good, bad int // torrents
+	bytes     int64
+}
+
+// startRun reads the TORRENT arguments. It complains of those that can't be read, and goes on.
+// The caller must close the library.
+func startRun(c *cli.Context, options library.Options) (*run, error) {
+	r := &run{
+		options: options, arguments: c.Args().Slice(),
+		json: c.Bool(flagJSON), quiet: c.Bool(flagQuiet), screen: screenOf(os.Stdout), start: time.Now(),
+	}
+	if len(options.Data) == 0 {
+		r.options.Data = []string{"."}
+		r.options.ClientData = true
+	}
+	var err error
+	r.library, err = library.Open(c.Context, r.arguments, r.options)
+	if err != nil {
+		return nil, err
+	}
+	if !r.quiet {
+		warnAboutTorrents(r.library, options)
+	}
+	for _, failure := range r.library.Unreadable() {
+		r.fail(failure)
+	}
+	r.progress = newProgress(r.quiet)
+	r.check = library.VerifyOptions{
+		Filter:   library.Filter{Only: c.StringSlice(flagOnly), Exclude: c.StringSlice(flagExclude)},
+		FromDisk: c.Bool(flagFromDisk), Progress: r.progress.callback(),
+	}
+	return r, nil
+}
+
+// brief is whether each torrent gets a line and the run a summary, rather than one torrent a page.
+func (r *run) brief() bool { return r.library.Collection() }
+
+func (r *run) warn(format string, args ...any) {
+	if !r.quiet {
+		warn(format, args...)
+	}
+}
+
+// fail complains of an error, if there is one, and raises the exit code to its own.
+func (r *run) fail(err error) { r.code = max(r.code, complain(err)) }
+
+func (r *run) count(ok bool) {
+	if ok {
+		r.good++
+		return
+	}
+	r.bad++
+	r.code = max(r.code, exitNotGood)
+}
+
+// finish sums up, unless an error has ended the run, and returns the exit code of it all.
+func (r *run) finish(err error) error {
+	r.progress.finish()
+	if errors.Is(err, library.ErrNoMatch) {
+		err = exitError{exitUsage, fmt.Errorf("--only %q matches no file; `torrentfs info` lists them", r.check.Only[0])}
+	}
+	if err == nil && len(r.library.Torrents()) > 0 {
+		r.warnOfUnmatched()
+		err = r.printSummary()
+	}
+	r.fail(err)
+	return exitError{code: r.code}
+}
+
+func (r *run) warnOfUnmatched() {
+	unmatched := r.library.Unmatched(r.check.Filter)
+	for _, glob := range unmatched.Only {
+		r.warn("--only: %q matches no file", glob)
+	}
+	for _, glob := range unmatched.Exclude {
+		r.warn("--exclude: %q matches no file", glob)
+	}
+}
+
+func (r *run) printSummary() error {
+	if !r.brief() || r.json || r.quiet {
+		return nil
+	}
+	counts := fmt.Sprintf("%s OK, %s not OK", grouped(r.good), grouped(r.bad))
+	unreadable := len(r.library.Unreadable())
+	if unreadable > 0 {
+		counts += fmt.Sprintf(", %s not checked", grouped(unreadable))
+	}
+	torrents := counted(r.good+r.bad+unreadable, "torrent")
+	_, err := fmt.Printf("\n%s: %s; %s in %s\n", torrents, counts, humanSize(r.bytes), humanDuration(time.Since(r.start)))
+	return err
+}
+
+// moreSources names the kinds of sources that the command line has not tried for a torrent.
+func (r *run) moreSources(t *meta.Torrent) string {
+	swarm := r.options.Swarm
+	usesPeers := swarm.Discover || len(swarm.Peers) > 0 || slices.ContainsFunc(r.arguments, location.IsMagnet)
+	text := "another copy or mirror (--data)"
+	if !r.options.Search {
+		text += ", renamed files (--search)"
+	}
+	if !r.options.WebSeeds && !swarm.Discover && hasWebSeeds(t) {
+		text += ", the torrent's web seeds (--web-seeds)"
+	}
+	if !usesPeers {
+		text += ", or peers (--swarm)"
+	}
+	return text
+}
