@@ -230,7 +230,8 @@ func delugeOptions(id string, moves, finished bool) []byte {
 
 func TestDelugesOptionsCoverForLateResumeData(t *testing.T) {
 	dir := filepath.Dir(fixture.Album(fixture.V1).Save(t))
-	id, collection := byName(t, dir, clients.Options{})["album"].Torrent.InfoHash, clients.NewCollection(dir, clients.Options{})
+	id := byName(t, dir, clients.Options{})["album"].Torrent.InfoHash
+	collection := clients.NewCollection(dir, clients.Options{})
 	expect := func(when string, options []byte, paths ...string) {
 		t.Helper()
 		if options != nil {

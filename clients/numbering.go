@@ -26,7 +26,8 @@ func asListed(t *meta.Torrent) numbering {
 // pair yields each file with its item of a client's list, which may be too short or too long.
 func (n numbering) pair(list bencode.Value) iter.Seq2[meta.File, bencode.Value] {
 	return func(yield func(meta.File, bencode.Value) bool) {
-		place, index := 0, 0
+		place := 0 // in the list
+		index := 0 // of the next file
 		for item := range list.Items() {
 			for index < len(n.places) && n.places[index] < place {
 				index++

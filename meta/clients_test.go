@@ -109,7 +109,8 @@ func TestListKnowsTorrentsByName(t *testing.T) {
 func TestSupplementAddsTrackersAndWebSeeds(t *testing.T) {
 	made := fixture.Album(fixture.V1)
 	fixture.Same(t, "the first tracker", parse(t, made).With(meta.Supplement{Trackers: [][]string{{""}, {"a"}}}).Announce, "a")
-	made.Top["announce"], made.Top["httpseeds"] = "a", []string{"h"}
+	made.Top["announce"] = "a"
+	made.Top["httpseeds"] = []string{"h"}
 	own := parse(t, made)
 	if own.With(meta.Supplement{Trackers: [][]string{{"a"}}, HTTPSeeds: []string{"h"}}) != own {
 		t.Error("nothing is new, yet the torrent is another")
@@ -124,7 +125,8 @@ func TestSupplementAddsTrackersAndWebSeeds(t *testing.T) {
 
 func TestSupplementedLayersCountOnlyIfTheyLeadToTheRoot(t *testing.T) {
 	made := fixture.Album(fixture.V2)
-	whole, layers := parse(t, made), made.Top["piece layers"].(fixture.Dict)
+	whole := parse(t, made)
+	layers := made.Top["piece layers"].(fixture.Dict)
 	delete(made.Top, "piece layers")
 	bare := parse(t, made)
 	right := func(f meta.File) []byte { return layers[string(f.PiecesRoot())].([]byte) }

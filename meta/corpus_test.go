@@ -51,7 +51,8 @@ func FuzzParse(f *testing.F) {
 		f.Add(fixture.Single(format, "one", fixture.Leaf, fixture.Noise(40_000, 0)).Bytes())
 	}
 	odd := fixture.WithPaths([]string{"a"}, []string{"a", "..", "\xbc\xd7"}, []string{"a"}, []string{"l"})
-	odd.Entries[3]["attr"], odd.Entries[3]["symlink path"] = "l", []string{"..", "a"}
+	odd.Entries[3]["attr"] = "l"
+	odd.Entries[3]["symlink path"] = []string{"..", "a"}
 	odd.Entries[1]["path.utf-8"] = []string{"a", ".", "甲"}
 	odd.Top = fixture.Dict{"encoding": "gbk", "nodes": [][]any{{"h", 1}}, "announce-list": [][]string{{"u"}}, "creation date": 1}
 	f.Add(odd.Bytes())

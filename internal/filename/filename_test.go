@@ -18,7 +18,9 @@ func TestNumberingPassesOverTakenNames(t *testing.T) {
 }
 
 func TestNamesThatTheCutMakesEqualAreTriedOnce(t *testing.T) {
-	numbering, given, tries := filename.Numbering{}, map[string]bool{}, 0
+	numbering := filename.Numbering{}
+	given := map[string]bool{}
+	tries := 0
 	for i := range 1000 {
 		given[numbering.Next(strings.Repeat("x", 300)+strconv.Itoa(i)+".a", func(name string) bool {
 			tries++

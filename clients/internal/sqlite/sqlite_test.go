@@ -30,7 +30,9 @@ func program(tb testing.TB, dir, script string) *exec.Cmd {
 		fixture.Unavailable(tb, "sqlite3 is not installed")
 	}
 	command := exec.Command("sqlite3", "-bail", "live.db")
-	command.Dir, command.Stdin, command.Stderr = dir, strings.NewReader(".output /dev/null\npragma synchronous = off;\n"+script), os.Stderr
+	command.Dir = dir
+	command.Stdin = strings.NewReader(".output /dev/null\npragma synchronous = off;\n" + script)
+	command.Stderr = os.Stderr
 	return command
 }
 
@@ -114,7 +116,8 @@ func TestDamageIsAnErrorAtWorst(t *testing.T) {
 	fixture.Check(t, program(t, dir, "pragma page_size = 512;\n"+strings.Replace(fill, "700", "90", 1)).Run())
 	sound, err := os.ReadFile(dir + "/live.db")
 	fixture.Check(t, err)
-	random, refused := rand.New(rand.NewPCG(1, 2)), 0
+	random := rand.New(rand.NewPCG(1, 2))
+	refused := 0
 	for range 1000 {
 		data := bytes.Clone(sound)
 		for range 8 {
