@@ -129,6 +129,9 @@ func (m *Magnet) setHash(urn string) error {
 
 func (m *Magnet) setSelection(list string) error {
 	for item := range strings.SplitSeq(list, ",") {
+		if strings.Trim(item, "0123456789-") != "" { // not quoted, since it may be a tracker's URL
+			return errors.New("the magnet link's so has something that is neither a number nor a range such as 4-6")
+		}
 		from, to, isRange := strings.Cut(item, "-")
 		if !isRange {
 			to = from
