@@ -7,7 +7,7 @@ import (
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/checker"
-	"github.com/torrentfs/torrentfs/verify/internal/choose"
+	"github.com/torrentfs/torrentfs/verify/internal/pipeline"
 )
 
 // CheckOptions narrow and watch a [Data.Check].
@@ -83,7 +83,7 @@ func CheckAll(ctx context.Context, jobs []Job) iter.Seq2[*Report, error] {
 
 func (job Job) forChecker() *checker.Job {
 	d, options := job.Data, job.Options
-	s := &checker.Job{Chooser: d.chooser, Life: d.loader.Life, Chosen: d.local.selectedFiles(), Pieces: options.Pieces, FromDisk: options.FromDisk, Progress: options.Progress}
+	s := &checker.Job{Pipeline: d.pipeline, Life: d.loader.Life, Chosen: d.local.selectedFiles(), Pieces: options.Pieces, FromDisk: options.FromDisk, Progress: options.Progress}
 	if options.Only != nil {
 		s.Chosen = make([]bool, d.torrent.NumFiles())
 		for f := range d.torrent.Files() {
@@ -91,7 +91,7 @@ func (job Job) forChecker() *checker.Job {
 		}
 	}
 	if options.Matched != nil {
-		s.Matched = func(e choose.Extent) error { return options.Matched(extentOf(e)) }
+		s.Matched = func(e pipeline.Extent) error { return options.Matched(extentOf(e)) }
 	}
 	return s
 }

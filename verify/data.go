@@ -18,6 +18,7 @@ import (
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/loader"
+	"github.com/torrentfs/torrentfs/verify/internal/pipeline"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
 
@@ -65,13 +66,13 @@ type Data struct {
 	options Options
 	engine  *Engine
 
-	local   *localFiles
-	copies  *copies.Copies // of local
-	survey  *copies.Survey
-	states  *states.Table
-	log     *states.Log
-	chooser *choose.Chooser
-	loader  *loader.Loader
+	local    *localFiles
+	copies   *copies.Copies // of local
+	survey   *copies.Survey
+	states   *states.Table
+	log      *states.Log
+	pipeline *pipeline.Pipeline
+	loader   *loader.Loader
 
 	bytesRead, bytesHashed atomic.Int64
 }
@@ -91,15 +92,16 @@ func Open(t *meta.Torrent, options Options) (*Data, error) {
 	d.states = states.NewTable(t, network.First())
 	d.copies.Watch(d.states)
 	d.survey = copies.NewSurvey(d.copies)
-	d.chooser = choose.New(choose.Options{
-		Torrent: t, Copies: d.copies, States: d.states, Log: d.log, Network: network, Hashed: &d.bytesHashed,
+	chooser := choose.New(choose.Options{
+		Torrent: t, Copies: d.copies, States: d.states, Log: d.log, Remotes: network.Remotes(), Hashed: &d.bytesHashed,
 		AllowUnchecked: options.AllowUnverifiable,
 	})
-	var fetched func(choose.Extent)
+	d.pipeline = &pipeline.Pipeline{Chooser: chooser, Network: network}
+	var fetched func(pipeline.Extent)
 	if options.Fetched != nil {
-		fetched = func(e choose.Extent) { options.Fetched(extentOf(e)) }
+		fetched = func(e pipeline.Extent) { options.Fetched(extentOf(e)) }
 	}
-	d.loader = engine.loaders.New(d.chooser, fetched, options.Logger)
+	d.loader = engine.loaders.New(d.pipeline, fetched, options.Logger)
 	if !d.copies.Places().IsEmpty() {
 		engine.warmed.Do(engine.loaders.Blocks.Warm)
 	}

@@ -80,7 +80,7 @@ func (f *File) find(ctx context.Context, retries stall.Retries) error {
 	}
 	best, there := found.Best()
 	switch {
-	case there || d.chooser.Network != nil || slices.ContainsFunc(found.Copies, func(c source.Copy) bool { return c.IsFile() && copies.Excess(c, f.file) == 0 }):
+	case there || d.pipeline.Network != nil || slices.ContainsFunc(found.Copies, func(c source.Copy) bool { return c.IsFile() && copies.Excess(c, f.file) == 0 }):
 	case found.Stalled != nil:
 		return found.Stalled
 	case d.copies.Places().IsEmpty():
@@ -113,7 +113,7 @@ func (f *File) Verified() bool {
 		return true
 	}
 	for _, i := range []int{first, end - 1} {
-		piece := f.data.chooser.Piece(i)
+		piece := f.data.pipeline.Piece(i)
 		for span := range f.data.torrent.Spans(piece) {
 			if span.File != f.file || !hashing.HasHash(piece) {
 				return false

@@ -37,7 +37,7 @@ func (d *Data) WriteStatus(w io.Writer) error {
 	out := bufio.NewWriter(w)
 	d.KnownReport().writeMembers(out, func(s State) bool { return s != Good && s != Unchecked })
 	fmt.Fprintf(out, `,"pid":%d,"bytes_read":%d,"bytes_hashed":%d,"bytes_fetched":%d,"errors":[`,
-		os.Getpid(), d.bytesRead.Load(), d.bytesHashed.Load()+d.local.bytesHashed.Load(), d.chooser.Network.Fetched())
+		os.Getpid(), d.bytesRead.Load(), d.bytesHashed.Load()+d.local.bytesHashed.Load(), d.pipeline.Network.Fetched())
 	separator := ""
 	for _, entry := range d.log.Latest() {
 		piece := "null"

@@ -171,6 +171,6 @@ func (f *File) mayServeUnchecked(err error) bool {
 func (f *File) readUnchecked(ctx context.Context, piece int, p []byte, offset int64) error {
 	return f.data.retry(ctx, func(ctx context.Context, retries stall.Retries) error {
 		w := &hashing.Worker{Pool: f.data.loader.Pool, Context: ctx, ReadOptions: source.ReadOptions{Retries: retries}}
-		return f.data.chooser.ReadUnchecked(w, f.file, piece, p, offset)
+		return f.data.pipeline.ReadUnchecked(w, f.file, piece, p, offset)
 	})
 }

@@ -5,7 +5,8 @@ import (
 	"io"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/choose"
+	"github.com/torrentfs/torrentfs/verify/internal/fetch"
+	"github.com/torrentfs/torrentfs/verify/internal/pipeline"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
@@ -41,7 +42,7 @@ type Extent struct {
 	Fetched bool
 }
 
-func extentOf(e choose.Extent) Extent {
+func extentOf(e pipeline.Extent) Extent {
 	return Extent{Span: e.Span, Slices: e.Slices, Source: e.From.Name(), Fetched: e.From.IsRemote()}
 }
 
@@ -52,13 +53,13 @@ func (o origin) Open(ctx context.Context, span meta.Span, awaited <-chan struct{
 	return o.Source.Open(ctx, Request{span, awaited})
 }
 
-func (o Options) network() *choose.Network {
+func (o Options) network() *fetch.Network {
 	var mirrors []source.Origin
 	for _, mirror := range o.Mirrors {
 		mirrors = append(mirrors, origin{mirror})
 	}
 	if o.LastResort == nil {
-		return choose.NewNetwork(mirrors, nil)
+		return fetch.NewNetwork(mirrors, nil)
 	}
-	return choose.NewNetwork(mirrors, origin{o.LastResort})
+	return fetch.NewNetwork(mirrors, origin{o.LastResort})
 }

@@ -2,203 +2,194 @@ package checker
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
-	"github.com/torrentfs/torrentfs/verify/internal/choose"
-	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/fetch"
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
+	"github.com/torrentfs/torrentfs/verify/internal/pipeline"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 )
 
-// A batch is tasks that one goroutine deals with together.
+// A batch is tasks that one goroutine takes through a step of the pipeline together.
 type batch struct {
-	*line
+	*queue
 	tasks  []task
 	pace   source.Pace
 	worker hashing.Worker
 
 	reserved cache.Reservation
 	blocks   []*cache.Block
+	keep     [][]byte // memory for all the tasks' pieces, or nil if they pass through scratch
 }
 
-func (l *line) newBatch(tasks []task, pace source.Pace, turn *hashing.Turn) *batch {
-	return &batch{line: l, tasks: tasks, pace: pace, worker: hashing.Worker{Pool: l.Pool, ReadOptions: tasks[0].job.options(l.stream), Turn: turn}}
+func (q *queue) newBatch(ctx context.Context, tasks []task, pace source.Pace) *batch {
+	worker := hashing.Worker{Pool: q.Pool, Context: ctx, ReadOptions: tasks[0].job.readOptions(q.stream)}
+	return &batch{queue: q, tasks: tasks, pace: pace, worker: worker}
 }
 
-// reserve gets memory for work under ctx. If that has ended, the work fails before it needs any.
-func (b *batch) reserve(ctx context.Context, room *cache.Budget) {
-	b.worker.Context = ctx
+// reserve gets the batch its memory. If its context ends first it gets none, and the
+// pipeline aborts its tasks.
+func (b *batch) reserve(budget *cache.Budget) {
 	all := 0
 	for _, t := range b.tasks {
-		all += hashing.Blocks(t.Piece.Length)
+		all += hashing.Blocks(t.piece.Length)
 	}
 	keeps := b.tasks[0].job.Matched != nil || b.pace == source.Network
-	size := min(all, b.room(b.pace))
+	size := min(all, b.maxBlocks(b.pace))
 	if keeps {
 		size = min(all, b.Blocks.Spare.Size())
 	} else if b.pace == source.Cached {
 		size = min(all, 2*hashing.HotBlocks)
 	}
-	var err error
-	if b.reserved, err = room.Reserve(ctx, size); err != nil {
+	reserved, err := budget.Reserve(b.worker.Context, size)
+	if err != nil {
 		return
 	}
+	b.reserved = reserved
 	b.blocks = b.Blocks.Take(size)
-	memory := cache.Memory(b.blocks)
-	if !keeps || size < all {
-		b.worker.Scratch = memory
-		return
-	}
-	for _, t := range b.tasks {
-		count := hashing.Blocks(t.Piece.Length)
-		t.Keep, memory = memory[:count], memory[count:]
+	if keeps && size == all {
+		b.keep = cache.Memory(b.blocks)
+	} else {
+		b.worker.Scratch = cache.Memory(b.blocks)
 	}
 }
 
+// release gives up the batch's memory and its turn.
 func (b *batch) release() {
-	for _, t := range b.tasks {
-		t.Keep = nil
-	}
 	b.worker.Turn.Pass()
 	b.Blocks.Unpin(b.blocks, 0)
-	b.blocks, b.worker.Scratch = nil, nil
+	b.blocks = nil
+	b.keep = nil
+	b.worker.Scratch = nil
 	b.reserved.Release()
 }
 
-// work sees the tasks to their ends, or hands them to the network.
+func (b *batch) requests() []pipeline.Request {
+	requests := make([]pipeline.Request, len(b.tasks))
+	keep := b.keep
+	for i, t := range b.tasks {
+		requests[i] = t.request(b.worker.ReadOptions.Retries)
+		if keep != nil {
+			count := hashing.Blocks(t.piece.Length)
+			requests[i].Keep = keep[:count]
+			keep = keep[count:]
+		}
+	}
+	return requests
+}
+
+// work takes the tasks to their ends, except for those that it hands to the network.
 func (b *batch) work() {
-	if !hashing.HasHash(b.tasks[0].Piece) {
+	if !hashing.HasHash(b.tasks[0].piece) {
 		b.rebuild(b.tasks[0])
 		return
 	}
-	failed := b.fromDisk()
-	for len(failed) > 0 {
-		// A request is a run of one job's pieces.
-		count, blocks := 1, hashing.Blocks(failed[0].Piece.Length)
-		for ; count < len(failed) && failed[count].job == failed[0].job; count++ {
-			if blocks += hashing.Blocks(failed[count].Piece.Length); blocks > min(longRun, b.Blocks.Spare.Size()/2) {
-				break
-			}
-		}
-		group := failed[:count]
-		if failed = failed[count:]; group[0].job.Chooser.Network == nil {
-			b.outwait(group)
+	left := b.fromDisk(pipeline.DiskOptions{MapLimit: b.mapLimit()})
+	for len(left) > 0 {
+		run := b.firstRunOf(left)
+		left = left[len(run):]
+		if run[0].job.Pipeline.Network == nil {
+			b.retryStalled(run)
 			continue
 		}
 		b.fetches <- struct{}{}
 		go func() {
 			defer func() { <-b.fetches }()
-			b.outwait(b.newBatch(group, source.Network, nil).fromNetwork())
+			b.retryStalled(b.fromNetwork(run))
 		}()
 	}
 }
 
-func (b *batch) lookFor(t task) disk.Lookup {
-	return t.job.lookup.WithRetries(b.worker.ReadOptions.Retries)
+// mapLimit returns how many bytes may be hashed where they lie in the kernel's cache.
+func (b *batch) mapLimit() int64 {
+	if b.pace != source.Cached || b.worker.ReadOptions.FromDisk {
+		return 0
+	}
+	return int64(b.maxBlocks(b.pace)) * hashing.BlockSize
 }
 
-// fromDisk returns the tasks that are not over, and releases the memory.
-func (b *batch) fromDisk() (failed []task) {
+// firstRunOf returns as many of the first job's tasks as may go in one request to a mirror.
+func (q *queue) firstRunOf(tasks []task) []task {
+	limit := min(longRun, q.Blocks.Spare.Size()/2)
+	blocks := 0
+	for i, t := range tasks {
+		blocks += hashing.Blocks(t.piece.Length)
+		if i > 0 && (t.job != tasks[0].job || blocks > limit) {
+			return tasks[:i]
+		}
+	}
+	return tasks
+}
+
+// fromDisk returns the tasks that have stalled or need the network, and releases the memory.
+func (b *batch) fromDisk(options pipeline.DiskOptions) (left []task) {
 	defer b.release()
-	w := &b.worker
-	items := make([]*hashing.Item, 0, len(b.tasks))
-	for _, t := range b.tasks {
-		if t.job.Chooser.Plan(w, b.lookFor(t), t.Attempt) {
-			items = append(items, &t.Item)
-		}
-	}
-	if b.pace != source.Cached || w.ReadOptions.FromDisk || !w.RunMapped(int64(b.room(b.pace))*hashing.BlockSize, items...) {
-		w.Run(items...)
-	}
-	var over []task
-	for _, t := range b.tasks {
-		if t.Err != nil {
-			t.job.Chooser.Settle(w, b.lookFor(t), t.Attempt)
-		}
-		if t.Err != nil && t.job.lookup.Err() == nil && (t.Fault == nil || t.job.Chooser.Network != nil) {
-			failed = append(failed, t)
-		} else {
-			over = append(over, t)
-		}
-	}
-	b.conclude(w, over...)
-	return failed
+	pipeline.FromDisk(&b.worker, options, b.requests(), func(i int, outcome pipeline.Outcome) {
+		b.tasks[i].accept(outcome)
+	})
+	b.countFinished(b.tasks)
+	return unfinished(b.tasks)
 }
 
-// fromNetwork returns the tasks that a copy on disk which hangs may yet serve.
-func (b *batch) fromNetwork() (stalled []task) {
-	j := b.tasks[0].job
-	b.reserve(j.lookup.Context, b.Blocks.Spare)
+// fromNetwork returns the tasks that the network did not serve, and a stalled copy yet may.
+func (q *queue) fromNetwork(tasks []task) (stalled []task) {
+	b := q.newBatch(tasks[0].job.lookup.Context, tasks, source.Network)
+	b.reserve(q.Blocks.Spare)
 	defer b.release()
-	attempts, hangs := make([]*choose.Attempt, len(b.tasks)), make([]bool, len(b.tasks))
-	for i, t := range b.tasks {
-		attempts[i] = t.Attempt
-	}
-	j.Chooser.Fetch(&b.worker, choose.Fetching{Bulk: true, Done: func(w *hashing.Worker, a *choose.Attempt) {
-		i := slices.Index(attempts, a)
-		if hangs[i] = stall.Is(a.Err); !hangs[i] {
-			b.conclude(w, b.tasks[i])
-		}
-	}}, attempts...)
-	for i, t := range b.tasks {
-		if hangs[i] {
-			stalled = append(stalled, t)
-		}
-	}
-	return stalled
+	pipeline.FromNetwork(&b.worker, fetch.ForCheck, b.requests(), func(i int, outcome pipeline.Outcome) {
+		tasks[i].accept(outcome)
+		q.countFinished(tasks[i : i+1])
+	})
+	return unfinished(tasks)
 }
 
-// patience returns how long to wait for a copy that hangs. That is done only once.
-func (l *line) patience() time.Duration {
-	if l.gaveUp.Load() {
+// stallTimeout returns how long to wait for a copy that hangs. A queue waits that long only once.
+func (q *queue) stallTimeout() time.Duration {
+	if q.gaveUp.Load() {
 		return time.Nanosecond
 	}
-	return l.StallTimeout
+	return q.StallTimeout
 }
 
-// outwait tries stalled tasks again and again, and holds no memory in between.
-func (l *line) outwait(tasks []task) {
-	for _, t := range tasks {
-		err := stall.Retry(t.job.lookup.Context, l.patience(), func(retries stall.Retries) error {
-			b := l.newBatch([]task{t}, source.Slow, nil)
-			b.worker.ReadOptions.Retries = 1 + retries
-			if b.reserve(t.job.lookup.Context, l.Blocks.All); len(b.fromDisk()) == 0 {
-				return nil
-			}
-			return t.Err
+// retryStalled tries each task on disk again and again, and holds no memory in between.
+func (q *queue) retryStalled(tasks []task) {
+	for i := range tasks {
+		one := tasks[i : i+1]
+		ctx := one[0].job.lookup.Context
+		err := stall.Retry(ctx, q.stallTimeout(), func(retries stall.Retries) error {
+			b := q.newBatch(ctx, one, source.Slow)
+			b.worker.ReadOptions.Retries = 1 + retries // the first timeout was the whole batch's
+			b.reserve(q.Blocks.All)
+			b.fromDisk(pipeline.DiskOptions{NoNetwork: true})
+			return one[0].err
 		})
+		if one[0].isFinished() {
+			continue
+		}
 		if stall.Is(err) {
-			l.gaveUp.Store(true)
-			t.GiveUp()
+			q.gaveUp.Store(true)
 		}
-		if err != nil {
-			l.conclude(nil, t)
-		}
+		one[0].accept(pipeline.GiveUp(one[0].request(0)))
+		q.countFinished(one)
 	}
 }
 
-// conclude delivers, records and counts tasks that are over.
-func (l *line) conclude(w *hashing.Worker, tasks ...task) {
-	bytes, count := int64(0), 0
+// countFinished adds the finished ones among some tasks to the progress of their jobs.
+func (q *queue) countFinished(tasks []task) {
+	var bytes int64
+	pieces := 0
 	for i, t := range tasks {
-		j := t.job
-		if t.Err == nil && j.Matched != nil && j.lookup.Err() == nil {
-			if err := t.Deliver(w, j.Matched); err != nil {
-				j.fail(err)
-			} else if t.Err != nil {
-				t.GiveUp()
-			}
+		if t.isFinished() {
+			bytes += t.piece.Length
+			pieces++
 		}
-		if j.lookup.Err() == nil {
-			j.Chooser.Record(t.Attempt)
-		}
-		if bytes, count = bytes+t.Piece.Length, count+1; i == len(tasks)-1 || tasks[i+1].job != j {
-			j.advance(bytes)
-			j.dealtWith(l.Pool, count)
-			bytes, count = 0, 0
+		lastOfJob := i == len(tasks)-1 || tasks[i+1].job != t.job
+		if lastOfJob && pieces > 0 {
+			t.job.advance(bytes)
+			t.job.countPieces(q.Pool, pieces)
+			bytes, pieces = 0, 0
 		}
 	}
 }

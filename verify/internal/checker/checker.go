@@ -1,5 +1,6 @@
-// Package sweep checks whole torrents. Each device has one line of work, which reads in the
-// way that suits it and fills the hash lanes across torrents; the lines run side by side.
+// Package checker checks whole torrents. It puts their pieces in order, in batches, through
+// the pipeline, and counts the progress. Each device has one queue, which reads in the way
+// that suits it and fills the hash lanes across torrents. The queues run side by side.
 package checker
 
 import (
@@ -15,23 +16,24 @@ import (
 // maxFetches bounds the batches that wait for the network.
 const maxFetches = 16
 
-// A Checker is what checks share with readers.
+// A Checker runs the checks of one engine, with the threads and the memory that readers use too.
 type Checker struct {
 	Pool   *hashing.Pool
 	Blocks *cache.Blocks
 	// StallTimeout is how long a copy may hang before its pieces count as missing.
 	StallTimeout time.Duration
 
-	lastLine atomic.Uint64
+	lastQueue atomic.Uint64
 }
 
-// Start sets jobs going. Each must be waited for, even after ctx has ended.
-func (s *Checker) Start(ctx context.Context, jobs []*Job) {
-	began, progressing := time.Now(), new(sync.Mutex)
+// Start starts jobs. Each must be waited for, even after ctx has ended.
+func (c *Checker) Start(ctx context.Context, jobs []*Job) {
+	began := time.Now()
+	progressLock := new(sync.Mutex)
 	for _, j := range jobs {
-		j.prepare(ctx, began, progressing)
+		j.prepare(ctx, began, progressLock)
 	}
-	go s.distribute(ctx, jobs)
+	go c.distribute(ctx, jobs)
 }
 
 type device struct {
@@ -39,26 +41,30 @@ type device struct {
 	known  bool
 }
 
-func (s *Checker) distribute(ctx context.Context, jobs []*Job) {
-	lines, fetches := map[device]*line{}, make(chan struct{}, maxFetches)
+// distribute hands each job to the queue of the device that its data is on.
+func (c *Checker) distribute(ctx context.Context, jobs []*Job) {
+	queues := map[device]*queue{}
+	fetches := make(chan struct{}, maxFetches)
 	for _, j := range jobs {
 		if j.left.Load() == 0 {
-			j.dealtWith(s.Pool, 0)
+			j.countPieces(c.Pool, 0)
 			continue
 		}
 		file, known := j.someFile()
 		key := device{file.Device, known}
-		if lines[key] == nil {
-			// Readers' streams count up from 1.
-			lines[key] = &line{Checker: s, ctx: ctx, stream: -s.lastLine.Add(1), jobs: make(chan *Job, len(jobs)), fetches: fetches}
+		q := queues[key]
+		if q == nil {
+			// The streams of queues count down from the top, since those of readers count up from 1.
+			q = &queue{Checker: c, ctx: ctx, stream: -c.lastQueue.Add(1), jobs: make(chan *Job, len(jobs)), fetches: fetches}
 			if known {
-				lines[key].sample = file
+				q.sample = file
 			}
-			go lines[key].run()
+			queues[key] = q
+			go q.run()
 		}
-		lines[key].jobs <- j
+		q.jobs <- j
 	}
-	for _, l := range lines {
-		close(l.jobs)
+	for _, q := range queues {
+		close(q.jobs)
 	}
 }

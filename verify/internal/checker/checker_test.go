@@ -31,7 +31,7 @@ func TestASlowDiskIsReadInOrderWhateverThePieces(t *testing.T) {
 				next = offset + length
 				return nil
 			}
-			job := &Job{Chooser: r.Chooser, Life: lifetime.New()}
+			job := &Job{Pipeline: r.Pipeline, Life: lifetime.New()}
 			(&Checker{Pool: r.Pool, Blocks: cache.NewBlocks(8192)}).Start(t.Context(), []*Job{job})
 			fixture.Check(t, job.Wait())
 			// A trial of two reads at once may swap a few.
@@ -46,9 +46,9 @@ func TestLanesFillAcrossSmallTorrents(t *testing.T) {
 	made := fixture.Single(fixture.V1, "one", 1<<20, make([]byte, 3<<20))
 	r := rig.New(t, made, nil)
 	for pace, want := range map[source.Pace]int{source.Cached: 16, source.Slow: 8} {
-		l := &line{Checker: &Checker{Pool: r.Pool, Blocks: cache.NewBlocks(8192)}, jobs: make(chan *Job, 10)}
+		l := &queue{Checker: &Checker{Pool: r.Pool, Blocks: cache.NewBlocks(8192)}, jobs: make(chan *Job, 10)}
 		for range cap(l.jobs) {
-			job := &Job{Chooser: r.Chooser, Life: lifetime.New()}
+			job := &Job{Pipeline: r.Pipeline, Life: lifetime.New()}
 			job.prepare(t.Context(), time.Now(), new(sync.Mutex))
 			l.jobs <- job
 		}

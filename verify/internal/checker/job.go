@@ -3,21 +3,22 @@ package checker
 import (
 	"context"
 	"io/fs"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/choose"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/lifetime"
+	"github.com/torrentfs/torrentfs/verify/internal/pipeline"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
 // A Job is the check of one torrent.
 type Job struct {
-	Chooser *choose.Chooser
+	Pipeline *pipeline.Pipeline
 	// Life ends the job with fs.ErrClosed.
 	Life *lifetime.Lifetime
 	// Chosen is by file. Just the pieces that they touch are read, or all if it is nil.
@@ -25,17 +26,17 @@ type Job struct {
 	// The others are as in the exported CheckOptions.
 	Pieces   func(int) bool
 	FromDisk bool
-	Matched  func(choose.Extent) error
+	Matched  func(pipeline.Extent) error
 	Progress func(done, total int64)
 
-	lookup      disk.Lookup
-	fail        context.CancelCauseFunc
-	needed      []bool // by piece
-	left        atomic.Int64
-	finished    chan struct{}
-	err         error
-	progressing *sync.Mutex // shared with the other jobs
-	done, total int64
+	lookup       disk.Lookup
+	fail         context.CancelCauseFunc
+	needed       []bool // by piece
+	left         atomic.Int64
+	finished     chan struct{}
+	err          error
+	progressLock *sync.Mutex // shared with the other jobs
+	done, total  int64
 }
 
 // Wait returns once the job is over. Bad data is no error.
@@ -44,30 +45,60 @@ func (j *Job) Wait() error {
 	return j.err
 }
 
-func (j *Job) prepare(ctx context.Context, began time.Time, progressing *sync.Mutex) {
+func (j *Job) prepare(ctx context.Context, began time.Time, progressLock *sync.Mutex) {
 	// Each file is looked for once, so a download that is still running gets verdicts
 	// rather than having them withdrawn at each write.
 	j.lookup = disk.Lookup{Since: began, Exact: true}
 	j.lookup.Context, j.fail = context.WithCancelCause(ctx)
 	stop := context.AfterFunc(j.Life.Context(), func() { j.fail(fs.ErrClosed) })
 	context.AfterFunc(j.lookup.Context, func() { stop() })
-	t := j.Chooser.Torrent
-	j.needed, j.finished, j.progressing = make([]bool, t.NumPieces()), make(chan struct{}), progressing
-	for i, chosen := range j.Chosen {
-		for piece, end := t.File(i).Pieces(); chosen && piece < end; piece++ {
-			j.needed[piece] = true
+	j.finished = make(chan struct{})
+	j.progressLock = progressLock
+	j.needed = j.piecesOfChosen()
+	for i := range j.needed {
+		if j.needed[i] && j.Pieces != nil {
+			j.needed[i] = j.Pieces(i)
 		}
-	}
-	for i, needed := range j.needed {
-		if j.needed[i] = (needed || j.Chosen == nil) && (j.Pieces == nil || j.Pieces(i)); j.needed[i] {
-			j.total += t.Piece(i).Length
+		if j.needed[i] {
+			j.total += j.Pipeline.Torrent.Piece(i).Length
 			j.left.Add(1)
 		}
 	}
 	j.advance(0)
 }
 
-func (j *Job) options(stream uint64) source.ReadOptions {
+// piecesOfChosen returns, by piece, whether a chosen file touches it.
+func (j *Job) piecesOfChosen() []bool {
+	t := j.Pipeline.Torrent
+	if j.Chosen == nil {
+		return slices.Repeat([]bool{true}, t.NumPieces())
+	}
+	touched := make([]bool, t.NumPieces())
+	for f := range t.Files() {
+		if !j.Chosen[f.Index()] {
+			continue
+		}
+		for piece, end := f.Pieces(); piece < end; piece++ {
+			touched[piece] = true
+		}
+	}
+	return touched
+}
+
+// deliver calls Matched, and ends the job if that fails.
+func (j *Job) deliver(extent pipeline.Extent) error {
+	err := j.Matched(extent)
+	if err != nil {
+		j.fail(err)
+	}
+	return err
+}
+
+func (j *Job) mayShareBatch(other *Job) bool {
+	return j.FromDisk == other.FromDisk && (j.Matched == nil) == (other.Matched == nil)
+}
+
+func (j *Job) readOptions(stream uint64) source.ReadOptions {
 	return source.ReadOptions{Stream: stream, Awaited: source.Urgent, FromDisk: j.FromDisk}
 }
 
@@ -76,7 +107,7 @@ func (j *Job) someFile() (disk.File, bool) {
 	const tries = 4
 	for i := 0; i < len(j.needed) && j.lookup.Err() == nil; i++ {
 		if j.needed[i] {
-			if file, ok := j.Chooser.OnDisk(j.lookup, j.Chooser.Torrent.Piece(i)); ok {
+			if file, ok := j.Pipeline.OnDisk(j.lookup, j.Pipeline.Torrent.Piece(i)); ok {
 				return file, true
 			}
 			i += len(j.needed) / tries
@@ -87,24 +118,25 @@ func (j *Job) someFile() (disk.File, bool) {
 
 func (j *Job) advance(bytes int64) {
 	if j.Progress != nil {
-		j.progressing.Lock()
-		defer j.progressing.Unlock()
+		j.progressLock.Lock()
+		defer j.progressLock.Unlock()
 		j.done = min(j.done+bytes, j.total)
 		j.Progress(j.done, j.total)
 	}
 }
 
-// dealtWith counts pieces, and finishes the job after its last.
-func (j *Job) dealtWith(pool *hashing.Pool, pieces int) {
+// countPieces counts finished pieces, and finishes the job after its last.
+func (j *Job) countPieces(pool *hashing.Pool, pieces int) {
 	if j.left.Add(-int64(pieces)) > 0 {
 		return
 	}
 	go func() {
 		defer close(j.finished)
 		defer j.fail(nil)
-		w := &hashing.Worker{Pool: pool, Context: j.lookup.Context, ReadOptions: j.options(0)}
-		for f := range j.Chooser.Torrent.Files() {
-			if j.lookup.Err() == nil && (j.Chosen == nil || j.Chosen[f.Index()]) {
+		w := &hashing.Worker{Pool: pool, Context: j.lookup.Context, ReadOptions: j.readOptions(0)}
+		for f := range j.Pipeline.Torrent.Files() {
+			chosen := j.Chosen == nil || j.Chosen[f.Index()]
+			if chosen && j.lookup.Err() == nil {
 				j.finishFile(w, f)
 			}
 		}
@@ -115,8 +147,8 @@ func (j *Job) dealtWith(pool *hashing.Pool, pieces int) {
 func (j *Job) finishFile(w *hashing.Worker, f meta.File) {
 	switch {
 	case f.Size() == 0 || j.Pieces != nil: // no piece may have led to it
-		_, _ = j.Chooser.Copies.FindByName(j.lookup, f)
+		_, _ = j.Pipeline.Copies.FindByName(j.lookup, f)
 	case j.Matched == nil:
-		j.Chooser.Unify(w, j.lookup, f)
+		j.Pipeline.Unify(w, j.lookup, f)
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"sync/atomic"
 
-	"github.com/torrentfs/torrentfs/verify/internal/choose"
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/lanes"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
@@ -21,60 +20,61 @@ const (
 	slowBatches = 3
 )
 
-// A line works through the jobs of one device in order.
-type line struct {
+// A queue works through the jobs of one device in order.
+type queue struct {
 	*Checker
 	ctx     context.Context
 	stream  uint64
 	sample  source.Reader // some file on the device; nil if the jobs have none on disk
 	jobs    chan *Job
-	fetches chan struct{}
-	gaveUp  atomic.Bool // on a copy that hangs
+	fetches chan struct{} // holds a token for each batch that waits for the network
+	gaveUp  atomic.Bool   // on a copy that hangs
 
 	// These belong to run.
 	job  *Job
 	next int // piece
 }
 
-// A task is one piece of a job or, if that has no hash, the pieces up to end of its file.
-type task struct {
-	*choose.Attempt
-	job *Job
-	end int
-}
-
-func (l *line) pace() source.Pace {
-	if l.sample == nil {
+func (q *queue) pace() source.Pace {
+	if q.sample == nil {
 		return source.Slow
 	}
-	return l.sample.Pace()
+	return q.sample.Pace()
 }
 
-// width returns how many batches run at once.
-func (l *line) width(pace source.Pace) int {
+// maxBatches returns how many batches run at once.
+func (q *queue) maxBatches(pace source.Pace) int {
 	if pace == source.Cached {
-		return l.Pool.Threads()
+		return q.Pool.Threads()
 	}
-	return max(slowBatches, l.Pool.Threads()+1)
+	return max(slowBatches, q.Pool.Threads()+1)
 }
 
-func (l *line) run() {
+// maxBlocks returns how much memory one batch may have.
+func (q *queue) maxBlocks(pace source.Pace) int {
+	return max(2*hashing.HotBlocks, q.Blocks.Spare.Size()/q.maxBatches(pace))
+}
+
+// run cuts the jobs into batches and starts each, until there are no more jobs.
+func (q *queue) run() {
 	var turn *hashing.Turn
-	finished, running := make(chan struct{}, l.width(source.Slow)), 0
+	finished := make(chan struct{}, q.maxBatches(source.Slow))
+	running := 0
 	for run := firstRun; ; run = longRun {
-		for running >= l.width(l.pace()) {
+		for running >= q.maxBatches(q.pace()) {
 			<-finished
 			running--
 		}
-		pace := l.pace()
-		tasks := l.take(pace, run)
+		pace := q.pace()
+		tasks := q.take(pace, run)
 		if len(tasks) == 0 {
 			return
 		}
+		ctx, cancel := q.contextFor(tasks)
+		b := q.newBatch(ctx, tasks, pace)
 		turn = turn.Next()
-		b := l.newBatch(tasks, pace, turn)
-		ctx, cancel := l.contextFor(tasks)
-		b.reserve(ctx, l.Blocks.All) // here, so that batches get memory in the order of their turns
+		b.worker.Turn = turn
+		b.reserve(q.Blocks.All) // here, so that batches get memory in the order of their turns
 		if run == firstRun {
 			b.work()
 			cancel()
@@ -90,11 +90,11 @@ func (l *line) run() {
 }
 
 // contextFor returns a context that ends once the jobs of all the tasks have.
-func (l *line) contextFor(tasks []task) (context.Context, context.CancelFunc) {
+func (q *queue) contextFor(tasks []task) (context.Context, context.CancelFunc) {
 	if job := tasks[0].job; job == tasks[len(tasks)-1].job {
 		return job.lookup.Context, func() {}
 	}
-	ctx, cancel := context.WithCancel(l.ctx)
+	ctx, cancel := context.WithCancel(q.ctx)
 	go func() {
 		defer cancel()
 		for i := range tasks {
@@ -107,63 +107,75 @@ func (l *line) contextFor(tasks []task) (context.Context, context.CancelFunc) {
 	return ctx, cancel
 }
 
-// room returns how many blocks one batch may have.
-func (l *line) room(pace source.Pace) int {
-	return max(2*hashing.HotBlocks, l.Blocks.Spare.Size()/l.width(pace))
-}
-
 // take returns the next pieces to check together: about a run of blocks, or as many as fill the lanes.
-func (l *line) take(pace source.Pace, run int) (tasks []task) {
-	blocks, room := 0, l.room(pace)
-	for len(tasks) < maxPieces && l.seek(len(tasks) == 0) {
-		j := l.job
-		piece := j.Chooser.Piece(l.next)
-		size := hashing.Blocks(piece.Length)
-		fitsRun := blocks+size <= min(run, room)
-		needsLane := pace.FillsLanes() && piece.Leaves == 0 && len(tasks) < l.lanesFor(len(tasks)) && (j.Matched == nil || blocks+size <= room)
-		if len(tasks) > 0 && (!fitsRun && !needsLane || !hashing.HasHash(piece) || !tasks[0].job.isLike(j)) {
-			break
-		}
-		t := task{j.Chooser.Attempt(piece), j, l.next + 1}
-		if !hashing.HasHash(piece) {
-			f, _ := j.Chooser.FirstFile(piece)
+func (q *queue) take(pace source.Pace, run int) (tasks []task) {
+	maxBlocks := q.maxBlocks(pace)
+	blocks := 0
+	for len(tasks) < maxPieces && q.seek(len(tasks) == 0) {
+		t := task{job: q.job, piece: q.job.Pipeline.Piece(q.next), end: q.next + 1}
+		if !hashing.HasHash(t.piece) {
+			if len(tasks) > 0 {
+				break
+			}
+			f, _ := t.job.Pipeline.FirstFile(t.piece)
 			_, t.end = f.Pieces()
-			l.next = t.end
+			q.next = t.end
 			return []task{t}
 		}
-		tasks, blocks, l.next = append(tasks, t), blocks+size, t.end
+		blocks += hashing.Blocks(t.piece.Length)
+		if len(tasks) > 0 {
+			fitsRun := blocks <= min(run, maxBlocks)
+			// One v2 piece fills the lanes with its leaves, but SHA-1 needs a piece for each.
+			hasFreeLane := pace.FillsLanes() && t.piece.Leaves == 0 && len(tasks) < q.lanesFor(len(tasks))
+			fitsMemory := t.job.Matched == nil || blocks <= maxBlocks
+			fits := fitsRun || hasFreeLane && fitsMemory
+			if !fits || !t.job.mayShareBatch(tasks[0].job) {
+				break
+			}
+		}
+		tasks = append(tasks, t)
+		q.next = t.end
 	}
 	return tasks
 }
 
 // lanesFor returns how many pieces a batch that has some should grow to: a multiple of the
 // lanes, except that a small last job is shared among the threads.
-func (l *line) lanesFor(has int) int {
-	if pieces, threads := len(l.job.needed), l.Pool.Threads(); len(l.jobs) == 0 && pieces < lanes.Width*threads {
+func (q *queue) lanesFor(has int) int {
+	pieces := len(q.job.needed)
+	threads := q.Pool.Threads()
+	if len(q.jobs) == 0 && pieces < lanes.Width*threads {
 		return (pieces + threads - 1) / threads
 	}
 	return (has + lanes.Width - 1) / lanes.Width * lanes.Width
 }
 
-func (j *Job) isLike(other *Job) bool {
-	return j.FromDisk == other.FromDisk && (j.Matched == nil) == (other.Matched == nil)
-}
-
-// seek moves on to the next piece that is needed, and reports whether there is one.
-func (l *line) seek(wait bool) bool {
-	for {
-		for j := l.job; j != nil && l.next < len(j.needed); l.next++ {
-			if j.needed[l.next] && j.lookup.Err() == nil {
-				return true
-			} else if j.needed[l.next] {
-				j.dealtWith(l.Pool, 1)
-			}
-		}
-		if !wait && len(l.jobs) == 0 {
+// seek moves on to the next piece that is needed, and reports whether there is one. It waits
+// for another job only if told to.
+func (q *queue) seek(wait bool) bool {
+	for q.job == nil || !q.seekInJob() {
+		if !wait && len(q.jobs) == 0 {
 			return false
 		}
-		if l.job, l.next = <-l.jobs, 0; l.job == nil {
+		q.job = <-q.jobs
+		q.next = 0
+		if q.job == nil {
 			return false
 		}
 	}
+	return true
+}
+
+// seekInJob is seek within the present job. It counts off the pieces of one that has been aborted.
+func (q *queue) seekInJob() bool {
+	for ; q.next < len(q.job.needed); q.next++ {
+		if !q.job.needed[q.next] {
+			continue
+		}
+		if q.job.lookup.Err() == nil {
+			return true
+		}
+		q.job.countPieces(q.Pool, 1)
+	}
+	return false
 }

@@ -9,43 +9,54 @@ import (
 // rebuild deals with a file whose piece layer must first be computed from its data.
 func (b *batch) rebuild(t task) {
 	j := t.job
-	f, _ := j.Chooser.FirstFile(t.Piece)
 	var needed []int
-	var left int64 // bytes
-	for i := t.Piece.Index; i < t.end; i++ {
+	var bytesLeft int64
+	for i := t.piece.Index; i < t.end; i++ {
 		if j.needed[i] {
-			needed, left = append(needed, i), left+j.Chooser.Torrent.Piece(i).Length
+			needed = append(needed, i)
+			bytesLeft += j.Pipeline.Torrent.Piece(i).Length
 		}
 	}
-	// The hashing checks every piece, but hands none over: that takes a second reading.
-	hashed := func(bytes int64) {
-		if bytes = min(bytes, left); j.Matched == nil {
-			left -= bytes
+	// The hashing checks every piece, but hands none over: that takes a second reading,
+	// which is then the one that counts as progress.
+	b.computeLayer(t, func(bytes int64) {
+		if j.Matched == nil {
+			bytes = min(bytes, bytesLeft)
+			bytesLeft -= bytes
 			j.advance(bytes)
 		}
-	}
-	b.worker.Turn.Wait(j.lookup.Context)
-	turn := b.worker.Turn
-	if b.worker.Turn = nil; b.pace.FillsLanes() {
-		turn.Pass()
-	}
-	err := stall.Retry(j.lookup.Context, b.patience(), func(retries stall.Retries) (err error) {
-		defer b.release() // a second try borrows its scratch
-		b.worker.ReadOptions.Retries = retries
-		_, err = j.Chooser.Rebuild(&b.worker, b.lookFor(t), f, hashed)
-		return err
 	})
-	if turn.Pass(); stall.Is(err) {
-		b.gaveUp.Store(true)
-	}
-	if j.Matched == nil || !hashing.HasHash(j.Chooser.Piece(t.Piece.Index)) {
-		j.advance(left)
-		j.dealtWith(b.Pool, len(needed))
+	if j.Matched == nil || !hashing.HasHash(j.Pipeline.Piece(t.piece.Index)) {
+		j.advance(bytesLeft)
+		j.countPieces(b.Pool, len(needed))
 		return
 	}
 	for _, i := range needed {
-		one := b.newBatch([]task{{j.Chooser.Attempt(j.Chooser.Piece(i)), j, i + 1}}, source.Slow, nil)
-		one.reserve(j.lookup.Context, b.Blocks.All)
+		one := b.newBatch(j.lookup.Context, []task{{job: j, piece: j.Pipeline.Piece(i), end: i + 1}}, source.Slow)
+		one.reserve(b.Blocks.All)
 		one.work()
+	}
+}
+
+// computeLayer hashes a task's whole file, and releases the batch's memory. On a slow device
+// it keeps the turn until then, so that the file is read without a jump.
+func (b *batch) computeLayer(t task, hashed func(bytes int64)) {
+	j := t.job
+	f, _ := j.Pipeline.FirstFile(t.piece)
+	turn := b.worker.Turn
+	defer turn.Pass()
+	b.worker.Turn = nil // or the first piece would pass it on
+	turn.Wait(j.lookup.Context)
+	if b.pace.FillsLanes() {
+		turn.Pass()
+	}
+	err := stall.Retry(j.lookup.Context, b.stallTimeout(), func(retries stall.Retries) error {
+		defer b.release() // a second try borrows its scratch
+		b.worker.ReadOptions.Retries = retries
+		_, err := j.Pipeline.Rebuild(&b.worker, j.lookup.WithRetries(retries), f, hashed)
+		return err
+	})
+	if stall.Is(err) {
+		b.gaveUp.Store(true)
 	}
 }

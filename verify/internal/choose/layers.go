@@ -20,8 +20,9 @@ import (
 
 const (
 	// rebuildShare keeps failed rebuilds to one part in that many of the time.
-	rebuildShare  = 10
-	remoteScratch = 256 // blocks
+	rebuildShare = 10
+	// remoteScratch is the blocks that a remote file is read through. Fewer would make small requests.
+	remoteScratch = 256
 )
 
 // layers are the piece layers of v2 files whose torrent lacks them. A layer is computed
@@ -63,18 +64,22 @@ func (c *Chooser) RequireHash(w *hashing.Worker, f meta.File, piece int) error {
 	if hashing.HasHash(c.Piece(piece)) {
 		return nil
 	}
-	lookup := disk.Now(w.Context).WithRetries(w.ReadOptions.Retries)
+	lookup := LookupNow(w)
 	found, err := c.Copies.Find(lookup, f)
 	if err != nil {
 		return err
 	}
-	// A repair shows in the file's times; the retry is for those that don't. A file that is
-	// still being written is left alone until it comes to rest.
-	if lookup.Since.After(r.retry) || found != r.failedWith && isWorthATry(found, f) {
-		if r.failedWith, err = c.Rebuild(w, lookup, f, nil); err != nil || hashing.HasHash(c.Piece(piece)) {
+	// A repair usually shows in the file's times, and the timed retry is for one that doesn't.
+	// A file that is still being written is left alone until the writing stops.
+	isDue := lookup.Since.After(r.retry)
+	hasChanged := found != r.failedWith && !isBeingWritten(found, f)
+	if isDue || hasChanged {
+		found, err = c.Rebuild(w, lookup, f, nil)
+		r.failedWith = found
+		if err != nil || hashing.HasHash(c.Piece(piece)) {
 			return err
 		}
-		found, r.retry = r.failedWith, time.Now().Add(max(states.FaultLifetime, rebuildShare*time.Since(lookup.Since)))
+		r.retry = time.Now().Add(max(states.FaultLifetime, rebuildShare*time.Since(lookup.Since)))
 	}
 	why := states.ErrNoHash
 	switch state := c.States.Piece(piece); {
@@ -86,9 +91,9 @@ func (c *Chooser) RequireHash(w *hashing.Worker, f meta.File, piece int) error {
 	return &states.Refusal{Piece: piece, Err: why}
 }
 
-// isWorthATry reports whether no copy that would be hashed has just been written to.
-func isWorthATry(found *copies.Found, f meta.File) bool {
-	return !slices.ContainsFunc(found.Copies, func(c source.Copy) bool {
+// isBeingWritten reports whether some copy that would be hashed has just been written to.
+func isBeingWritten(found *copies.Found, f meta.File) bool {
+	return slices.ContainsFunc(found.Copies, func(c source.Copy) bool {
 		file, ok := c.Location.(disk.File)
 		return ok && c.HoldsAll(f) && time.Since(file.Changed()).Abs() < states.FaultLifetime
 	})
@@ -106,31 +111,37 @@ func (c *Chooser) Rebuild(w *hashing.Worker, lookup disk.Lookup, f meta.File, ha
 		}
 		tried = append(tried, from.Location)
 		layer, root, err := c.probe(w).Layer(f, from, hashed)
-		if hashed = nil; stall.Inconclusive(w.Context, err) {
+		hashed = nil // progress counts a file once
+		if stall.Inconclusive(w.Context, err) {
 			stalled = err
 		}
-		if err != nil || !bytes.Equal(root, f.PiecesRoot()) {
-			mismatched = mismatched || err == nil && from.Match != source.Guess
+		if err != nil {
+			return false
+		}
+		if !bytes.Equal(root, f.PiecesRoot()) {
+			mismatched = mismatched || from.Match != source.Guess
 			return false
 		}
 		c.layers.rebuilt.Store(f, layer)
+		plan := hashing.Plan{{Copy: from, Span: source.Whole(f)}}
 		for piece, end := f.Pieces(); piece < end; piece++ {
-			c.Record(&Attempt{Item: hashing.Item{Piece: meta.Piece{Index: piece}, Plan: hashing.Plan{{Copy: from, Span: source.Whole(f)}}}})
+			c.RecordGood(piece, plan)
 		}
 		return true
 	}
 	found, matched, err := c.Copies.WidenUntil(lookup, f, func(found *copies.Found) bool { return slices.ContainsFunc(found.Copies, matches) })
 	if err != nil {
 		return nil, err
-	} else if matched {
+	}
+	if matched {
 		return found, nil
 	}
-	for i := 0; c.Network != nil && i < len(c.Network.all); i++ {
-		if len(w.Scratch) < remoteScratch { // which would make for small requests
+	for _, remote := range c.Remotes {
+		if len(w.Scratch) < remoteScratch {
 			w = &hashing.Worker{Pool: w.Pool, Context: w.Context, ReadOptions: w.ReadOptions}
 			w.Scratch = slices.Collect(slices.Chunk(make([]byte, remoteScratch*hashing.BlockSize), hashing.BlockSize))
 		}
-		if matches(source.Copy{Location: source.RemoteFile{Remote: c.Network.all[i].Remote, File: f}, Rank: remoteRank}) {
+		if matches(remote.CopyOf(f)) {
 			return found, nil
 		}
 	}
@@ -145,7 +156,8 @@ func (c *Chooser) Rebuild(w *hashing.Worker, lookup disk.Lookup, f meta.File, ha
 func (c *Chooser) recordFailedRebuild(w *hashing.Worker, lookup disk.Lookup, basis states.Basis, mismatched bool) error {
 	f := basis.File
 	first, end := f.Pieces()
-	lacks, complete := make([]error, end-first), true
+	lacks := make([]error, end-first)
+	complete := true
 	for i := range lacks {
 		piece := c.Torrent.Piece(first + i)
 		choice := choiceOf(lookup, piece, meta.Span{File: f, Offset: piece.Offset - f.Offset(), Length: piece.Length}, basis.Found)
@@ -156,7 +168,8 @@ func (c *Chooser) recordFailedRebuild(w *hashing.Worker, lookup disk.Lookup, bas
 		if stall.Inconclusive(w.Context, why) {
 			return why
 		}
-		lacks[i], complete = why, complete && why == nil
+		lacks[i] = why
+		complete = complete && why == nil
 	}
 	for i, why := range lacks {
 		var fault *states.Fault

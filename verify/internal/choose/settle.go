@@ -1,82 +1,66 @@
 package choose
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 
-	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
-	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
 
-// How many passes over a piece mixing copies may always take: of parts with data, and
-// then with those that are all zeros too.
-const combinePasses, zeroPasses = 32, 2
+// Mixing copies may always hash a piece so many times: first with the parts that have data,
+// and then with those that are all zeros too.
+const (
+	dataPasses = 32
+	zeroPasses = 2
+)
 
-// Settle deals with an attempt that has failed. It tries all that is on disk, and leaves
-// the attempt good, or with a fault, or with an error that is inconclusive.
-func (c *Chooser) Settle(w *hashing.Worker, lookup disk.Lookup, a *Attempt) {
-	a.trials, a.Fault = nil, nil
-	// A read error in a batch may have been another piece's.
-	if errors.Is(a.Err, hashing.ErrMismatch) || stall.Is(a.Err) {
-		a.trials = append(a.trials, trial{a.Plan, a.Err, a.Lacks})
+// Settle takes a piece whose first plan has failed, and tries all else that is on disk.
+// It reads into the item's memory.
+func (c *Chooser) Settle(w *hashing.Worker, lookup disk.Lookup, failed hashing.Item) Result {
+	a := attempt{Chooser: c, worker: w, lookup: lookup, item: failed}
+	// After a read error the plan is tried again: in a batch, that may have been another piece's.
+	if errors.Is(failed.Err, hashing.ErrMismatch) || stall.Is(failed.Err) {
+		a.failures = append(a.failures, failure{failed.Plan, failed.Err, failed.Lacks})
 	}
-	_, err := c.gather(lookup, a, c.Copies.Find)
-	for more := true; err == nil && more; {
-		if tryEachRank(w, a) {
-			return
+	if _, err := a.gather(c.Copies.Find); err != nil {
+		return Result{Err: err}
+	}
+	for {
+		if a.tryEachRank() {
+			return a.matched()
 		}
 		// A verdict rests on all the copies of all its files, or finding more would withdraw it.
-		more, err = c.gather(lookup, a, c.Copies.Widen)
+		foundMore, err := a.gather(c.Copies.Widen)
+		if err != nil {
+			return Result{Err: err}
+		}
+		if !foundMore {
+			break
+		}
 	}
-	if err != nil {
-		a.Err = err
-	} else if !c.tryMixing(w, a) {
-		c.diagnose(w, a)
+	if a.tryMixing() {
+		return a.matched()
 	}
+	return a.diagnose()
 }
 
-func isComplete(choices []hashing.Choice) bool {
-	return !slices.ContainsFunc(choices, func(c hashing.Choice) bool { return len(c.Parts) == 0 })
-}
-
-func hasAlternative(choices []hashing.Choice) bool {
-	return slices.ContainsFunc(choices, func(c hashing.Choice) bool { return len(c.Parts) > 1 })
-}
-
-// tried returns the trial of a plan, if there has been one.
-func (a *Attempt) tried(plan hashing.Plan) *trial {
-	i := slices.IndexFunc(a.trials, func(t trial) bool {
-		return slices.EqualFunc(t.plan, plan, func(x, y hashing.Part) bool { return x.Location == y.Location })
-	})
-	if i < 0 {
-		return nil
-	}
-	return &a.trials[i]
-}
-
-// try runs a plan unless it has failed before, and reports whether it matched.
-func (a *Attempt) try(w *hashing.Worker, plan hashing.Plan) bool {
-	if a.tried(plan) != nil {
-		return false
-	}
-	if a.adopt(w, plan) {
-		w.Run(&a.Item)
-	}
-	if a.Err != nil {
-		a.trials = append(a.trials, trial{plan, a.Err, a.Lacks})
-	}
-	return a.Err == nil
+// matched returns the result of the plan that has just matched.
+func (a *attempt) matched() Result {
+	return Result{Plan: a.item.Plan, Marks: a.item.Marks, Bases: a.bases}
 }
 
 // tryEachRank reads the piece from each copy in turn.
-func tryEachRank(w *hashing.Worker, a *Attempt) bool {
+func (a *attempt) tryEachRank() bool {
 	if len(a.choices) == 1 {
-		return slices.ContainsFunc(a.choices[0].Parts, func(part hashing.Part) bool { return a.try(w, hashing.Plan{part}) })
+		for _, part := range a.choices[0].Parts {
+			if a.try(hashing.Plan{part}) {
+				return true
+			}
+		}
+		return false
 	}
 	ranks := []int32{0}
 	for _, choice := range a.choices {
@@ -85,118 +69,67 @@ func tryEachRank(w *hashing.Worker, a *Attempt) bool {
 		}
 	}
 	slices.Sort(ranks)
-	return slices.ContainsFunc(slices.Compact(ranks), func(rank int32) bool {
+	for _, rank := range slices.Compact(ranks) {
 		plan, complete := hashing.PlanFor(a.choices, rank)
-		return complete && a.try(w, plan)
-	})
+		if complete && a.try(plan) {
+			return true
+		}
+	}
+	return false
 }
 
 // tryMixing takes each file from whichever copy makes the piece match.
-func (c *Chooser) tryMixing(w *hashing.Worker, a *Attempt) bool {
+func (a *attempt) tryMixing() bool {
 	if len(a.choices) < 2 || !isComplete(a.choices) || !hasAlternative(a.choices) {
 		return false
 	}
-	mix := func(choices []hashing.Choice, passes, allowance int64) bool {
-		if !hasAlternative(choices) {
-			plan, _ := hashing.PlanFor(choices, 0)
-			return a.try(w, plan)
-		}
-		pass := a.Piece.Length + int64(len(choices))*hashing.BlockSize
-		plan, spent, _ := c.probe(w).Combine(a.Piece, choices, passes*pass+allowance)
-		c.combined.Add(max(0, spent-passes*pass))
-		return plan != nil && a.try(w, plan)
-	}
 	// A copy that is only allocated differs in every file, which would multiply the mixes.
-	withData, dropped := slices.Clone(a.choices), false
+	withData, dropped := a.choicesWithData()
+	allowance := max(0, mixAllowance+a.Torrent.TotalSize-a.mixed.Load())
+	if a.mix(withData, dataPasses, allowance) {
+		return true
+	}
+	if !dropped || a.whyInconclusive() != nil {
+		return false
+	}
+	return a.mix(a.choices, zeroPasses, 0)
+}
+
+// choicesWithData leaves out the parts that are all zeros or may hang, where there are others.
+func (a *attempt) choicesWithData() (choices []hashing.Choice, dropped bool) {
+	choices = slices.Clone(a.choices)
 	for i, choice := range a.choices {
 		if len(choice.Parts) == 1 {
 			continue
 		}
-		parts := slices.DeleteFunc(slices.Clone(choice.Parts), func(p hashing.Part) bool { return copies.MayHang(p.Copy) || w.HasData(p) != nil })
+		parts := slices.DeleteFunc(slices.Clone(choice.Parts), func(p hashing.Part) bool {
+			return copies.MayHang(p.Copy) || a.worker.HasData(p) != nil
+		})
 		if len(parts) == 0 {
 			parts = choice.Parts[:1]
 		}
-		withData[i].Parts, dropped = parts, dropped || len(parts) < len(choice.Parts)
+		choices[i].Parts = parts
+		dropped = dropped || len(parts) < len(choice.Parts)
 	}
-	return mix(withData, combinePasses, max(0, combineAllowance+c.Torrent.TotalSize-c.combined.Load())) ||
-		dropped && a.stalled(w) == nil && mix(a.choices, zeroPasses, 0)
+	return choices, dropped
 }
 
-// stalled returns what keeps the failures so far from being a verdict, or nil.
-func (a *Attempt) stalled(w *hashing.Worker) error {
-	err := w.Context.Err()
-	for _, basis := range a.bases {
-		err = cmp.Or(err, basis.Found.Stalled)
+// mix may hash the piece a number of times, and an allowance of bytes beyond that.
+func (a *attempt) mix(choices []hashing.Choice, passes, allowance int64) bool {
+	if !hasAlternative(choices) {
+		plan, _ := hashing.PlanFor(choices, 0)
+		return a.try(plan)
 	}
-	for _, t := range a.trials {
-		if stall.Is(t.err) {
-			err = cmp.Or(err, t.err)
-		}
-	}
-	return err
+	ownShare := passes * (a.item.Piece.Length + int64(len(choices))*hashing.BlockSize)
+	plan, spent, _ := a.probe(a.worker).Combine(a.item.Piece, choices, ownShare+allowance)
+	a.mixed.Add(max(0, spent-ownShare))
+	return plan != nil && a.try(plan)
 }
 
-// diagnose finds the files whose bytes are lacking. If there are none, the piece is corrupt.
-func (c *Chooser) diagnose(w *hashing.Worker, a *Attempt) {
-	a.present = make([]hashing.Part, len(a.choices))
-	if a.Err = a.stalled(w); a.Err != nil {
-		return
-	}
-	fault := &states.Fault{}
-	for i, choice := range a.choices {
-		var why error
-		if a.present[i], why = w.Present(choice); stall.Inconclusive(w.Context, why) {
-			a.Err = why
-			return
-		} else if why != nil {
-			fault.Lacks = append(fault.Lacks, hashing.Lack{File: choice.Span.File, Why: why})
-		}
-	}
-	if a.Err = hashing.ErrNowhere; len(fault.Lacks) == 0 {
-		// Only what was read from these very parts can call them corrupt.
-		if a.try(w, slices.Clone(a.present)) {
-			return
-		}
-		last := a.tried(a.present)
-		if a.Err = last.err; stall.Inconclusive(w.Context, a.Err) {
-			return
-		}
-		if fault.Lacks = last.lacks; len(fault.Lacks) == 0 {
-			fault.Blamed = wrongSized(a.present)
-			c.doubt(w, a, fault)
-		}
-		for i := range a.present {
-			if slices.ContainsFunc(fault.Lacks, func(l hashing.Lack) bool { return l.File == a.choices[i].Span.File }) {
-				a.present[i] = hashing.Part{}
-			}
-		}
-	}
-	a.Fault = fault
+func isComplete(choices []hashing.Choice) bool {
+	return !slices.ContainsFunc(choices, func(c hashing.Choice) bool { return len(c.Parts) == 0 })
 }
 
-// wrongSized returns the file of a shared piece that has the wrong size, if just one has.
-func wrongSized(plan hashing.Plan) (blamed *meta.File) {
-	for _, part := range plan {
-		if len(plan) > 1 && copies.Excess(part.Copy, part.Span.File) != 0 {
-			if blamed != nil {
-				return nil
-			}
-			blamed = new(part.Span.File)
-		}
-	}
-	return blamed
-}
-
-// GiveUp turns a stall that has lasted too long into a fault.
-func (a *Attempt) GiveUp() {
-	a.Fault = &states.Fault{}
-	for i, choice := range a.choices {
-		if a.present == nil || a.present[i].Location == nil {
-			a.Fault.Lacks = append(a.Fault.Lacks, hashing.Lack{File: choice.Span.File, Why: a.Err})
-		}
-	}
-	if len(a.Fault.Lacks) == 0 {
-		a.present = nil
-		a.GiveUp()
-	}
+func hasAlternative(choices []hashing.Choice) bool {
+	return slices.ContainsFunc(choices, func(c hashing.Choice) bool { return len(c.Parts) > 1 })
 }

@@ -1,6 +1,7 @@
 package choose
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"slices"
@@ -8,14 +9,11 @@ import (
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
-	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
-
-const maxOpinions = 1 << 12
 
 var (
 	errOnceCorrupt = fmt.Errorf("%w: these bytes were in the piece when it did not match its hash", states.ErrCorrupt)
@@ -23,133 +21,139 @@ var (
 	errOnlyGuessed = fmt.Errorf("%w: only a guess matches a file on disk to it, so it is not served unchecked", states.ErrUnverifiable)
 )
 
-// doubts are what speaks against bytes that can't be checked now.
-type doubts struct {
-	mu sync.Mutex
-	// tainted are, by piece, the parts that it had when it was corrupt. They are known by their
-	// bytes, so neither a neighbour that goes nor a file that is touched clears them.
-	tainted  map[int][]taint
-	opinions map[source.Location]hashing.SampleResult
+// corruptParts remembers the parts that each shared piece had when it was corrupt, so that
+// they are never served unchecked. They are known by their bytes, so neither removing a
+// neighbour nor touching the file clears them.
+type corruptParts struct {
+	mu      sync.Mutex
+	byPiece map[int][]corruptPart
 }
 
-type taint struct {
+type corruptPart struct {
 	file        meta.File
 	fingerprint [sha256.Size]byte
 }
 
-func (d *doubts) clear(piece int) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	delete(d.tainted, piece)
+func (c *corruptParts) add(piece int, part corruptPart) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.byPiece == nil {
+		c.byPiece = map[int][]corruptPart{}
+	}
+	if known := c.byPiece[piece]; !slices.Contains(known, part) {
+		c.byPiece[piece] = append(slices.Clip(known), part)
+	}
 }
 
-func (d *doubts) taintsOf(piece int) []taint {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.tainted[piece]
+func (c *corruptParts) forget(piece int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	delete(c.byPiece, piece)
 }
 
-// doubt remembers the parts of a shared piece that is corrupt.
-func (c *Chooser) doubt(w *hashing.Worker, a *Attempt, fault *states.Fault) {
-	for i := 0; c.AllowUnchecked && len(a.present) > 1 && i < len(a.present); i++ {
-		part := a.present[i]
-		if fault.Blamed != nil && *fault.Blamed != part.Span.File {
+func (c *corruptParts) of(piece int) []corruptPart {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.byPiece[piece]
+}
+
+// rememberCorrupt notes the parts of a shared piece that is corrupt, or only that of the
+// blamed file if there is one.
+func (c *Chooser) rememberCorrupt(w *hashing.Worker, piece int, plan hashing.Plan, blamed *meta.File) {
+	if !c.AllowUnchecked || len(plan) < 2 {
+		return
+	}
+	for _, part := range plan {
+		if blamed != nil && *blamed != part.Span.File {
 			continue
 		}
-		sum, err := w.Fingerprint(part)
-		d, t := &c.doubts, taint{part.Span.File, sum}
-		d.mu.Lock()
-		if d.tainted == nil {
-			d.tainted = map[int][]taint{}
+		if sum, err := w.Fingerprint(part); err == nil {
+			c.corruptParts.add(piece, corruptPart{part.Span.File, sum})
 		}
-		if known := d.tainted[a.Piece.Index]; err == nil && !slices.Contains(known, t) {
-			d.tainted[a.Piece.Index] = append(slices.Clip(known), t)
-		}
-		d.mu.Unlock()
 	}
 }
 
-func (c *Chooser) opinionOf(w *hashing.Worker, part hashing.Part) (hashing.SampleResult, error) {
-	d, f := &c.doubts, part.Span.File
-	d.mu.Lock()
-	opinion, known := d.opinions[part.Location]
-	d.mu.Unlock()
-	if known && part.Match == source.Sure {
-		return opinion, nil
-	}
-	opinion, err := c.probe(w).Sample(f, part.Copy, f.Size()+copies.Excess(part.Copy, f))
-	if err == nil && part.Match == source.Sure && part.IsFile() { // others may be tried for several files
-		d.mu.Lock()
-		defer d.mu.Unlock()
-		if d.opinions == nil || len(d.opinions) >= maxOpinions {
-			d.opinions = map[source.Location]hashing.SampleResult{}
-		}
-		d.opinions[part.Location] = opinion
-	}
-	return opinion, err
-}
-
-// judge returns how far a part is to be believed, or why not at all.
-func (c *Chooser) judge(w *hashing.Worker, piece int, part hashing.Part) (hashing.SampleResult, error) {
+// mayServe returns why a part must not be served unchecked, or else whether other pieces
+// of the file match in its copy.
+func (c *Chooser) mayServe(w *hashing.Worker, piece int, part hashing.Part) (confirmed bool, err error) {
+	f := part.Span.File
 	if err := w.HasData(part); err != nil {
-		return 0, fmt.Errorf("%w: %w", states.ErrMissing, err)
+		return false, missing(err)
 	}
-	opinion, err := c.opinionOf(w, part)
-	switch {
-	case err != nil:
-		return 0, err
-	case opinion == hashing.Matches:
-	case part.Match != source.Sure:
-		return 0, errOnlyGuessed
-	case opinion == hashing.Differs || copies.Excess(part.Copy, part.Span.File) > 0:
-		return 0, errAnotherFile
+	sample, err := c.Copies.Places().Sample(c.probe(w), f, part.Copy)
+	if err != nil {
+		return false, err
 	}
-	if taints := c.doubts.taintsOf(piece); len(taints) > 0 {
-		if sum, err := w.Fingerprint(part); err != nil {
-			return 0, fmt.Errorf("%w: %w", states.ErrMissing, err)
-		} else if slices.Contains(taints, taint{part.Span.File, sum}) {
-			return 0, errOnceCorrupt
+	confirmed = sample == hashing.Matches
+	if !confirmed && part.Match != source.Sure {
+		return false, errOnlyGuessed
+	}
+	tooLong := copies.Excess(part.Copy, f) > 0
+	if sample == hashing.Differs || !confirmed && tooLong {
+		return false, errAnotherFile
+	}
+	if corrupt := c.corruptParts.of(piece); len(corrupt) > 0 {
+		sum, err := w.Fingerprint(part)
+		if err != nil {
+			return false, missing(err)
+		}
+		if slices.Contains(corrupt, corruptPart{f, sum}) {
+			return false, errOnceCorrupt
 		}
 	}
-	return opinion, nil
+	return confirmed, nil
 }
 
-// ReadUnchecked fills p from a file's own part of a piece that can't be checked, in the copy
-// that has most to speak for it. It fails with a [*states.Refusal], or inconclusively.
-func (c *Chooser) ReadUnchecked(w *hashing.Worker, f meta.File, index int, p []byte, offset int64) error {
-	lookup, piece := disk.Now(w.Context).WithRetries(w.ReadOptions.Retries), c.Torrent.Piece(index)
-	start := max(0, piece.Offset-f.Offset())
-	span := meta.Span{File: f, Offset: start, Length: min(f.Size(), piece.Offset+piece.Length-f.Offset()) - start}
+// bestUnchecked returns the first part for a span that is confirmed, or else the first that may be served.
+func (c *Chooser) bestUnchecked(w *hashing.Worker, piece meta.Piece, span meta.Span) (hashing.Part, error) {
 	var best hashing.Part
-	var why error
-	_, _, err := c.Copies.WidenUntil(lookup, f, func(found *copies.Found) bool {
+	var refusal error
+	_, _, err := c.Copies.WidenUntil(LookupNow(w), span.File, func(found *copies.Found) bool {
 		for _, part := range hashing.ChoiceOf(piece, span, found.Copies).Parts {
-			switch opinion, doubt := c.judge(w, index, part); {
-			case doubt == nil && opinion == hashing.Matches:
+			confirmed, err := c.mayServe(w, piece.Index, part)
+			if confirmed {
 				best = part
 				return true
-			case doubt == nil && best.Location == nil:
+			}
+			if err == nil && best.Location == nil {
 				best = part
-			case why == nil || stall.Inconclusive(w.Context, doubt):
-				why = doubt
+			}
+			if refusal == nil || stall.Inconclusive(w.Context, err) {
+				refusal = err
 			}
 		}
 		return false
 	})
-	if err == nil && best.Location != nil {
-		err = w.Read(best, offset-start, slices.Collect(slices.Chunk(p, hashing.BlockSize)), int64(len(p)))
-		if err == nil {
-			return nil
-		}
-		why = nil
-	} else if err == nil {
-		err = hashing.ErrNowhere
+	if err != nil {
+		return hashing.Part{}, err
 	}
-	if why == nil {
-		why = fmt.Errorf("%w: %w", states.ErrMissing, err)
+	if best.Location == nil {
+		return hashing.Part{}, cmp.Or(refusal, missing(hashing.ErrNowhere))
 	}
-	if stall.Inconclusive(w.Context, why) {
-		return why
+	return best, nil
+}
+
+// ReadUnchecked fills p from a file's own part of a piece that can't be checked, in the copy
+// that is likeliest to be right. It fails with a [*states.Refusal], or inconclusively.
+func (c *Chooser) ReadUnchecked(w *hashing.Worker, f meta.File, index int, p []byte, offset int64) error {
+	piece := c.Torrent.Piece(index)
+	start := max(0, piece.Offset-f.Offset())
+	end := min(f.Size(), piece.Offset+piece.Length-f.Offset())
+	part, err := c.bestUnchecked(w, piece, meta.Span{File: f, Offset: start, Length: end - start})
+	if err == nil {
+		blocks := slices.Collect(slices.Chunk(p, hashing.BlockSize))
+		err = missing(w.Read(part, offset-start, blocks, int64(len(p))))
 	}
-	return &states.Refusal{Piece: index, Err: why}
+	if err == nil || stall.Inconclusive(w.Context, err) {
+		return err
+	}
+	return &states.Refusal{Piece: index, Err: err}
+}
+
+// missing marks an error, unless it is nil, as [states.ErrMissing].
+func missing(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w: %w", states.ErrMissing, err)
 }

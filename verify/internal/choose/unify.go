@@ -24,7 +24,8 @@ func (c *Chooser) Unify(w *hashing.Worker, lookup disk.Lookup, f meta.File) {
 			if !candidate.HoldsAll(f) || slices.Contains(tried, candidate.Location) {
 				continue
 			}
-			if tried = append(tried, candidate.Location); c.isWholeIn(w, lookup, f, candidate) {
+			tried = append(tried, candidate.Location)
+			if c.isWholeIn(w, lookup, f, candidate) {
 				c.States.Whole(states.Basis{File: f, Found: found}, candidate)
 				return true
 			}
@@ -42,8 +43,11 @@ func (c *Chooser) isWholeIn(w *hashing.Worker, lookup disk.Lookup, f meta.File, 
 		return c.Copies.Find(lookup, other)
 	}
 	for piece, end := f.Pieces(); piece < end; piece++ {
-		a := c.Attempt(c.Piece(piece))
-		if _, err := c.gather(lookup, a, find); err != nil || !tryEachRank(w, a) && !c.tryMixing(w, a) {
+		a := attempt{Chooser: c, worker: w, lookup: lookup, item: hashing.Item{Piece: c.Piece(piece), Hashed: c.Hashed}}
+		if _, err := a.gather(find); err != nil {
+			return false
+		}
+		if !a.tryEachRank() && !a.tryMixing() {
 			return false
 		}
 	}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
@@ -75,6 +76,16 @@ func MayHang(c source.Copy) bool {
 		return s.File.MayHang()
 	}
 	return false
+}
+
+// PlanMayHang returns the first part of a plan whose copy will probably hang.
+func PlanMayHang(plan hashing.Plan) (hashing.Part, bool) {
+	for _, part := range plan {
+		if MayHang(part.Copy) {
+			return part, true
+		}
+	}
+	return hashing.Part{}, false
 }
 
 // Excess returns how much longer than it should be a copy of a file is.

@@ -49,7 +49,7 @@ type Places struct {
 	hashed  *atomic.Int64
 	finders []*locate.Finder // of Recorded, then of Dirs
 	steps   []step
-	guesses sync.Map // guess: sampled
+	samples sync.Map // sampleKey: sample
 }
 
 type step struct {
@@ -106,40 +106,45 @@ func (p *Places) named(lookup disk.Lookup, f meta.File) (all []source.Copy) {
 	return all
 }
 
-// promote lets a file's own pieces speak for the guesses, if there is nothing better.
+// promote makes a guess sure if the file's own pieces match in it, unless there is a sure copy.
 func (p *Places) promote(lookup disk.Lookup, f meta.File, found *Found) {
 	for i, c := range found.Copies {
 		if _, sure := found.Best(); sure {
 			return
 		}
-		if c.IsFile() && p.matches(lookup, f, c) {
+		if !c.IsFile() {
+			continue
+		}
+		w := &hashing.Worker{Pool: p.pool, Context: lookup.Context, ReadOptions: lookup.ReadOptions()}
+		result, err := p.Sample(hashing.Probe{Worker: w, Torrent: p.torrent, Hashed: p.hashed}, f, c)
+		if err == nil && result == hashing.Matches {
 			found.Copies[i].Match = source.Sure
 		}
 	}
 }
 
-type guess struct {
+type sampleKey struct {
 	file meta.File
 	path string
 }
 
-type sampled struct {
-	as      source.Location
-	matches bool
+type sample struct {
+	location source.Location // as it was then
+	result   hashing.SampleResult
 }
 
-// matches hashes a guess once for as long as it stays the same.
-func (p *Places) matches(lookup disk.Lookup, f meta.File, c source.Copy) bool {
-	key := guess{f, c.Name()}
-	if known, ok := p.guesses.Load(key); ok && known.(sampled).as == c.Location {
-		return known.(sampled).matches
+// Sample hashes some of a file's own pieces in a copy, once for as long as that stays the
+// same. It fails only inconclusively.
+func (p *Places) Sample(probe hashing.Probe, f meta.File, c source.Copy) (hashing.SampleResult, error) {
+	key := sampleKey{f, c.Name()}
+	if known, ok := p.samples.Load(key); ok && known.(sample).location == c.Location {
+		return known.(sample).result, nil
 	}
-	probe := hashing.Probe{Worker: &hashing.Worker{Pool: p.pool, Context: lookup.Context, ReadOptions: lookup.ReadOptions()}, Torrent: p.torrent, Hashed: p.hashed}
-	opinion, err := probe.Sample(f, c, f.Size()+Excess(c, f))
+	result, err := probe.Sample(f, c, f.Size()+Excess(c, f))
 	if err == nil {
-		p.guesses.Store(key, sampled{c.Location, opinion == hashing.Matches})
+		p.samples.Store(key, sample{c.Location, result})
 	}
-	return opinion == hashing.Matches
+	return result, err
 }
 
 // A Miss is a path of the user's that seems to hold none of the content.

@@ -89,6 +89,11 @@ func (p Plan) Pace() source.Pace {
 // IsRemote reports whether the plan needs the network.
 func (p Plan) IsRemote() bool { return slices.ContainsFunc(p, Part.IsRemote) }
 
+// SameLocations reports whether two plans for a piece read each span from the same place.
+func (p Plan) SameLocations(other Plan) bool {
+	return slices.EqualFunc(p, other, func(a, b Part) bool { return a.Location == b.Location })
+}
+
 // PlanFor reads each span from the copy of the given rank or, where that lacks it,
 // from the next. It reports false if some span is nowhere.
 func PlanFor(choices []Choice, rank int32) (Plan, bool) {
@@ -137,6 +142,16 @@ type Item struct {
 type Lack struct {
 	File meta.File
 	Why  error
+}
+
+// WhyLacking returns why a file is among the lacks, or nil if it is not.
+func WhyLacking(lacks []Lack, f meta.File) error {
+	for _, lack := range lacks {
+		if lack.File == f {
+			return lack.Why
+		}
+	}
+	return nil
 }
 
 // blocks returns the range of blocks to read.

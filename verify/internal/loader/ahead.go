@@ -4,6 +4,8 @@ import (
 	"context"
 	"runtime/debug"
 
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/fetch"
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
@@ -17,54 +19,65 @@ type Prefetch struct {
 	Turn       *hashing.Turn
 }
 
-// Ahead sets those pieces loading that need it, until ctx ends. It reports false, and does
-// nothing, if the cache has no room to spare.
+// Ahead starts loading those of the pieces that need it, until ctx ends. It reports false, and
+// does nothing, if the cache has no memory to spare.
 func (l *Loader) Ahead(ctx context.Context, p Prefetch) bool {
 	reserved, ok := l.Blocks.Spare.TryReserve(p.Blocks)
 	if !ok {
 		return false
 	}
-	b := l.newBatch(ctx, source.ReadOptions{Stream: p.Stream})
-	b.worker.Turn = p.Turn
-	b.announceAhead(p)
+	b := &batch{Loader: l, worker: hashing.Worker{Pool: l.Pool, Context: ctx, ReadOptions: source.ReadOptions{Stream: p.Stream}, Turn: p.Turn}}
+	b.addLoads(p)
 	go func() {
 		defer reserved.Release()
 		defer b.close()
 		defer p.Turn.Pass()
 		defer l.logPanic()
 		for _, one := range b.loads {
-			b.keep(one, 0, hashing.Blocks(one.Piece.Length))
+			b.keep(one, 0, hashing.Blocks(one.request.Piece.Length))
 		}
-		b.fromDisk()
-		b.fromNetwork(b.remoteLoads(), true)
+		b.fromDisk(b.loads)
+		_, remote := b.split()
+		b.fromNetwork(remote, fetch.ForReadAhead)
 	}()
 	return true
 }
 
-func (b *batch) announceAhead(p Prefetch) {
-	var awaited *signal
-	if b.Chooser.Network != nil {
-		awaited = newSignal()
-		b.worker.ReadOptions.Awaited = awaited.raised
+// addLoads adds a shared load for each of the pieces that is worth loading.
+func (b *batch) addLoads(p Prefetch) {
+	var batchAwaited *signal
+	if b.Pipeline.Network != nil {
+		batchAwaited = newSignal()
+		b.worker.ReadOptions.Awaited = batchAwaited.raised
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for i := p.First; i < p.End; i++ {
-		piece := b.Chooser.Piece(i)
-		minEpoch, held := b.Chooser.States.CacheRule(i, p.Opened)
-		if !hashing.HasHash(piece) || held != nil || b.flights[i] != nil || b.Blocks.Holds(b.key(i), 0, hashing.Blocks(piece.Length), minEpoch) {
+		piece := b.Pipeline.Piece(i)
+		if !b.isWorthLoading(piece, p.Opened) {
 			continue
 		}
-		l := &load{Attempt: b.Chooser.Attempt(piece)}
+		l := b.newLoad(piece, nil)
 		b.loads = append(b.loads, l)
-		if b.announce(l); awaited != nil {
-			l.flight.awaited, l.flight.batch = newSignal(), awaited
-			l.Awaited = l.flight.awaited.raised
+		b.share(l)
+		if batchAwaited != nil {
+			l.shared.awaited = newSignal()
+			l.shared.batchAwaited = batchAwaited
+			l.request.Awaited = l.shared.awaited.raised
 		}
 	}
 }
 
-// logPanic keeps a failed guess from ending the process. Readers then load for themselves,
+// isWorthLoading needs the loader's lock.
+func (l *Loader) isWorthLoading(piece meta.Piece, opened uint64) bool {
+	if !hashing.HasHash(piece) || l.loading[piece.Index] != nil {
+		return false
+	}
+	minEpoch, held := l.Pipeline.States.CacheRule(piece.Index, opened)
+	return held == nil && !l.Blocks.Holds(l.key(piece.Index), 0, hashing.Blocks(piece.Length), minEpoch)
+}
+
+// logPanic keeps a panic in read-ahead from ending the process. Readers then load for themselves,
 // and a panic of theirs is their caller's to handle.
 func (l *Loader) logPanic() {
 	if cause := recover(); cause != nil && l.logger != nil {

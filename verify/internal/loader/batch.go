@@ -1,18 +1,18 @@
 package loader
 
 import (
-	"context"
-	"slices"
 	"time"
 
+	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
 	"github.com/torrentfs/torrentfs/verify/internal/choose"
-	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/fetch"
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
-	"github.com/torrentfs/torrentfs/verify/internal/source"
+	"github.com/torrentfs/torrentfs/verify/internal/pipeline"
 )
 
-// lookupLifetime spares a stream a stat for each batch. A piece never fails on so old a lookup.
+// lookupLifetime spares a stream a stat for each batch. Before a piece is reported bad, its
+// files are looked up again.
 const lookupLifetime = 100 * time.Millisecond
 
 // A batch is pieces that one goroutine loads together, out of its own reservation.
@@ -25,27 +25,30 @@ type batch struct {
 
 // A load is one piece of a batch.
 type load struct {
-	*choose.Attempt
-	blocks []*cache.Block // the memory of Keep, pinned
-	flight *flight        // nil unless others may wait for it
-	// remote is set once it is known that the disk can't give the piece.
-	remote bool
+	request pipeline.Request
+	outcome pipeline.Outcome
+	blocks  []*cache.Block // the memory of request.Keep, pinned
+	shared  *sharedLoad    // nil unless others may wait for it
 }
 
-func (l *Loader) newBatch(ctx context.Context, options source.ReadOptions) *batch {
-	return &batch{Loader: l, worker: hashing.Worker{Pool: l.Pool, Context: ctx, ReadOptions: options}}
+func (l *Loader) newLoad(piece meta.Piece, proof *cache.Proof) *load {
+	return &load{request: pipeline.Request{Pipeline: l.Pipeline, Piece: piece, Proof: proof}}
 }
 
-// announce lets others wait for a load. It needs the loader's lock.
-func (b *batch) announce(l *load) {
-	l.flight = &flight{done: make(chan struct{})}
-	b.flights[l.Piece.Index] = l.flight
+// needsNetwork reports whether the disk has been tried in vain.
+func (l *load) needsNetwork() bool { return l.request.OnDisk != nil }
+
+// share lets others wait for a load. It needs the loader's lock.
+func (b *batch) share(l *load) {
+	l.shared = &sharedLoad{done: make(chan struct{})}
+	b.loading[l.request.Piece.Index] = l.shared
 }
 
 // keep gives a load memory for a range of its blocks.
 func (b *batch) keep(l *load, first, end int) {
 	l.blocks = b.Blocks.Take(end - first)
-	l.Keep, l.KeepFrom = cache.Memory(l.blocks), first
+	l.request.Keep = cache.Memory(l.blocks)
+	l.request.KeepFrom = first
 }
 
 func (b *batch) takeScratch(blocks int) {
@@ -53,108 +56,112 @@ func (b *batch) takeScratch(blocks int) {
 	b.worker.Scratch = cache.Memory(b.scratch)
 }
 
-// fromDisk tries the loads that are not remote. The good ones finish first, so that they
-// don't wait while other copies of the bad ones are tried. Those that the network may yet
-// give become remote.
-func (b *batch) fromDisk() {
-	w := &b.worker
-	lookup := disk.Lookup{Context: w.Context, Retries: w.ReadOptions.Retries, Since: time.Now().Add(-lookupLifetime)}
-	items := make([]*hashing.Item, 0, len(b.loads))
+// split returns the loads that are for the disk, and those that are for the network.
+func (b *batch) split() (local, remote []*load) {
 	for _, l := range b.loads {
-		if !l.remote && (l.Recheck && !l.Plan.IsRemote() || b.Chooser.Plan(w, lookup, l.Attempt)) {
-			items = append(items, &l.Item)
+		if l.needsNetwork() {
+			remote = append(remote, l)
+		} else {
+			local = append(local, l)
 		}
 	}
-	// That comes after planning, which may notice a change, and before reading.
-	epoch := b.Chooser.States.Epoch()
-	w.Run(items...)
-	var failed []*load
-	for _, l := range b.loads {
-		if l.Err == nil {
-			b.finish(l, epoch)
-		} else if !l.remote && !l.Recheck {
-			failed = append(failed, l)
-		}
-	}
-	lookup = disk.Now(w.Context).WithRetries(w.ReadOptions.Retries)
-	for _, l := range failed {
-		b.Chooser.Settle(w, lookup, l.Attempt)
-		if l.remote = l.Err != nil && b.Chooser.Network != nil && w.Context.Err() == nil; !l.remote {
-			b.finish(l, b.Chooser.States.Epoch())
-		}
-	}
+	return local, remote
 }
 
-// fromNetwork fetches remote loads.
-func (b *batch) fromNetwork(loads []*load, explore bool) {
+func (b *batch) requestsOf(loads []*load) []pipeline.Request {
+	lookup := choose.LookupNow(&b.worker)
+	lookup.Since = lookup.Since.Add(-lookupLifetime)
+	requests := make([]pipeline.Request, len(loads))
+	for i, l := range loads {
+		requests[i] = l.request
+		requests[i].Lookup = lookup
+	}
+	return requests
+}
+
+func (b *batch) fromDisk(loads []*load) {
+	pipeline.FromDisk(&b.worker, pipeline.DiskOptions{LookUpAgain: true}, b.requestsOf(loads), func(i int, outcome pipeline.Outcome) {
+		b.accept(loads[i], outcome)
+	})
+}
+
+func (b *batch) fromNetwork(loads []*load, purpose fetch.Purpose) {
 	if len(loads) == 0 {
 		return
 	}
-	attempts := make([]*choose.Attempt, len(loads))
-	for i, l := range loads {
-		attempts[i] = l.Attempt
+	pipeline.FromNetwork(&b.worker, purpose, b.requestsOf(loads), func(i int, outcome pipeline.Outcome) {
+		b.accept(loads[i], outcome)
+	})
+}
+
+// accept acts on a load's outcome. It may be called concurrently for different loads.
+func (b *batch) accept(l *load, outcome pipeline.Outcome) {
+	l.outcome = outcome
+	index := l.request.Piece.Index
+	switch outcome.Kind {
+	case pipeline.NeedsNetwork:
+		l.request.OnDisk = outcome.OnDisk
+		return // whoever waits for the load goes on waiting
+	case pipeline.Matched:
+		b.publish(l)
+	case pipeline.Failed:
+		b.Pipeline.States.Hold(index, outcome.Fault)
+	case pipeline.ProofFailed:
+		b.Proofs.Drop(b.key(index))
 	}
-	b.Chooser.Fetch(&b.worker, choose.Fetching{Explore: explore, Done: func(_ *hashing.Worker, a *choose.Attempt) {
-		l := loads[slices.Index(attempts, a)]
-		l.remote = false
-		b.finish(l, b.Chooser.States.Epoch())
-	}}, attempts...)
+	b.wakeWaiters(l)
 }
 
-func (b *batch) remoteLoads() []*load {
-	return slices.DeleteFunc(slices.Clone(b.loads), func(l *load) bool { return !l.remote })
+// publish enters the blocks of a load that has matched, and its proof, in the caches.
+func (b *batch) publish(l *load) {
+	request, outcome := &l.request, &l.outcome
+	key := b.key(request.Piece.Index)
+	b.pace.Store(int32(outcome.Plan.Pace()))
+	b.reportFetched(l)
+	b.Blocks.Publish(key, request.KeepFrom, l.blocks, outcome.Epoch)
+	needsProof := request.Proof == nil && request.Piece.Length > hashing.BlockSize
+	if needsProof && !b.Life.Ended() {
+		b.Proofs.Put(&cache.Proof{Piece: key, Plan: outcome.Plan, Marks: outcome.Marks, Epoch: outcome.Epoch})
+	}
 }
 
-// finish publishes a load's blocks if they matched, and records how it ended.
-func (b *batch) finish(l *load, epoch uint64) {
-	defer b.land(l)
-	key := b.key(l.Piece.Index)
-	if l.Err == nil {
-		b.pace.Store(int32(l.Plan.Pace()))
-		b.save(l)
-		b.Blocks.Publish(key, l.KeepFrom, l.blocks, epoch)
-		if !l.Recheck && l.Piece.Length > hashing.BlockSize && !b.Life.Ended() {
-			b.Proofs.Put(&cache.Proof{Piece: key, Plan: l.Plan, Marks: l.Marks, Epoch: epoch})
+// reportFetched hands over what came from the network. Of a piece that could not be kept
+// whole, that is the kept part, and then each part as it is read.
+func (b *batch) reportFetched(l *load) {
+	if b.fetched == nil || !l.outcome.Plan.IsRemote() {
+		return
+	}
+	fitsWhole := hashing.Blocks(l.request.Piece.Length) <= b.Blocks.Spare.Size()-cache.MinBudget
+	if l.request.Proof != nil && fitsWhole {
+		return // it was handed over when it first matched
+	}
+	for extent := range pipeline.Extents(l.outcome.Plan, l.request.Keep, l.request.KeepFrom) {
+		if extent.From.IsRemote() {
+			b.fetched(extent)
 		}
 	}
-	if b.Chooser.Record(l.Attempt); l.Fault != nil {
-		b.Chooser.States.Hold(l.Piece.Index, l.Fault)
-	}
 }
 
-// save hands over what came from the network. Of a piece that could not be kept whole, that
-// is the kept part, and then each part as it is read.
-func (b *batch) save(l *load) {
-	if b.fetched != nil && l.Plan.IsRemote() && (!l.Recheck || hashing.Blocks(l.Piece.Length) > b.Blocks.Spare.Size()-cache.MinBudget) {
-		_ = l.DeliverKept(func(e choose.Extent) error { // which never fails
-			if e.From.IsRemote() {
-				b.fetched(e)
-			}
-			return nil
-		})
-	}
-}
-
-// land wakes those who wait for a load.
-func (b *batch) land(l *load) {
-	if l.flight == nil {
+func (b *batch) wakeWaiters(l *load) {
+	if l.shared == nil {
 		return
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.flights[l.Piece.Index] == l.flight {
-		delete(b.flights, l.Piece.Index)
+	if index := l.request.Piece.Index; b.loading[index] == l.shared {
+		delete(b.loading, index)
 	}
-	close(l.flight.done)
-	l.flight = nil
+	close(l.shared.done)
+	l.shared = nil
 }
 
 // close lets go of whatever the batch still holds, even after a panic.
 func (b *batch) close() {
 	for _, l := range b.loads {
 		b.Blocks.Unpin(l.blocks, 0)
-		l.blocks, l.Keep = nil, nil
-		b.land(l)
+		l.blocks = nil
+		l.request.Keep = nil
+		b.wakeWaiters(l)
 	}
 	b.Blocks.Unpin(b.scratch, 0)
 }

@@ -7,7 +7,9 @@ import (
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
+	"github.com/torrentfs/torrentfs/verify/internal/fetch"
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
+	"github.com/torrentfs/torrentfs/verify/internal/pipeline"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 )
@@ -61,120 +63,153 @@ func (l *Loader) fromCache(want Want) *Lease {
 func (s *Lease) pinAll(opened uint64) bool {
 	for i := range s.needs {
 		n := &s.needs[i]
-		minEpoch, _ := s.loader.Chooser.States.CacheRule(n.piece.Index, opened)
-		first, end := n.blockRange()
-		var ok bool
-		n.blocks, ok = s.loader.Blocks.Pin(n.blocks, s.loader.key(n.piece.Index), first, end, minEpoch)
-		if !ok {
+		minEpoch, _ := s.loader.Pipeline.States.CacheRule(n.piece.Index, opened)
+		if !s.loader.pin(n, minEpoch) {
 			return false
 		}
 	}
 	return true
 }
 
+// pin takes a need's blocks from the cache, if all are there.
+func (l *Loader) pin(n *need, minEpoch uint64) (ok bool) {
+	first, end := n.blockRange()
+	n.blocks, ok = l.Blocks.Pin(n.blocks, l.key(n.piece.Index), first, end, minEpoch)
+	return ok
+}
+
+// get loads what is not cached, or waits for those who are loading it.
 func (l *Loader) get(ctx context.Context, want Want, retries stall.Retries) (*Lease, error) {
 	w := hashing.Worker{Pool: l.Pool, Context: ctx, ReadOptions: source.ReadOptions{Awaited: source.Urgent, Retries: retries}}
 	offset := want.File.Offset() + want.Offset
-	if t := l.Chooser.Torrent; t.Version == meta.V2 {
-		if piece := int(offset / t.PieceLength); !hashing.HasHash(l.Chooser.Piece(piece)) {
-			if err := l.Chooser.RequireHash(new(w), want.File, piece); err != nil {
-				return nil, err
-			}
+	first := int(offset / l.Pipeline.Torrent.PieceLength)
+	if !hashing.HasHash(l.Pipeline.Piece(first)) {
+		if err := l.Pipeline.RequireHash(new(w), want.File, first); err != nil {
+			return nil, err
 		}
 	}
-	s, complete := l.newLease(offset, want.Length), false
+	s := l.newLease(offset, want.Length)
+	complete := false
 	defer func() {
 		if !complete {
 			s.Release(false)
 		}
 	}()
-	for waits := 0; ; {
-		flights, err := s.round(&w, want, waits < maxWaits)
+	waits := 0
+	for {
+		others, err := s.round(&w, want, waits < maxWaits)
 		if err != nil {
 			return nil, err
 		}
-		if complete = !slices.ContainsFunc(s.needs, func(n need) bool { return len(n.blocks) == 0 }); complete {
+		complete = !slices.ContainsFunc(s.needs, func(n need) bool { return len(n.blocks) == 0 })
+		if complete {
 			s.cut()
 			return s, nil
 		}
-		if s.letGo(false); len(flights) > 0 {
+		s.freeMemory(false)
+		if len(others) > 0 {
 			waits++
 		}
-		if err := await(ctx, flights); err != nil {
+		if err := await(ctx, others); err != nil {
 			return nil, err
 		}
 	}
 }
 
-// round takes what is cached, and either loads the rest or returns the flights to wait for.
-func (s *Lease) round(w *hashing.Worker, want Want, mayWait bool) (flights []*flight, err error) {
-	// Those who wait for the network do so in the spare room, and keep whole pieces if they can.
-	room, extra := s.loader.Blocks.All, 0
+// round takes what is cached, and either loads the rest or returns others' loads to wait for.
+func (s *Lease) round(w *hashing.Worker, want Want, mayWait bool) (others []*sharedLoad, err error) {
+	// A reader that waits for the network uses the spare budget, and keeps whole pieces if it can.
+	budget := s.loader.Blocks.All
+	extra := 0
 	for i := range s.needs {
-		if n := &s.needs[i]; n.failed != nil {
-			if room = s.loader.Blocks.Spare; !n.failed.Recheck {
-				extra += hashing.Blocks(n.piece.Length)
-			}
+		request := s.needs[i].forNetwork
+		if request == nil {
+			continue
+		}
+		budget = s.loader.Blocks.Spare
+		if request.Proof == nil {
+			extra += hashing.Blocks(request.Piece.Length)
 		}
 	}
-	extra = min(extra, room.Size()-s.size-scratchBlocks)
-	if s.reserved, err = room.Reserve(w.Context, s.size+scratchBlocks+extra); err != nil {
+	extra = min(extra, budget.Size()-s.size-scratchBlocks)
+	s.reserved, err = budget.Reserve(w.Context, s.size+scratchBlocks+extra)
+	if err != nil {
 		return nil, err
 	}
-	b, flights, err := s.divide(w, want, mayWait)
-	if b != nil {
-		err = s.load(b, want.File, extra)
+	b, others, err := s.assign(w, want, mayWait)
+	if b == nil {
+		return others, err
 	}
-	return flights, err
+	return nil, s.load(b, want.File, extra)
 }
 
-// divide decides where each piece is to come from.
-func (s *Lease) divide(w *hashing.Worker, want Want, mayWait bool) (b *batch, flights []*flight, err error) {
+// assign pins the cached blocks. If others are loading some of the rest, it returns their
+// loads, and otherwise a batch for the rest, or nil if nothing is left.
+func (s *Lease) assign(w *hashing.Worker, want Want, mayWait bool) (b *batch, others []*sharedLoad, err error) {
 	l := s.loader
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	var minEpochs [maxLeaseBlocks]uint64
 	for i := range s.needs {
 		n := &s.needs[i]
-		minEpoch, held := l.Chooser.States.CacheRule(n.piece.Index, want.Opened)
+		minEpoch, held := l.Pipeline.States.CacheRule(n.piece.Index, want.Opened)
 		if held != nil {
 			return nil, nil, held.Refusal(want.File, n.piece.Index)
 		}
-		first, end := n.blockRange()
-		n.blocks, _ = l.Blocks.Pin(n.blocks, l.key(n.piece.Index), first, end, minEpoch)
-		if n.load, minEpochs[i] = nil, minEpoch; len(n.blocks) == 0 && mayWait && l.flights[n.piece.Index] != nil {
-			flights = append(flights, l.flights[n.piece.Index])
+		minEpochs[i] = minEpoch
+		n.load = nil
+		if l.pin(n, minEpoch) {
+			continue
+		}
+		if other := l.loading[n.piece.Index]; other != nil && mayWait {
+			others = append(others, other)
 		}
 	}
-	for i := 0; flights == nil && i < len(s.needs); i++ {
+	if len(others) > 0 {
+		return nil, others, nil
+	}
+	for i := range s.needs {
 		n := &s.needs[i]
 		if len(n.blocks) > 0 {
 			continue
 		}
 		if b == nil {
-			b = l.newBatch(w.Context, w.ReadOptions)
+			b = &batch{Loader: l, worker: *w}
 		}
 		n.load = l.loadFor(n, minEpochs[i])
-		if b.loads = append(b.loads, n.load); !n.load.Recheck && l.flights[n.piece.Index] == nil {
-			b.announce(n.load)
+		b.loads = append(b.loads, n.load)
+		if n.load.request.Proof == nil && l.loading[n.piece.Index] == nil {
+			b.share(n.load)
 		}
 	}
-	return b, flights, nil
+	return b, nil, nil
 }
 
+// loadFor returns the cheapest way to a need's blocks.
 func (l *Loader) loadFor(n *need, minEpoch uint64) *load {
-	proof := l.Proofs.Get(l.key(n.piece.Index))
-	proven := proof != nil && proof.Epoch >= minEpoch && !slices.ContainsFunc(proof.Plan, func(p hashing.Part) bool { return copies.MayHang(p.Copy) })
-	switch {
-	case n.failed != nil && (n.failed.Recheck || !proven):
-		return &load{Attempt: n.failed, remote: true}
-	case proven:
-		return &load{Attempt: l.Chooser.Recheck(n.piece, proof.Plan, proof.Marks)}
+	proof := l.usableProof(n.piece.Index, minEpoch)
+	if n.forNetwork == nil {
+		return l.newLoad(n.piece, proof)
 	}
-	return &load{Attempt: l.Chooser.Attempt(n.piece)}
+	if n.forNetwork.Proof == nil && proof != nil {
+		return l.newLoad(n.piece, proof) // somebody else has had the whole piece meanwhile
+	}
+	return &load{request: *n.forNetwork}
 }
 
-// load runs the reader's own batch. It has that many blocks beyond the lease's and scratch.
+// usableProof returns nil if a piece has no proof, or one that is too old or whose copy may hang.
+func (l *Loader) usableProof(piece int, minEpoch uint64) *cache.Proof {
+	proof := l.Proofs.Get(l.key(piece))
+	if proof == nil || proof.Epoch < minEpoch {
+		return nil
+	}
+	if _, hangs := copies.PlanMayHang(proof.Plan); hangs {
+		return nil
+	}
+	return proof
+}
+
+// load runs the reader's own batch. It may use extra blocks beyond the lease's and scratch.
 func (s *Lease) load(b *batch, file meta.File, extra int) error {
 	var spare []cache.Reservation
 	defer func() {
@@ -183,37 +218,42 @@ func (s *Lease) load(b *batch, file meta.File, extra int) error {
 			spare[i].Release()
 		}
 	}()
-	streams := false
+	needsScratch := false
 	for i := range s.needs {
 		n := &s.needs[i]
 		if n.load == nil {
 			continue
 		}
 		first, end := n.blockRange()
-		if n.load.Recheck {
+		if n.load.request.Proof != nil {
 			b.keep(n.load, first, end)
 			continue
 		}
+		// The whole piece must be hashed, so all of it is kept if there is memory for that.
 		all := hashing.Blocks(n.piece.Length)
-		if rest := all - (end - first); n.load.remote && rest <= extra {
-			first, end, extra = 0, all, extra-rest
+		rest := all - (end - first)
+		if n.load.needsNetwork() && rest <= extra {
+			extra -= rest
+			b.keep(n.load, 0, all)
 		} else if reserved, ok := b.Blocks.Spare.TryReserve(rest); ok {
-			first, end, spare = 0, all, append(spare, reserved)
+			spare = append(spare, reserved)
+			b.keep(n.load, 0, all)
 		} else {
-			streams = true
+			needsScratch = true
+			b.keep(n.load, first, end)
 		}
-		b.keep(n.load, first, end)
 	}
-	if streams {
+	if needsScratch {
 		b.takeScratch(scratchBlocks + extra)
 	}
-	remote := b.remoteLoads() // those that become so must first move to the spare room
-	b.fromDisk()
-	b.fromNetwork(remote, false)
+	// Loads that only now turn out to need the network wait for the next round, and its spare budget.
+	local, remote := b.split()
+	b.fromDisk(local)
+	b.fromNetwork(remote, fetch.ForReader)
 
 	for i := range s.needs {
 		if n := &s.needs[i]; n.load != nil {
-			if err := n.collect(b, file, slices.Contains(remote, n.load)); err != nil {
+			if err := n.collect(file); err != nil {
 				return err
 			}
 		}
@@ -222,29 +262,23 @@ func (s *Lease) load(b *batch, file meta.File, extra int) error {
 }
 
 // collect takes a load's blocks, or prepares the next round.
-func (n *need) collect(b *batch, file meta.File, fetched bool) error {
-	l, key := n.load, b.key(n.piece.Index)
-	switch n.failed = nil; {
-	case l.Err == nil:
+func (n *need) collect(file meta.File) error {
+	l := n.load
+	n.forNetwork = nil
+	switch l.outcome.Kind {
+	case pipeline.Matched:
 		// The wanted blocks' pins pass from the batch to the lease.
 		first, end := n.blockRange()
-		first, end = first-l.KeepFrom, end-l.KeepFrom
+		first -= l.request.KeepFrom
+		end -= l.request.KeepFrom
 		n.blocks = append(n.blocks, l.blocks[first:end]...)
 		l.blocks = slices.Delete(l.blocks, first, end)
-	case b.worker.Context.Err() != nil:
-		return b.worker.Context.Err()
-	case l.remote:
-		n.failed = l.Attempt
-	case l.Recheck:
-		if proof := b.Proofs.Get(key); !fetched && proof != nil && proof.Plan.IsRemote() {
-			n.failed = b.Chooser.Recheck(n.piece, proof.Plan, proof.Marks)
-		} else {
-			b.Proofs.Drop(key)
-		}
-	case l.Fault != nil:
-		return l.Fault.Refusal(file, n.piece.Index)
-	default:
-		return l.Err
+	case pipeline.NeedsNetwork:
+		n.forNetwork = &l.request
+	case pipeline.Failed:
+		return l.outcome.Fault.Refusal(file, n.piece.Index)
+	case pipeline.Stalled, pipeline.Aborted:
+		return l.outcome.Err
 	}
-	return nil
+	return nil // after a failed proof, the next round loads the whole piece
 }

@@ -6,8 +6,8 @@ import (
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
-	"github.com/torrentfs/torrentfs/verify/internal/choose"
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
+	"github.com/torrentfs/torrentfs/verify/internal/pipeline"
 )
 
 const (
@@ -36,8 +36,8 @@ type need struct {
 	start, end int64          // in the piece
 	blocks     []*cache.Block // empty until they are had
 	load       *load          // this round's, if the reader does the work itself
-	// failed is the attempt that the disk has failed, and the network may not.
-	failed *choose.Attempt
+	// forNetwork is the last round's request, if the disk could not serve it and the network may.
+	forNetwork *pipeline.Request
 }
 
 func (n *need) blockRange() (first, end int) {
@@ -50,13 +50,14 @@ var leases = sync.Pool{New: func() any { return new(Lease) }}
 // newLease divides a range of the torrent's stream into pieces.
 func (l *Loader) newLease(offset, length int64) *Lease {
 	s := leases.Get().(*Lease)
-	for s.loader = l; s.Length < length && s.size < maxLeaseBlocks; {
+	s.loader = l
+	for s.Length < length && s.size < maxLeaseBlocks {
 		s.needs = slices.Grow(s.needs, 1)[:len(s.needs)+1]
 		n, at := &s.needs[len(s.needs)-1], offset+s.Length
-		n.piece = l.Chooser.Piece(int(at / l.Chooser.Torrent.PieceLength))
+		n.piece = l.Pipeline.Piece(int(at / l.Pipeline.Torrent.PieceLength))
 		n.start = at - n.piece.Offset
-		room := (n.start/hashing.BlockSize + int64(maxLeaseBlocks-s.size)) * hashing.BlockSize
-		n.end = min(n.start+length-s.Length, n.piece.Length, room)
+		limit := (n.start/hashing.BlockSize + int64(maxLeaseBlocks-s.size)) * hashing.BlockSize
+		n.end = min(n.start+length-s.Length, n.piece.Length, limit)
 		first, end := n.blockRange()
 		s.Length, s.size = s.Length+n.end-n.start, s.size+end-first
 	}
@@ -73,12 +74,15 @@ func (s *Lease) cut() {
 	}
 }
 
-// letGo unpins the blocks. A sequential reader has no more use for those it read to the end.
-func (s *Lease) letGo(sequential bool) {
+// freeMemory unpins the blocks. A sequential reader has no more use for those it read to the end.
+func (s *Lease) freeMemory(sequential bool) {
 	for i := range s.needs {
-		n, spent := &s.needs[i], 0
+		n := &s.needs[i]
+		spent := 0
 		if sequential {
-			if spent = len(n.blocks); n.end%hashing.BlockSize != 0 && n.end < n.piece.Length {
+			spent = len(n.blocks)
+			endsInsideBlock := n.end%hashing.BlockSize != 0 && n.end < n.piece.Length
+			if endsInsideBlock {
 				spent--
 			}
 		}
@@ -90,7 +94,7 @@ func (s *Lease) letGo(sequential bool) {
 
 // Release ends the lease, which must not be used again.
 func (s *Lease) Release(sequential bool) {
-	s.letGo(sequential)
+	s.freeMemory(sequential)
 	for i := range s.needs {
 		s.needs[i] = need{blocks: s.needs[i].blocks}
 	}

@@ -10,9 +10,9 @@ import (
 	"sync/atomic"
 
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
-	"github.com/torrentfs/torrentfs/verify/internal/choose"
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/lifetime"
+	"github.com/torrentfs/torrentfs/verify/internal/pipeline"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
@@ -28,22 +28,22 @@ type Shared struct {
 // A Loader serves one torrent. It is safe for concurrent use.
 type Loader struct {
 	*Shared
-	Chooser *choose.Chooser
+	Pipeline *pipeline.Pipeline
 	// Life ends when the loader is closed.
 	Life *lifetime.Lifetime
 
 	id      uint64
-	fetched func(choose.Extent) // may be nil
-	logger  *slog.Logger        // likewise
+	fetched func(pipeline.Extent) // may be nil
+	logger  *slog.Logger          // likewise
 	pace    atomic.Int32
 
 	mu      sync.Mutex // never held across I/O or hashing
-	flights map[int]*flight
+	loading map[int]*sharedLoad
 }
 
 // New returns a loader that passes what it has from the network to fetched, unless that is nil.
-func (s *Shared) New(chooser *choose.Chooser, fetched func(choose.Extent), logger *slog.Logger) *Loader {
-	l := &Loader{Shared: s, Chooser: chooser, id: s.lastID.Add(1), fetched: fetched, logger: logger, flights: map[int]*flight{}}
+func (s *Shared) New(pieces *pipeline.Pipeline, fetched func(pipeline.Extent), logger *slog.Logger) *Loader {
+	l := &Loader{Shared: s, Pipeline: pieces, id: s.lastID.Add(1), fetched: fetched, logger: logger, loading: map[int]*sharedLoad{}}
 	l.Life = lifetime.New()
 	return l
 }
@@ -61,15 +61,15 @@ func (l *Loader) key(piece int) cache.Piece { return cache.Piece{Owner: l.id, In
 
 // Holds reports whether a range of a piece's blocks is cached for a file opened in an epoch.
 func (l *Loader) Holds(piece, first, end int, opened uint64) bool {
-	minEpoch, _ := l.Chooser.States.CacheRule(piece, opened)
+	minEpoch, _ := l.Pipeline.States.CacheRule(piece, opened)
 	return l.Blocks.Holds(l.key(piece), first, end, minEpoch)
 }
 
-// A flight is a piece being loaded, which other readers wait for instead of loading it again.
-type flight struct {
+// A sharedLoad is a piece being loaded, which other readers wait for instead of loading it again.
+type sharedLoad struct {
 	done chan struct{}
-	// The signals tell the source that the piece, and so its batch, has become urgent.
-	awaited, batch *signal
+	// These tell the source that somebody now waits for the piece, and so for its batch.
+	awaited, batchAwaited *signal
 }
 
 type signal struct {
@@ -86,14 +86,14 @@ func (s *signal) raise() {
 }
 
 // await fails only when ctx ends.
-func await(ctx context.Context, flights []*flight) error {
-	for _, f := range flights {
-		f.awaited.raise()
-		f.batch.raise()
+func await(ctx context.Context, loads []*sharedLoad) error {
+	for _, l := range loads {
+		l.awaited.raise()
+		l.batchAwaited.raise()
 	}
-	for _, f := range flights {
+	for _, l := range loads {
 		select {
-		case <-f.done:
+		case <-l.done:
 		case <-ctx.Done():
 			return ctx.Err()
 		}

@@ -10,7 +10,7 @@ import (
 	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/cache"
-	"github.com/torrentfs/torrentfs/verify/internal/choose"
+	"github.com/torrentfs/torrentfs/verify/internal/fetch"
 	"github.com/torrentfs/torrentfs/verify/internal/rig"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
@@ -20,12 +20,12 @@ const blocks = 2 * cache.MinBudget
 var made = fixture.Single(fixture.V1, "one", 8*fixture.Leaf, fixture.Noise(4<<20, 0))
 
 func newLoader(r rig.Rig) *Loader {
-	return (&Shared{Pool: r.Pool, Blocks: cache.NewBlocks(blocks), Proofs: cache.NewProofs(1 << 20)}).New(r.Chooser, nil, nil)
+	return (&Shared{Pool: r.Pool, Blocks: cache.NewBlocks(blocks), Proofs: cache.NewProofs(1 << 20)}).New(r.Pipeline, nil, nil)
 }
 
 func get(ctx context.Context, t *testing.T, l *Loader, offset, length int64) error {
 	t.Helper()
-	lease, err := l.Get(ctx, Want{Span: meta.Span{File: l.Chooser.Torrent.File(0), Offset: offset, Length: length}})
+	lease, err := l.Get(ctx, Want{Span: meta.Span{File: l.Pipeline.Torrent.File(0), Offset: offset, Length: length}})
 	if err == nil {
 		fixture.Same(t, "right bytes", bytes.Equal(bytes.Join(lease.Slices, nil), made.Files[0].Data[offset:][:lease.Length]), true)
 		lease.Release(false)
@@ -48,7 +48,7 @@ func TestAWaiterTakesOverFromAReaderThatGivesUp(t *testing.T) {
 		}
 		return ctx.Err()
 	}
-	l := newLoader(rig.New(t, made, choose.NewNetwork([]source.Origin{server}, nil)))
+	l := newLoader(rig.New(t, made, fetch.NewNetwork([]source.Origin{server}, nil)))
 	ctx, cancel := context.WithCancel(t.Context())
 	leader, waiter := make(chan error), make(chan error)
 	go func() { leader <- get(ctx, t, l, 0, 100) }()
@@ -74,7 +74,7 @@ func TestNoWayOutKeepsMemory(t *testing.T) {
 
 func TestACachedReadAllocatesNothing(t *testing.T) {
 	l := newLoader(rig.New(t, made, nil, made.Download(t)))
-	ctx, want := t.Context(), Want{Span: meta.Span{File: l.Chooser.Torrent.File(0), Offset: 5, Length: 100}}
+	ctx, want := t.Context(), Want{Span: meta.Span{File: l.Pipeline.Torrent.File(0), Offset: 5, Length: 100}}
 	fixture.Check(t, get(ctx, t, l, want.Offset, want.Length))
 	// The race detector makes pools lose items, so the best of several runs counts.
 	least := math.Inf(1)

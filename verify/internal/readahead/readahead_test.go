@@ -14,7 +14,7 @@ import (
 
 func TestOnlyRunsOfReadsAreStreams(t *testing.T) {
 	r := rig.New(t, fixture.Single(fixture.V1, "one", 1<<20, make([]byte, 16<<20)), nil)
-	reader := &Reader{Loader: (&loader.Shared{}).New(r.Chooser, nil, nil), File: r.Torrent.File(0)}
+	reader := &Reader{Loader: (&loader.Shared{}).New(r.Pipeline, nil, nil), File: r.Torrent.File(0)}
 	var streams Streams
 	var last *Stream
 	for i, page := range rand.New(rand.NewPCG(1, 1)).Perm(2000)[:200] {

@@ -85,7 +85,7 @@ func (t *Streams) Observe(r *Reader, offset, length int64) *Stream {
 
 // followingOffset returns where the next file with content starts, past any padding.
 func (r *Reader) followingOffset() int64 {
-	t := r.Loader.Chooser.Torrent
+	t := r.Loader.Pipeline.Torrent
 	for i := r.File.Index() + 1; i < t.NumFiles(); i++ {
 		if t.File(i).Size() > 0 {
 			return t.File(i).Offset()
@@ -140,7 +140,7 @@ func (t *Streams) streamAt(r *Reader, start int64) *Stream {
 // covers reports whether an offset lies in the stream's window, or shortly before it.
 func (s *Stream) covers(offset int64) bool {
 	return len(s.batches) > 0 && offset >= s.next-maxReorder &&
-		offset < int64(s.batches[len(s.batches)-1].end)*s.reader.Loader.Chooser.Torrent.PieceLength
+		offset < int64(s.batches[len(s.batches)-1].end)*s.reader.Loader.Pipeline.Torrent.PieceLength
 }
 
 // Expects reports whether a sequential reader has just arrived at the start of a file.
@@ -154,7 +154,7 @@ func (t *Streams) Expects(r *Reader) bool {
 
 // Closed stops fetching for a file that has been closed, unless the next one takes over soon.
 func (t *Streams) Closed(r *Reader) {
-	if r.Loader.Chooser.Network == nil {
+	if r.Loader.Pipeline.Network == nil {
 		return
 	}
 	time.AfterFunc(streamLifetime, func() {

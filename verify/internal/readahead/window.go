@@ -58,7 +58,7 @@ func (t *Streams) Extend(s *Stream) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	l := s.reader.Loader
-	torrent, pace, share := l.Chooser.Torrent, l.Pace(), l.Blocks.Spare.Size()/t.active()
+	torrent, pace, share := l.Pipeline.Torrent, l.Pace(), l.Blocks.Spare.Size()/t.active()
 	next, ahead := s.advance(int((s.next + torrent.PieceLength - 1) / torrent.PieceLength))
 	for next < torrent.NumPieces() {
 		window, target := s.sizes(torrent.Piece(next), pace, share)

@@ -15,25 +15,31 @@ import (
 	"github.com/torrentfs/torrentfs/verify/internal/choose"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/fetch"
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
+	"github.com/torrentfs/torrentfs/verify/internal/pipeline"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
 
-// A Rig is a chooser and what it stands on.
+// A Rig is a pipeline and what it stands on.
 type Rig struct {
-	*choose.Chooser
+	*pipeline.Pipeline
 	Disk *disk.Disk
 	Pool *hashing.Pool
 }
 
 // New returns a rig for copies of a torrent. The network may be nil.
-func New(tb testing.TB, made *fixture.Torrent, network *choose.Network, dirs ...string) Rig {
+func New(tb testing.TB, made *fixture.Torrent, network *fetch.Network, dirs ...string) Rig {
 	tb.Helper()
 	t := fixture.Parse(tb, made)
-	d, pool, hashed, table := disk.New(false), hashing.NewPool(2), new(atomic.Int64), states.NewTable(t, network.First())
-	found := copies.New(copies.NewShared(d, pool).Places(t, copies.Where{Dirs: dirs}, hashed))
+	r := Rig{Disk: disk.New(false), Pool: hashing.NewPool(2)}
+	hashed := new(atomic.Int64)
+	table := states.NewTable(t, network.First())
+	found := copies.New(copies.NewShared(r.Disk, r.Pool).Places(t, copies.Where{Dirs: dirs}, hashed))
 	found.Watch(table)
-	return Rig{choose.New(choose.Options{Torrent: t, Copies: found, States: table, Log: &states.Log{}, Network: network, Hashed: hashed}), d, pool}
+	chooser := choose.New(choose.Options{Torrent: t, Copies: found, States: table, Log: &states.Log{}, Remotes: network.Remotes(), Hashed: hashed})
+	r.Pipeline = &pipeline.Pipeline{Chooser: chooser, Network: network}
+	return r
 }
 
 // A Server is a remote copy in memory.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -47,6 +48,11 @@ type absence struct {
 // NewRemote returns a remote that has at most twice that many requests in flight.
 func NewRemote(origin Origin, workers int) *Remote {
 	return &Remote{origin: origin, ahead: make(chan struct{}, workers), awaited: make(chan struct{}, workers)}
+}
+
+// CopyOf returns the remote's copy of a file. Its rank follows that of any copy on disk.
+func (r *Remote) CopyOf(f meta.File) Copy {
+	return Copy{Location: RemoteFile{Remote: r, File: f}, Rank: math.MaxInt32}
 }
 
 // Lacks returns the error with which the remote has just denied having a file, or nil.
