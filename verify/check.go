@@ -70,7 +70,8 @@ func CheckAll(ctx context.Context, jobs []Job) iter.Seq2[*Report, error] {
 			var report *Report
 			err := fs.ErrClosed
 			if s != nil {
-				if err = s.Wait(); err == nil {
+				err = s.Wait()
+				if err == nil {
 					report = jobs[i].Data.report(s.Chosen)
 				}
 			}
@@ -82,7 +83,8 @@ func CheckAll(ctx context.Context, jobs []Job) iter.Seq2[*Report, error] {
 }
 
 func (job Job) forChecker() *checker.Job {
-	d, options := job.Data, job.Options
+	d := job.Data
+	options := job.Options
 	s := &checker.Job{Pipeline: d.pipeline, Life: d.loader.Life, Chosen: d.local.selectedFiles(), Pieces: options.Pieces, FromDisk: options.FromDisk, Progress: options.Progress}
 	if options.Only != nil {
 		s.Chosen = make([]bool, d.torrent.NumFiles())

@@ -84,7 +84,8 @@ func TestCloseEndsWorkInFlight(t *testing.T) {
 
 func TestCloseEndsAnOpenThatHangs(t *testing.T) {
 	made := fixture.Album(fixture.V1)
-	dir, engine := made.Download(t), verify.NewEngine(verify.EngineOptions{})
+	dir := made.Download(t)
+	engine := verify.NewEngine(verify.EngineOptions{})
 	engine.SetTimeouts(time.Hour, time.Hour)
 	calls, _ := hangUnder(t, engine, dir, true)
 	data := open(t, made, verify.Options{Engine: engine}, dir)

@@ -12,7 +12,8 @@ import (
 
 func TestSourceHoldsTheGoodBytesOrTheFileIsJoined(t *testing.T) {
 	made := fixture.Album(fixture.V1)
-	first, second := made.Download(t), made.Download(t)
+	first := made.Download(t)
+	second := made.Download(t)
 	fixture.Flip(t, first+"/album/a.bin", leaf)
 	fixture.Flip(t, first+"/album/z/c.bin", 0) // which takes d/b.bin's end from the second copy
 	fixture.Flip(t, second+"/album/d/b.bin", 2*leaf)
@@ -92,7 +93,8 @@ func TestHintsAddPlacesAndCanChange(t *testing.T) {
 
 func TestSearchTakesTheRightFileWhenItArrives(t *testing.T) {
 	made := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(8*leaf, 0))
-	dir, one := t.TempDir(), made.Files[0]
+	dir := t.TempDir()
+	one := made.Files[0]
 	fixture.Flip(t, fixture.Put(t, dir+"/damaged", one.Data), 0)
 	data := open(t, made, verify.Options{Search: true}, dir)
 	file := fixture.Parse(t, made).File(0)
@@ -105,13 +107,15 @@ func TestSearchTakesTheRightFileWhenItArrives(t *testing.T) {
 func TestWorkStaysInProportion(t *testing.T) {
 	hashedTimes := func(data *verify.Data, size int64) int64 { return statusOf(t, data).BytesHashed / size }
 	made := fixture.New(fixture.V1, "t", 16*leaf, numbered(32, leaf/2)...)
-	damaged, allocated := made.Download(t), t.TempDir()
+	damaged := made.Download(t)
+	allocated := t.TempDir()
 	fixture.Flip(t, damaged+"/t/000", 0)
 	for _, f := range made.Files {
 		fixture.Put(t, allocated+"/t/"+f.Path, make([]byte, len(f.Data)))
 	}
 	data := open(t, made, verify.Options{}, damaged, allocated)
-	if check(t, data); hashedTimes(data, 16*leaf) > 12 {
+	check(t, data)
+	if hashedTimes(data, 16*leaf) > 12 {
 		t.Errorf("a second copy of zeros: hashed %d times", hashedTimes(data, 16*leaf))
 	}
 
@@ -143,7 +147,10 @@ func TestCheckAllYieldsInOrderAndGoesOnPastAClosedOne(t *testing.T) {
 			fixture.Flip(t, dir+"/album/a.bin", 0)
 		}
 		jobs = append(jobs, verify.Job{Data: open(t, made, verify.Options{}, dir), Options: verify.CheckOptions{
-			Progress: func(d, all int64) { done[i], total[i] = d, all },
+			Progress: func(d, all int64) {
+				done[i] = d
+				total[i] = all
+			},
 		}})
 	}
 	fixture.Check(t, jobs[2].Data.Close())
@@ -156,7 +163,8 @@ func TestCheckAllYieldsInOrderAndGoesOnPastAClosedOne(t *testing.T) {
 }
 
 func TestANameThatFitsOneEntryMayHoldAnother(t *testing.T) {
-	made, dir := fixture.New(fixture.V1, "t", leaf, fixture.NoiseFiles(20_000, "0", "1", "2")...), t.TempDir()
+	made := fixture.New(fixture.V1, "t", leaf, fixture.NoiseFiles(20_000, "0", "1", "2")...)
+	dir := t.TempDir()
 	for i, onDisk := range []string{"x", "_/x", "x.1"} { // the tree shows x, x.1 and x.2
 		made.Entries[i]["path"] = [][]string{{"x"}, {"", "x"}}[i%2]
 		fixture.Put(t, dir+"/t/"+onDisk, made.Files[i].Data)
@@ -166,7 +174,8 @@ func TestANameThatFitsOneEntryMayHoldAnother(t *testing.T) {
 
 func TestACopyFoundLaterWithdrawsNoVerdictOfTheSameCheck(t *testing.T) {
 	made := fixture.Album(fixture.V1)
-	first, second := made.Download(t), made.Download(t)
+	first := made.Download(t)
+	second := made.Download(t)
 	fixture.Flip(t, first+"/album/d/b.bin", 2*leaf)
 	for _, dir := range []string{first, second} {
 		fixture.Check(t, os.Remove(dir+"/album/a.bin"))

@@ -52,7 +52,8 @@ func NewEngine(options EngineOptions) *Engine {
 	threads := cmp.Or(max(options.Threads, 0), runtime.GOMAXPROCS(0))
 	pool := hashing.NewPool(threads)
 	// An eighth goes to proofs. They are on the Go heap, where a byte may cost two.
-	blocks, proofs := cache.NewBlocks(int((size-size/8)/hashing.BlockSize)), cache.NewProofs(int(max(size/16, minProofsSize)))
+	blocks := cache.NewBlocks(int((size - size/8) / hashing.BlockSize))
+	proofs := cache.NewProofs(int(max(size/16, minProofsSize)))
 	return &Engine{
 		places:  copies.NewShared(disk.New(options.Threads == 1), pool),
 		loaders: &loader.Shared{Pool: pool, Blocks: blocks, Proofs: proofs},

@@ -13,7 +13,8 @@ func (e *Engine) Disk() *disk.Disk { return e.places.Disk }
 
 // Hurry shortens how long one call may take, and how long a check waits for a copy that hangs.
 func (e *Engine) SetTimeouts(patience, giveUp time.Duration) {
-	e.places.Disk.Timeout, e.checker.StallTimeout = patience, giveUp
+	e.places.Disk.Timeout = patience
+	e.checker.StallTimeout = giveUp
 }
 
 // FillCache takes all but one block of the cache for the rest of a test. It returns a

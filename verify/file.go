@@ -146,7 +146,8 @@ func (f *File) Read(p []byte) (int, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	n, err := f.ReadAt(p, f.position)
-	if f.position += int64(n); n > 0 && errors.Is(err, io.EOF) {
+	f.position += int64(n)
+	if n > 0 && errors.Is(err, io.EOF) {
 		err = nil
 	}
 	return n, err

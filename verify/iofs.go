@@ -79,24 +79,29 @@ func (d *Data) resolve(op, name string, follow bool) (fileInfo, error) {
 	if !fs.ValidPath(name) {
 		return fail(fs.ErrInvalid)
 	}
-	entry, links := d.torrent.Root(), 0
+	entry := d.torrent.Root()
+	links := 0
 	for steps := strings.Split(name, "/"); len(steps) > 0; {
 		step := steps[0]
-		switch steps = steps[1:]; step {
+		steps = steps[1:]
+		switch step {
 		case ".":
 		case "..":
 			entry = entry.Parent()
 		default:
 			var found bool
-			if entry, found = entry.Lookup(step); !found {
+			entry, found = entry.Lookup(step)
+			if !found {
 				return fail(fs.ErrNotExist)
 			}
 		}
 		if target := linkTarget(entry); target != "" && (follow || len(steps) > 0) {
-			if links++; links > maxLinks {
+			links++
+			if links > maxLinks {
 				return fail(syscall.ELOOP)
 			}
-			entry, steps = entry.Parent(), append(strings.Split(target, "/"), steps...)
+			entry = entry.Parent()
+			steps = append(strings.Split(target, "/"), steps...)
 		}
 	}
 	return fileInfo{d.torrent, entry, path.Base(name)}, nil

@@ -24,7 +24,8 @@ func openParsed(t *testing.T, torrent *meta.Torrent, options verify.Options) *ve
 
 func TestSameFilesFollowHintsGivenToEither(t *testing.T) {
 	made := fixture.Album(fixture.V1)
-	torrent, dir := fixture.Parse(t, made), made.Download(t)
+	torrent := fixture.Parse(t, made)
+	dir := made.Download(t)
 	first := openParsed(t, torrent, verify.Options{UseSavePaths: true, Engine: withCache(4 * mib).Engine})
 	second := openParsed(t, torrent, verify.Options{SameFiles: first, Dirs: []string{"/ignored"}, Engine: withCache(4 * mib).Engine})
 	same(t, "one engine", first.Engine() == second.Engine(), true)
@@ -44,7 +45,9 @@ func TestSameFilesFollowHintsGivenToEither(t *testing.T) {
 
 func TestSameFilesShareFindingsButNoVerdictsOrSources(t *testing.T) {
 	made := fixture.Album(fixture.V2)
-	torrent, dir, server := fixture.Parse(t, made), made.Download(t), rig.Serve("m", made)
+	torrent := fixture.Parse(t, made)
+	dir := made.Download(t)
+	server := rig.Serve("m", made)
 	fixture.Check(t, os.Remove(dir+"/album/a.bin"))
 	move(t, dir+"/album/z/c.bin", dir+"/elsewhere")
 	local := openParsed(t, torrent, verify.Options{Dirs: []string{dir}, Search: true})
@@ -71,7 +74,8 @@ func TestSameFilesShareFindingsButNoVerdictsOrSources(t *testing.T) {
 
 func TestAClosedDataLeavesTheFilesThatItShared(t *testing.T) {
 	made := fixture.Album(fixture.V1)
-	torrent, dir := fixture.Parse(t, made), made.Download(t)
+	torrent := fixture.Parse(t, made)
+	dir := made.Download(t)
 	first, err := verify.Open(torrent, verify.Options{Dirs: []string{dir}})
 	fixture.Check(t, err)
 	second := openParsed(t, torrent, verify.Options{SameFiles: first})

@@ -63,7 +63,9 @@ func TestNamesAsOtherSystemsLeaveThem(t *testing.T) {
 
 func TestLegacyBytesOnDisk(t *testing.T) {
 	made := fixture.New(fixture.V1, "甲", leaf, fixture.NoiseFiles(100, "乙/甲.txt")...)
-	made.Top["encoding"], made.Info["name"], made.Entries[0]["path"] = "GBK", "\xbc\xd7", []string{"\xd2\xd2", "\xbc\xd7.txt"}
+	made.Top["encoding"] = "GBK"
+	made.Info["name"] = "\xbc\xd7"
+	made.Entries[0]["path"] = []string{"\xd2\xd2", "\xbc\xd7.txt"}
 	dir := t.TempDir()
 	fixture.Put(t, filepath.Join(dir, "\xbc\xd7/\xd2\xd2/\xbc\xd7.txt"), made.Files[0].Data)
 	allGood(t, made, verify.Options{}, dir)
@@ -86,7 +88,8 @@ func TestNamesThatClashOnlyOnceCleaned(t *testing.T) {
 }
 
 func TestPathsStayInsideTheData(t *testing.T) {
-	made, dir := fixture.WithPaths([]string{"..", "secret"}, []string{"../secret"}), t.TempDir()
+	made := fixture.WithPaths([]string{"..", "secret"}, []string{"../secret"})
+	dir := t.TempDir()
 	fixture.Put(t, filepath.Join(dir, "secret"), made.Files[0].Data)
 	root := filepath.Dir(fixture.Put(t, filepath.Join(dir, "t/other"), nil))
 	same(t, "troubled", troubled(check(t, open(t, made, verify.Options{}, root))), states{"secret": verify.Missing, ".._secret": verify.Missing})
@@ -112,7 +115,8 @@ func TestOtherThingsInAFilesPlace(t *testing.T) {
 }
 
 func TestWarningsSayWhereItLooked(t *testing.T) {
-	made, empty := fixture.Album(fixture.V1), t.TempDir()
+	made := fixture.Album(fixture.V1)
+	empty := t.TempDir()
 	warnings := open(t, made, verify.Options{}, made.Download(t), empty).Warnings()
 	if len(warnings) != 1 || !strings.Contains(warnings[0], filepath.Join(empty, "album/a.bin")) {
 		t.Errorf("warnings: %q", warnings)
@@ -143,7 +147,8 @@ func TestPartFileCompletesTheEdges(t *testing.T) {
 func TestDamagedCopiesReadAsOne(t *testing.T) {
 	for _, format := range fixture.Formats {
 		made := fixture.Album(format)
-		first, second := made.Download(t), made.Download(t)
+		first := made.Download(t)
+		second := made.Download(t)
 		fixture.Flip(t, first+"/album/a.bin", 0)
 		fixture.Flip(t, second+"/album/a.bin", 20_000)
 		// In v1 these share a piece, which is then good in neither copy alone.
@@ -196,7 +201,8 @@ func TestSearchHashesEachOfManyEqualSizedFilesOnce(t *testing.T) {
 	for i := range paths {
 		paths[i] = fmt.Sprintf("%03d", i)
 	}
-	made, dir := fixture.New(fixture.V2, "t", leaf, fixture.NoiseFiles(1000, paths...)...), t.TempDir()
+	made := fixture.New(fixture.V2, "t", leaf, fixture.NoiseFiles(1000, paths...)...)
+	dir := t.TempDir()
 	for i, f := range made.Files {
 		fixture.Put(t, filepath.Join(dir, fmt.Sprint("r", i*7919%500)), f.Data)
 	}
@@ -210,8 +216,11 @@ func TestOnlyReadsThePiecesItNeeds(t *testing.T) {
 	data := open(t, made, verify.Options{}, made.Download(t))
 	var done, total int64
 	report, err := data.Check(t.Context(), verify.CheckOptions{
-		Only:     func(f meta.File) bool { return f.Path() == "z/c.bin" },
-		Progress: func(d, all int64) { done, total = d, all },
+		Only: func(f meta.File) bool { return f.Path() == "z/c.bin" },
+		Progress: func(d, all int64) {
+			done = d
+			total = all
+		},
 	})
 	fixture.Check(t, err)
 	const needed = 165_100 - 7*leaf

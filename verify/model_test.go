@@ -51,17 +51,21 @@ func newWorld(t *testing.T, rng *rand.Rand) *world {
 		w.options.Engine.Disk().BeforeLookup = mayHang
 		w.options.Engine.Disk().BeforeRead = func(path string, _, _ int64) error { mayHang(path); return nil }
 	}
-	if w.options.Dirs = w.dirs; rng.IntN(2) == 0 {
+	w.options.Dirs = w.dirs
+	if rng.IntN(2) == 0 {
 		w.options.Dirs = append(w.options.Dirs, w.Download(t))
 		return w
 	}
-	liar, honest := rig.Serve("liar", w.Torrent), rig.Serve("honest", w.Torrent)
+	liar := rig.Serve("liar", w.Torrent)
+	honest := rig.Serve("honest", w.Torrent)
 	for _, f := range w.Files {
 		liar.Files[f.Path][rng.IntN(len(f.Data))]++
 	}
 	honest.Before = func(context.Context, meta.Span, <-chan struct{}) error { mayHang(w.dirs[0]); return nil }
-	if w.options.Mirrors = mirrors(liar, honest); rng.IntN(2) == 0 {
-		w.options.Mirrors, w.options.LastResort = mirrors(liar), mirror{honest}
+	w.options.Mirrors = mirrors(liar, honest)
+	if rng.IntN(2) == 0 {
+		w.options.Mirrors = mirrors(liar)
+		w.options.LastResort = mirror{honest}
 	}
 	return w
 }
@@ -69,7 +73,8 @@ func newWorld(t *testing.T, rng *rand.Rand) *world {
 func (w *world) damage(t *testing.T, rng *rand.Rand) {
 	t.Helper()
 	f := w.Files[rng.IntN(len(w.Files))]
-	path, spoilt := filepath.Join(w.dirs[rng.IntN(len(w.dirs))], "t", f.Path), bytes.Clone(f.Data)
+	path := filepath.Join(w.dirs[rng.IntN(len(w.dirs))], "t", f.Path)
+	spoilt := bytes.Clone(f.Data)
 	switch at := rng.IntN(len(spoilt)); rng.IntN(6) {
 	case 0:
 		spoilt[at]++
@@ -99,7 +104,8 @@ func (w *world) read(t *testing.T, rng *rand.Rand, data *verify.Data, torrent *m
 	file := torrent.File(rng.IntN(len(w.Files)))
 	want := w.Data(file.Path())
 	f, err := data.OpenFileContext(ctx, file)
-	at, step := rng.IntN(len(want)), 1+rng.IntN(200_000)
+	at := rng.IntN(len(want))
+	step := 1 + rng.IntN(200_000)
 	for reads := 1 + rng.IntN(24); err == nil && reads > 0 && at < len(want); reads-- {
 		var n int
 		got := make([]byte, min(step, len(want)-at))

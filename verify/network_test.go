@@ -37,7 +37,8 @@ func (c *collector) add(e verify.Extent) {
 
 func TestOnlyWhatTheDiskLacksIsFetched(t *testing.T) {
 	made := fixture.Album(fixture.V1)
-	dir, server := made.Download(t), rig.Serve("m", made)
+	dir := made.Download(t)
+	server := rig.Serve("m", made)
 	fixture.Check(t, os.Remove(dir+"/album/d/tiny"))
 	fixture.Flip(t, dir+"/album/a.bin", 0)
 	var saved collector
@@ -54,7 +55,9 @@ func TestOnlyWhatTheDiskLacksIsFetched(t *testing.T) {
 
 func TestVerdictsOnMirrors(t *testing.T) {
 	made := fixture.Album(fixture.V1)
-	lacking, liar, refusing := rig.Serve("lacking", made), rig.Serve("liar", made), rig.Serve("refusing", made)
+	lacking := rig.Serve("lacking", made)
+	liar := rig.Serve("liar", made)
+	refusing := rig.Serve("refusing", made)
 	delete(lacking.Files, "a.bin")
 	liar.Files["z/c.bin"][44_000]++
 	forbidden := errors.New("403")
@@ -78,7 +81,9 @@ func TestVerdictsOnMirrors(t *testing.T) {
 func TestACorruptPieceSaysWhyItWasNotReplaced(t *testing.T) {
 	for _, format := range fixture.Formats {
 		made := fixture.Album(format)
-		dir, lacking, refusing := made.Download(t), rig.Serve("lacking", made), rig.Serve("refusing", made)
+		dir := made.Download(t)
+		lacking := rig.Serve("lacking", made)
+		refusing := rig.Serve("refusing", made)
 		fixture.Flip(t, dir+"/album/a.bin", 0)
 		delete(lacking.Files, "a.bin")
 		forbidden := errors.New("403 Forbidden")
@@ -160,7 +165,8 @@ func TestMatchedGetsEveryGoodByteAndNoOther(t *testing.T) {
 	for _, made := range []*fixture.Torrent{
 		fixture.Album(fixture.V1), fixture.Album(fixture.Padded), layerless, fixture.New(fixture.V1, "album", 4*mib, fixture.NoiseFiles(3*mib, "a.bin", "b")...),
 	} {
-		dir, options := made.Download(t), withCache(4*mib)
+		dir := made.Download(t)
+		options := withCache(4 * mib)
 		fixture.Flip(t, dir+"/album/a.bin", 0)
 		for _, whole := range []bool{false, true} {
 			var got collector

@@ -55,8 +55,10 @@ func TestEveryByteOfAHashCounts(t *testing.T) {
 func TestOffsetsPast4GiB(t *testing.T) {
 	const piece, far = mib, 1 << 32
 	ends := fixture.Noise(piece, 0)
-	made, sum := fixture.Single(fixture.V1, "big", piece, ends), sha1.Sum(ends)
-	made.Info["length"], made.Info["pieces"] = int64(far+piece), bytes.Repeat(sum[:], far/piece+1)
+	made := fixture.Single(fixture.V1, "big", piece, ends)
+	sum := sha1.Sum(ends)
+	made.Info["length"] = int64(far + piece)
+	made.Info["pieces"] = bytes.Repeat(sum[:], far/piece+1)
 	path := made.Download(t) + "/big"
 	file, err := os.OpenFile(path, os.O_WRONLY, 0)
 	fixture.Check(t, err)
@@ -92,7 +94,9 @@ func TestOKNeedsEveryChosenFileGood(t *testing.T) {
 
 func TestUncheckedBytesAreNeverThoseInDoubt(t *testing.T) {
 	made := fixture.New(fixture.V1, "t", leaf, fixture.File{Path: "a", Data: fixture.Noise(3*leaf+5000, 0)}, fixture.File{Path: "b", Data: fixture.Noise(5000, 0)})
-	a, b, allow := made.Files[0], made.Files[1], verify.Options{AllowUnverifiable: true}
+	a := made.Files[0]
+	b := made.Files[1]
+	allow := verify.Options{AllowUnverifiable: true}
 	edge := func(data *verify.Data) bool { return readsAt(t, openFile(t, data, "a"), a.Data, 3*leaf, 5000) }
 	only := func(path string, content []byte) string {
 		dir := t.TempDir()
@@ -126,14 +130,16 @@ func TestUncheckedBytesAreNeverThoseInDoubt(t *testing.T) {
 
 func TestAHoleIsCheckedInEveryMixOfCopies(t *testing.T) {
 	made := fixture.New(fixture.V1, "t", 4*leaf, fixture.NoiseFiles(leaf, "a", "b")...)
-	allocated, partial := made.Download(t), made.Download(t)
+	allocated := made.Download(t)
+	partial := made.Download(t)
 	fixture.Check(t, errors.Join(os.Truncate(allocated+"/t/a", 0), os.Truncate(allocated+"/t/a", leaf), os.Remove(partial+"/t/a")))
 	same(t, "states", troubled(check(t, open(t, made, verify.Options{}, allocated, partial))), states{"a": verify.Incomplete, "b": verify.Unverifiable})
 }
 
 func TestWrongBytesFromAMirrorAreNotHandedOnToBeSaved(t *testing.T) {
 	made := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(2*leaf, 0))
-	liar, content := rig.Serve("liar", made), made.Data("one")
+	liar := rig.Serve("liar", made)
+	content := made.Data("one")
 	liar.Files["one"][leaf]++
 	var saved collector
 	f := openFile(t, open(t, made, verify.Options{Mirrors: mirrors(liar), Fetched: saved.add}), "one")

@@ -45,7 +45,8 @@ func newScenario(t *testing.T, rng *rand.Rand) *scenario {
 		if format != fixture.V1 {
 			end += (s.pieceLength - end%s.pieceLength) % s.pieceLength
 		}
-		s.offsets, end = append(s.offsets, end), end+len(f.Data)
+		s.offsets = append(s.offsets, end)
+		end = end + len(f.Data)
 		if len(f.Data) > 0 {
 			s.damage(t, rng, i)
 		}
@@ -56,8 +57,10 @@ func newScenario(t *testing.T, rng *rand.Rand) *scenario {
 
 func (s *scenario) damage(t *testing.T, rng *rand.Rand, i int) {
 	t.Helper()
-	path, size := filepath.Join(s.dir, "t", s.Files[i].Path), len(s.Files[i].Data)
-	from, to := rng.IntN(size), size
+	path := filepath.Join(s.dir, "t", s.Files[i].Path)
+	size := len(s.Files[i].Data)
+	from := rng.IntN(size)
+	to := size
 	switch rng.IntN(10) {
 	case 0, 1:
 		fixture.Flip(t, path, int64(from))
@@ -66,7 +69,8 @@ func (s *scenario) damage(t *testing.T, rng *rand.Rand, i int) {
 		fixture.Check(t, os.Truncate(path, int64(from)))
 	case 3:
 		fixture.Check(t, os.Remove(path))
-		from, s.absent[i] = 0, true
+		from = 0
+		s.absent[i] = true
 	case 4:
 		fixture.Put(t, path, slices.Concat(s.Files[i].Data, []byte("tail")))
 		return

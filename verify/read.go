@@ -52,7 +52,8 @@ func (l *Loan) Release() {
 	if l.lease != nil {
 		l.lease.Release(l.sequential)
 	}
-	l.Slices, l.lease = nil, nil
+	l.Slices = nil
+	l.lease = nil
 }
 
 // Borrow returns all of a range, cut only by the end of the file, or else fails as
@@ -74,7 +75,9 @@ func (f *File) BorrowContext(ctx context.Context, offset int64, length int) (*Lo
 	lease, sequential, err := f.get(ctx, offset, size)
 	switch {
 	case err == nil && lease.Length == size:
-		loan.Slices, loan.lease, loan.sequential = lease.Slices, lease, sequential
+		loan.Slices = lease.Slices
+		loan.lease = lease
+		loan.sequential = sequential
 	case err == nil || f.mayServeUnchecked(err):
 		if lease != nil {
 			lease.Release(false)
@@ -152,7 +155,9 @@ func (f *File) copyRange(ctx context.Context, p []byte, offset int64) (n int, ve
 		if err != nil {
 			return n, verified, err
 		}
-		n, limit, verified = end, len(p), false
+		n = end
+		limit = len(p)
+		verified = false
 	}
 	return n, verified, nil
 }

@@ -18,7 +18,8 @@ import (
 // hangUnder makes reads below dir hang, and lookups too if asked, until release is called.
 func hangUnder(t *testing.T, engine *verify.Engine, dir string, lookups bool) (calls *atomic.Int64, release func()) {
 	t.Helper()
-	released, calls := make(chan struct{}), new(atomic.Int64)
+	released := make(chan struct{})
+	calls = new(atomic.Int64)
 	release = sync.OnceFunc(func() { close(released) })
 	t.Cleanup(release)
 	hang := func(path string) {
@@ -43,10 +44,12 @@ func numbered(count, size int) []fixture.File {
 }
 
 func TestACopyThatHangsIsPassedOverAndWaitedForOnce(t *testing.T) {
-	many, one := fixture.New(fixture.V1, "t", leaf, numbered(40, 20_000)...), fixture.New(fixture.V1, "t", leaf, numbered(1, 12*mib)...)
+	many := fixture.New(fixture.V1, "t", leaf, numbered(40, 20_000)...)
+	one := fixture.New(fixture.V1, "t", leaf, numbered(1, 12*mib)...)
 	for _, remote := range []bool{false, true} {
 		for made, lookups := range map[*fixture.Torrent]bool{many: true, one: false} {
-			options, dirs := verify.Options{Engine: engineWithShortTimeouts(0)}, []string{made.Download(t)}
+			options := verify.Options{Engine: engineWithShortTimeouts(0)}
+			dirs := []string{made.Download(t)}
 			if remote {
 				options.Mirrors = mirrors(rig.Serve("m", made))
 			} else {
@@ -62,8 +65,10 @@ func TestACopyThatHangsIsPassedOverAndWaitedForOnce(t *testing.T) {
 }
 
 func TestALaterCopyIsNotTouchedWhileAnEarlierServes(t *testing.T) {
-	made, options := fixture.Album(fixture.V1), verify.Options{Engine: engineWithShortTimeouts(0)}
-	second, server := made.Download(t), rig.Serve("m", made)
+	made := fixture.Album(fixture.V1)
+	options := verify.Options{Engine: engineWithShortTimeouts(0)}
+	second := made.Download(t)
+	server := rig.Serve("m", made)
 	options.Mirrors = mirrors(server)
 	calls, _ := hangUnder(t, options.Engine, second, true)
 	allGood(t, made, options, made.Download(t), second)
@@ -72,8 +77,10 @@ func TestALaterCopyIsNotTouchedWhileAnEarlierServes(t *testing.T) {
 }
 
 func TestReadersOfTheOnlyCopyWaitAndHoldNobodyUp(t *testing.T) {
-	stuck, well := fixture.New(fixture.V2, "stuck", leaf, numbered(20, mib)...), fixture.Album(fixture.V1)
-	options, dir := verify.Options{Engine: engineWithShortTimeouts(4 * mib)}, stuck.Download(t)
+	stuck := fixture.New(fixture.V2, "stuck", leaf, numbered(20, mib)...)
+	well := fixture.Album(fixture.V1)
+	options := verify.Options{Engine: engineWithShortTimeouts(4 * mib)}
+	dir := stuck.Download(t)
 	calls, release := hangUnder(t, options.Engine, dir, false)
 	data := open(t, stuck, options, dir)
 	var patient, leaving sync.WaitGroup
@@ -97,7 +104,8 @@ func TestReadersOfTheOnlyCopyWaitAndHoldNobodyUp(t *testing.T) {
 func TestACheckGivesUpOnACopyThatHangs(t *testing.T) {
 	made := fixture.Album(fixture.V2)
 	for _, lookups := range []bool{false, true} {
-		options, dir := verify.Options{Engine: engineWithShortTimeouts(0)}, made.Download(t)
+		options := verify.Options{Engine: engineWithShortTimeouts(0)}
+		dir := made.Download(t)
 		options.Engine.SetTimeouts(20*time.Millisecond, 100*time.Millisecond)
 		hangUnder(t, options.Engine, dir, lookups)
 		report := check(t, open(t, made, options, dir))

@@ -153,7 +153,8 @@ func TestAllowUnverifiableNeverServesWhatIsKnownBad(t *testing.T) {
 
 func TestStateFollowsTheDisk(t *testing.T) {
 	made := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(4*leaf, 0))
-	dir, one := t.TempDir(), made.Files[0]
+	dir := t.TempDir()
+	one := made.Files[0]
 	data := open(t, made, verify.Options{}, dir)
 	becomes := func(want verify.State, readable bool) {
 		t.Helper()
@@ -177,7 +178,8 @@ func TestStateFollowsTheDisk(t *testing.T) {
 func TestAbsentLayerIsRebuiltAndNotTrusted(t *testing.T) {
 	made := fixture.Single(fixture.V2, "one", 2*leaf, fixture.Noise(200_000, 0))
 	delete(made.Top, "piece layers")
-	dir, one := made.Download(t), made.Files[0]
+	dir := made.Download(t)
+	one := made.Files[0]
 	allGood(t, made, verify.Options{}, dir)
 
 	fixture.Flip(t, dir+"/one", 199_999)

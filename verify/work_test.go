@@ -122,7 +122,8 @@ func TestStuckPieceHoldsUpNoOther(t *testing.T) {
 	content := fixture.Noise(32*piece, 0)
 	made := fixture.Single(fixture.V1, "one", piece, content)
 	data := open(t, made, verify.Options{Engine: engineWithShortTimeouts(0)}, made.Download(t))
-	reached, release := make(chan struct{}), make(chan struct{})
+	reached := make(chan struct{})
+	release := make(chan struct{})
 	defer close(release)
 	signal := sync.OnceFunc(func() { close(reached) })
 	data.Intercept(func(offset, length int64) error {
@@ -188,7 +189,9 @@ func TestDirectoryIsListedOnce(t *testing.T) {
 	for i := range paths {
 		paths[i] = fmt.Sprint("F", i)
 	}
-	made, dir, options := fixture.New(fixture.V1, "t", leaf, fixture.NoiseFiles(10, paths...)...), t.TempDir(), withCache(0)
+	made := fixture.New(fixture.V1, "t", leaf, fixture.NoiseFiles(10, paths...)...)
+	dir := t.TempDir()
+	options := withCache(0)
 	for i, f := range made.Files {
 		fixture.Put(t, fmt.Sprintf("%s/t/f%d.part", dir, i), f.Data)
 	}

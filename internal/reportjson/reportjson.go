@@ -53,14 +53,16 @@ func (r Report[State]) Begin(out *bufio.Writer) {
 }
 
 func (r Report[State]) writePieces(out *bufio.Writer) {
-	total, counts := r.Torrent.NumPieces(), map[State]int{}
+	total := r.Torrent.NumPieces()
+	counts := map[State]int{}
 	runs := map[State][][2]int{"corrupt": {}, "missing": {}}
 	for first, end := 0, 0; first < total; first = end {
 		state := r.Piece(first)
 		for end < total && r.Piece(end) == state {
 			end++
 		}
-		if counts[state] += end - first; runs[state] != nil {
+		counts[state] += end - first
+		if runs[state] != nil {
 			runs[state] = append(runs[state], [2]int{first, end - 1})
 		}
 	}

@@ -102,7 +102,8 @@ func (c *Blocks) Take(count int) []*Block {
 		b := c.victim()
 		b.leaveQueue()
 		c.unpublish(b)
-		b.pins, blocks[i] = 1, b
+		b.pins = 1
+		blocks[i] = b
 	}
 	return blocks
 }
@@ -126,8 +127,10 @@ func (c *Blocks) victim() *Block {
 
 func (c *Blocks) unpublish(b *Block) {
 	if g := b.group; g != nil {
-		g.blocks[b.place], b.group = nil, nil
-		if g.count--; g.count == 0 {
+		g.blocks[b.place] = nil
+		b.group = nil
+		g.count--
+		if g.count == 0 {
 			delete(c.index, g.key)
 		}
 	}
@@ -140,15 +143,19 @@ func (c *Blocks) Publish(piece Piece, first int, blocks []*Block, epoch uint64) 
 	var g *group
 	for i, b := range blocks {
 		if key := keyOf(piece, first+i); g == nil || g.key != key {
-			if g = c.index[key]; g == nil {
+			g = c.index[key]
+			if g == nil {
 				g = &group{key: key}
 				c.index[key] = g
 			}
 		}
-		b.group, b.place, b.epoch = g, (first+i)%groupSize, epoch
+		b.group = g
+		b.place = (first + i) % groupSize
+		b.epoch = epoch
 		g.count++
 		if old := g.blocks[b.place]; old != nil {
-			if c.unpublish(old); old.pins == 0 {
+			c.unpublish(old)
+			if old.pins == 0 {
 				old.leaveQueue()
 				c.free.push(old)
 			}
@@ -199,7 +206,8 @@ func (c *Blocks) Unpin(blocks []*Block, spent int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for i, b := range blocks {
-		switch b.pins--; {
+		b.pins--
+		switch {
 		case b.pins > 0:
 		case b.group == nil:
 			c.free.push(b)

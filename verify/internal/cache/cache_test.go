@@ -8,7 +8,8 @@ import (
 )
 
 func TestOnlyPublishedBlocksOfTheRightPieceAndAgeAreFound(t *testing.T) {
-	c, piece := NewBlocks(2*MinBudget), Piece{Owner: 1, Index: 2}
+	c := NewBlocks(2 * MinBudget)
+	piece := Piece{Owner: 1, Index: 2}
 	blocks := c.Take(4)
 	fixture.Same(t, "before publishing", c.Holds(piece, 14, 18, 0), false)
 	c.Publish(piece, 14, blocks, 5)
@@ -23,7 +24,8 @@ func TestOnlyPublishedBlocksOfTheRightPieceAndAgeAreFound(t *testing.T) {
 }
 
 func TestAPinnedBlockIsNeverReusedAndAReusedOneNeverFound(t *testing.T) {
-	c, piece := NewBlocks(2*MinBudget), Piece{}
+	c := NewBlocks(2 * MinBudget)
+	piece := Piece{}
 	blocks := c.Take(2)
 	c.Publish(piece, 0, blocks, 0)
 	c.Unpin(blocks, 0)

@@ -7,7 +7,9 @@ type queue struct {
 }
 
 func (q *queue) push(b *Block) {
-	b.queue, b.prev, b.next = q, q.last, nil
+	b.queue = q
+	b.prev = q.last
+	b.next = nil
 	if q.last == nil {
 		q.first = b
 	} else {

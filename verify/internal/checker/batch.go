@@ -189,7 +189,8 @@ func (q *queue) countFinished(tasks []task) {
 		if lastOfJob && pieces > 0 {
 			t.job.advance(bytes)
 			t.job.countPieces(q.Pool, pieces)
-			bytes, pieces = 0, 0
+			bytes = 0
+			pieces = 0
 		}
 	}
 }

@@ -117,7 +117,8 @@ func (c *Copies) Widen(lookup disk.Lookup, f meta.File) (*Found, error) {
 func (c *Copies) WidenUntil(lookup disk.Lookup, f meta.File, enough func(*Found) bool) (last *Found, satisfied bool, err error) {
 	found, err := c.Find(lookup, f)
 	for ; err == nil && found != last; found, err = c.Widen(lookup, f) {
-		if last = found; enough(found) {
+		last = found
+		if enough(found) {
 			return found, true, nil
 		}
 	}
@@ -134,7 +135,8 @@ func (c *Copies) find(lookup disk.Lookup, f meta.File, how reach) (*Found, error
 			}
 			after = entry{found: nothing, seen: time.Since(c.began), needed: before.needed}
 		}
-		if after = places.advance(lookup, f, after, how); lookup.Err() != nil {
+		after = places.advance(lookup, f, after, how)
+		if lookup.Err() != nil {
 			return nil, lookup.Err()
 		}
 		if after == before {
@@ -198,7 +200,8 @@ func (p *Places) advance(lookup disk.Lookup, f meta.File, e entry, how reach) en
 		} else if found.Unusable == nil {
 			found.Unusable = err
 		}
-		if e.steps++; int(e.steps) == p.byName() && how != byName {
+		e.steps++
+		if int(e.steps) == p.byName() && how != byName {
 			p.promote(lookup, f, found)
 		}
 	}
@@ -211,7 +214,8 @@ func (p *Places) advance(lookup disk.Lookup, f meta.File, e entry, how reach) en
 		}
 		e.needed = e.steps
 	}
-	if e.found = found; found.equal(nothing) {
+	e.found = found
+	if found.equal(nothing) {
 		e.found = nothing
 	}
 	return e

@@ -60,7 +60,8 @@ type step struct {
 // Places returns the steps for one torrent. It touches no disk.
 func (s *Shared) Places(t *meta.Torrent, where Where, hashed *atomic.Int64) *Places {
 	p := &Places{torrent: t, where: where, pool: s.pool, hashed: hashed}
-	parts, paths := &disk.PartFiles{Torrent: t}, slices.Concat(where.Recorded, where.Dirs)
+	parts := &disk.PartFiles{Torrent: t}
+	paths := slices.Concat(where.Recorded, where.Dirs)
 	if len(paths) == 0 {
 		return p
 	}
@@ -69,17 +70,21 @@ func (s *Shared) Places(t *meta.Torrent, where Where, hashed *atomic.Int64) *Pla
 		if i < len(where.Recorded) {
 			hints.SavePaths = nil
 		}
-		finder, rank := locate.NewFinder(s.Disk, &s.listings, parts, path, hints), int32(i)*locate.MaxRank
-		p.finders, p.steps = append(p.finders, finder), append(p.steps, step{finder.Quick, rank}, step{finder.Thorough, rank})
+		finder := locate.NewFinder(s.Disk, &s.listings, parts, path, hints)
+		rank := int32(i) * locate.MaxRank
+		p.finders = append(p.finders, finder)
+		p.steps = append(p.steps, step{finder.Quick, rank}, step{finder.Thorough, rank})
 	}
 	options := search.Options{
 		Tree: search.Strays(s.Disk, t, p.roots), Pool: s.pool, PartFiles: parts, Hashed: hashed, Named: p.named,
 		Budget: straysBudget + 4*t.TotalSize,
 	}
 	if where.Search { // which includes the strays
-		options.Tree, options.Budget = s.trees.Under(paths), searchBudget+t.TotalSize
+		options.Tree = s.trees.Under(paths)
+		options.Budget = searchBudget + t.TotalSize
 	}
-	byHash, rank := search.New(options), int32(len(paths))*locate.MaxRank
+	byHash := search.New(options)
+	rank := int32(len(paths)) * locate.MaxRank
 	p.steps = append(p.steps, step{byHash.Quick, rank}, step{byHash.Thorough, rank})
 	return p
 }

@@ -37,14 +37,17 @@ func (s *Survey) Start(ctx context.Context) <-chan struct{} {
 		return s.running
 	}
 	done := make(chan struct{})
-	s.running, s.began, s.rested = done, now, time.Time{}
+	s.running = done
+	s.began = now
+	s.rested = time.Time{}
 	go func() {
 		defer close(done)
 		s.run(disk.Lookup{Context: ctx, Since: now})
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		if took := time.Since(now); s.running == done {
-			if s.rested = now; took > slowSurvey {
+			s.rested = now
+			if took > slowSurvey {
 				s.rested = time.Now().Add(surveyShare * took)
 			}
 		}

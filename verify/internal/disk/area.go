@@ -45,7 +45,8 @@ func onWorker[T any](lookup Lookup, a *Area, path string, work func(steps *atomi
 		result T
 		err    error
 	}
-	done, stalled := make(chan struct{}), make(chan error, 1)
+	done := make(chan struct{})
+	stalled := make(chan error, 1)
 	// The watch outlives a caller that gives up. Once it has noted a hang, which keeps
 	// further calls away from there, the worker's place goes to another.
 	watch := a.watch(path, lookup.Retries.Scale(d.Timeout), &call.steps, done, stalled)
@@ -94,7 +95,8 @@ func (a *Area) Stat(lookup Lookup, path string) (File, error) {
 		f, err = onWorker(lookup, a, path, func(*atomic.Int64) (File, error) {
 			f, err := stat(path)
 			if err == nil && !a.disk.avoids(f.Device) {
-				f.drive, f.denied = a.disk.driveOf(f.Device, path), f.denial()
+				f.drive = a.disk.driveOf(f.Device, path)
+				f.denied = f.denial()
 			}
 			return f, err
 		})

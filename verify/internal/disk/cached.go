@@ -76,7 +76,8 @@ func (d *drive) readNow(file File, buffers [][]byte, offset int64) bool {
 
 // View implements source.Viewer.
 func (f File) View(offset, length int64) (data []byte, done func(), ok bool) {
-	d, descriptors := f.drive, f.drive.disk.descriptors
+	d := f.drive
+	descriptors := f.drive.disk.descriptors
 	if d.kind != local || !descriptors.tryReserve() {
 		return nil, nil, false
 	}

@@ -74,7 +74,8 @@ func (d *descriptors) take(file File, direct bool) (descriptor, bool) {
 
 func (d *descriptors) put(open descriptor) {
 	d.mu.Lock()
-	if d.idle = append(d.idle, open); !d.timerSet {
+	d.idle = append(d.idle, open)
+	if !d.timerSet {
 		d.timerSet = true
 		time.AfterFunc(idleLifetime, d.closeExpired)
 	}
@@ -99,7 +100,8 @@ func (d *descriptors) closeExpired() {
 	for i := range d.idle {
 		d.idle[i].old = true
 	}
-	if d.timerSet = len(d.idle) > 0; d.timerSet {
+	d.timerSet = len(d.idle) > 0
+	if d.timerSet {
 		time.AfterFunc(idleLifetime, d.closeExpired)
 	}
 	d.mu.Unlock()

@@ -44,7 +44,8 @@ func TestUnalignedReadsWithAndWithoutTheKernelsCache(t *testing.T) {
 }
 
 func TestAReplacedFileIsNotReadThroughItsOldDescriptor(t *testing.T) {
-	d, path := New(false), t.TempDir()+"/f"
+	d := New(false)
+	path := t.TempDir() + "/f"
 	for _, content := range []string{"old", "new"} {
 		fixture.Check(t, os.Rename(fixture.Put(t, path+".next", []byte(content)), path))
 		got, err := readFrom(t, fileAt(t, d, path), source.ReadOptions{}, 0, 3)
@@ -58,7 +59,9 @@ func TestAReplacedFileIsNotReadThroughItsOldDescriptor(t *testing.T) {
 }
 
 func TestADirectoryThatHangsCostsOneWait(t *testing.T) {
-	d, dir, release := New(false), t.TempDir(), make(chan struct{})
+	d := New(false)
+	dir := t.TempDir()
+	release := make(chan struct{})
 	var calls atomic.Int64
 	d.Timeout, d.BeforeLookup = 200*time.Millisecond, func(path string) {
 		if strings.HasPrefix(path, dir+"/dead/") {
@@ -81,7 +84,8 @@ func TestOnlyWhatWasNeverWrittenIsAHole(t *testing.T) {
 	path := fixture.Put(t, t.TempDir()+"/f", []byte{1})
 	fixture.Check(t, os.Truncate(path, 4*size))
 	fixture.Flip(t, path, 3*size-1)
-	f, lookup := fileAt(t, New(false), path), Now(t.Context())
+	f := fileAt(t, New(false), path)
+	lookup := Now(t.Context())
 	if !f.sparse {
 		fixture.Unavailable(t, "the temporary directory has no sparse files")
 	}
@@ -116,7 +120,8 @@ func TestTheTunerReadsInParallelOnlyWhereThatIsFaster(t *testing.T) {
 		"a far store": {func(width int) time.Duration { return 10 * time.Millisecond / time.Duration(width) }, 16, 10 * time.Millisecond},
 		"four queues": {func(width int) time.Duration { return time.Millisecond / time.Duration(min(width, 4)) }, 4, 0},
 	} {
-		tuner, began := newTuner(16, false), time.Now()
+		tuner := newTuner(16, false)
+		began := time.Now()
 		now := began
 		tuner.resume(now)
 		for tuner.wantsLatency() {
@@ -135,11 +140,14 @@ func TestTheTunerReadsInParallelOnlyWhereThatIsFaster(t *testing.T) {
 
 func TestTheTunerTakesLongStepsOnlyAfterAClearGain(t *testing.T) {
 	for gain, want := range map[float64][]int{2: {1, 2, 8, 16}, 1.3: {1, 2, 4, 8, 16}} {
-		tuner, now, widths := newTuner(16, false), time.Now(), []int{1}
+		tuner := newTuner(16, false)
+		now := time.Now()
+		widths := []int{1}
 		tuner.resume(now)
 		for range 100 {
 			now = now.Add(time.Duration(float64(50*time.Millisecond) / math.Pow(gain, math.Log2(float64(tuner.width)))))
-			if tuner.record(now, maxRead, true); tuner.width > widths[len(widths)-1] {
+			tuner.record(now, maxRead, true)
+			if tuner.width > widths[len(widths)-1] {
 				widths = append(widths, tuner.width)
 			}
 		}

@@ -132,7 +132,8 @@ func (d *drive) next(now time.Time) *request {
 		}
 		r.probe = r.read.Length == maxRead && r.read.Offset == d.lastEnd && d.lastEnd > 0 && d.tuner.wantsLatency()
 		d.lastEnd = r.read.Offset + r.read.Length
-		r.started, d.running = now, append(d.running, r)
+		r.started = now
+		d.running = append(d.running, r)
 		d.busy.Store(true)
 		if !d.watching {
 			d.watching = true
@@ -172,7 +173,8 @@ func (d *drive) hangsIn(f File) bool {
 
 func (d *drive) work(r *request) {
 	for r != nil {
-		read, buffer := r.read, takeBuffer()
+		read := r.read
+		buffer := takeBuffer()
 		data, err := d.transfer(r, buffer)
 		deliver := func() {
 			defer buffer.release()
@@ -180,7 +182,8 @@ func (d *drive) work(r *request) {
 			read.Finish(err)
 		}
 		// The device does not wait while the bytes are copied.
-		if r = d.finished(r); r == nil {
+		r = d.finished(r)
+		if r == nil {
 			deliver()
 		} else {
 			go deliver()
@@ -216,7 +219,8 @@ func (d *drive) finished(r *request) *request {
 func (d *drive) watch() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	now, waiting := time.Now(), false
+	now := time.Now()
+	waiting := false
 	for _, r := range d.running {
 		age := now.Sub(r.started)
 		if age > d.disk.Timeout && !r.stuck {
@@ -230,7 +234,8 @@ func (d *drive) watch() {
 		}
 		waiting = waiting || !r.stuck || !r.read.Finished()
 	}
-	if d.watching = waiting; waiting {
+	d.watching = waiting
+	if waiting {
 		time.AfterFunc(d.disk.Timeout/4, d.watch)
 	}
 	d.dispatch(now)

@@ -65,7 +65,8 @@ func (f File) holesIn(lookup Lookup, w window) [][2]int64 {
 	}
 	fresh := &holeMap{mapped: time.Now()}
 	var err error
-	if fresh.holes, err = onWorker(lookup, f.drive.area, f.Path, w.mapHoles); err != nil {
+	fresh.holes, err = onWorker(lookup, f.drive.area, f.Path, w.mapHoles)
+	if err != nil {
 		return nil
 	}
 	all.mu.Lock()
@@ -90,7 +91,8 @@ func (w window) mapHoles(steps *atomic.Int64) (holes [][2]int64, _ error) {
 		if err != nil || start < at || start >= end {
 			break
 		}
-		if at, err = unix.Seek(open.fd, start, unix.SEEK_DATA); errors.Is(err, unix.ENXIO) {
+		at, err = unix.Seek(open.fd, start, unix.SEEK_DATA)
+		if errors.Is(err, unix.ENXIO) {
 			at = end
 		} else if err != nil || at <= start {
 			break

@@ -122,7 +122,8 @@ func (f File) head(lookup Lookup, size int64) ([]byte, error) {
 	if size > min(f.Size, maxHeader) {
 		return nil, ErrShort
 	}
-	data, offset := make([]byte, size), int64(0)
+	data := make([]byte, size)
+	offset := int64(0)
 	for chunk := range slices.Chunk(data, maxRead) {
 		read := source.NewRead(lookup.Context, lookup.ReadOptions(), [][]byte{chunk}, offset)
 		f.Start(read)

@@ -23,7 +23,8 @@ func FuzzPartFiles(f *testing.F) {
 		f.Add(header[:9], uint32(0))
 	}
 	f.Add([]byte{1, 0, 0, 0, 0, 0, 0, 0, 2, 0, 0, 0}, uint32(2*uTorrentSlot))
-	d, dir := New(false), f.TempDir()
+	d := New(false)
+	dir := f.TempDir()
 	headerSizes := []int64{libtorrentAlignment, 4 * (torrent.TotalSize/uTorrentSlot + 1)}
 
 	f.Fuzz(func(t *testing.T, start []byte, zeros uint32) {

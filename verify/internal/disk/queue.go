@@ -31,7 +31,8 @@ func (q *queue) push(r *request) {
 	stream := r.read.Stream
 	i := slices.IndexFunc(q.streams, func(l *streamQueue) bool { return l.stream == stream })
 	if i < 0 {
-		if i = len(q.streams); stream == 0 {
+		i = len(q.streams)
+		if stream == 0 {
 			i = min(i, 1)
 		}
 		q.streams = slices.Insert(q.streams, i, &streamQueue{stream: stream})
@@ -58,14 +59,17 @@ func (q *queue) pop(now time.Time) *request {
 		}
 		l := q.streams[0]
 		if l != q.serving {
-			q.serving, q.since = l, now
+			q.serving = l
+			q.since = now
 		}
 		r := l.requests[0]
 		l.requests[0] = nil
-		if l.requests = l.requests[1:]; len(l.requests) == 0 {
+		l.requests = l.requests[1:]
+		if len(l.requests) == 0 {
 			q.streams = q.streams[1:]
 		}
-		if q.length--; !r.read.Finished() {
+		q.length--
+		if !r.read.Finished() {
 			return r
 		}
 	}

@@ -64,7 +64,8 @@ func (d *Disk) statFromMemory(path string) (f File, answered bool, err error) {
 		Path: path, Identity: Identity{unix.Mkdev(s.Dev_major, s.Dev_minor), s.Ino}, Size: int64(s.Size),
 		mtime: nanoseconds(s.Mtime), ctime: nanoseconds(s.Ctime), mode: uint32(s.Mode), sparse: s.Blocks*512 < s.Size,
 	}
-	if f.drive = d.knownDrive(f.Device); err != nil || f.drive == nil || f.drive.kind == served {
+	f.drive = d.knownDrive(f.Device)
+	if err != nil || f.drive == nil || f.drive.kind == served {
 		return File{}, false, nil
 	}
 	f.denied = f.denial()

@@ -79,7 +79,8 @@ func (open descriptor) readFor(r *request, memory []byte) ([]byte, error) {
 	}
 	began := time.Now()
 	first, err := open.read(memory, r.read.Offset, probeSize)
-	if r.latency = time.Since(began); err != nil {
+	r.latency = time.Since(began)
+	if err != nil {
 		return first, err
 	}
 	rest, err := open.read(memory[probeSize:], r.read.Offset+probeSize, r.read.Length-probeSize)
@@ -88,7 +89,8 @@ func (open descriptor) readFor(r *request, memory []byte) ([]byte, error) {
 
 // read returns as much of a range as it could get.
 func (open descriptor) read(memory []byte, offset, length int64) (data []byte, err error) {
-	skip, size := int64(0), length
+	skip := int64(0)
+	size := length
 	if open.direct {
 		skip = offset % alignment
 		size = (skip + length + alignment - 1) / alignment * alignment
@@ -97,7 +99,8 @@ func (open descriptor) read(memory []byte, offset, length int64) (data []byte, e
 	for filled < skip+length && err == nil {
 		var n int
 		n, err = ignoringEINTR(func() (int, error) { return unix.Pread(open.fd, memory[filled:size], offset-skip+filled) })
-		if filled += int64(max(n, 0)); err == nil && n == 0 {
+		filled += int64(max(n, 0))
+		if err == nil && n == 0 {
 			err = ErrShort
 		}
 	}

@@ -57,7 +57,8 @@ func newTuner(widest int, rotational bool) tuner {
 // startWide skips the narrowest widths, unless there has been a trial already.
 func (t *tuner) startWide() {
 	if !t.tried {
-		t.chosen, t.tried = min(directWidth, t.widest), true
+		t.chosen = min(directWidth, t.widest)
+		t.tried = true
 		t.begin(t.chosen)
 	}
 }
@@ -68,11 +69,14 @@ func (t *tuner) resume(now time.Time) { t.last = now }
 // record notes a read that has ended.
 func (t *tuner) record(now time.Time, bytes int64, backlog bool) {
 	took := now.Sub(t.last)
-	if t.last = now; !backlog {
+	t.last = now
+	if !backlog {
 		return
 	}
 	bytes += readOverhead
-	t.elapsed, t.bytes, t.reads = t.elapsed+took, t.bytes+bytes, t.reads+1
+	t.elapsed = t.elapsed + took
+	t.bytes = t.bytes + bytes
+	t.reads = t.reads + 1
 	rate := float64(t.bytes) / max(t.elapsed, time.Microsecond).Seconds()
 	enough := t.reads >= 2*t.width+1 && t.elapsed >= shortestPeriod
 	if t.width == t.chosen {
@@ -96,7 +100,9 @@ func (t *tuner) record(now time.Time, bytes int64, backlog bool) {
 		if rate > armlessGain*t.rate {
 			factor = 4
 		}
-		t.chosen, t.rate, t.hold = t.width, rate, 2*shortestPeriod
+		t.chosen = t.width
+		t.rate = rate
+		t.hold = 2 * shortestPeriod
 		t.try(factor)
 	case enough || lost > shortestPeriod:
 		t.narrowNext = !t.narrowNext
@@ -108,7 +114,8 @@ func (t *tuner) record(now time.Time, bytes int64, backlog bool) {
 func (t *tuner) wantsLatency() bool { return t.probes < latencyProbes && t.width == 1 && t.widest > 1 }
 
 func (t *tuner) noteLatency(took time.Duration) {
-	t.latency, t.probes = min(cmp.Or(t.latency, took), took), t.probes+1
+	t.latency = min(cmp.Or(t.latency, took), took)
+	t.probes = t.probes + 1
 }
 
 // looksLikeSpindle is false for a far server, where a small read takes nearly as long as a large one.
@@ -128,4 +135,9 @@ func (t *tuner) try(factor int) {
 	}
 }
 
-func (t *tuner) begin(width int) { t.width, t.elapsed, t.bytes, t.reads = width, 0, 0, 0 }
+func (t *tuner) begin(width int) {
+	t.width = width
+	t.elapsed = 0
+	t.bytes = 0
+	t.reads = 0
+}

@@ -90,7 +90,8 @@ func fetchTogether(t *testing.T, network *fetch.Network, purpose fetch.Purpose, 
 // fetchEach fetches the first pieces of single one by one, and returns how many each remote gave.
 func fetchEach(t *testing.T, pieces int, lastResort source.Origin, mirrors ...source.Origin) map[string]int {
 	t.Helper()
-	torrent, network := fixture.Parse(t, single), fetch.NewNetwork(mirrors, lastResort)
+	torrent := fixture.Parse(t, single)
+	network := fetch.NewNetwork(mirrors, lastResort)
 	gave := map[string]int{}
 	for i := range pieces {
 		result := fetchTogether(t, network, fetch.ForReadAhead, requestFor(torrent, i, nil))[0]
@@ -151,7 +152,9 @@ func describe(result fetch.Result) string {
 }
 
 func TestWhatIsAskedOfWhichRemote(t *testing.T) {
-	a, b, wrong := pair.Data("a"), pair.Data("b"), fixture.Noise(100, 9)
+	a := pair.Data("a")
+	b := pair.Data("b")
+	wrong := fixture.Noise(100, 9)
 	type files = map[string][]byte
 	for name, c := range map[string]struct {
 		onDisk      files
@@ -189,7 +192,8 @@ func TestWhatIsAskedOfWhichRemote(t *testing.T) {
 func TestNeighboursGoTogetherToAMirrorAndApartToPeers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		torrent := fixture.Parse(t, single)
-		mirror, peers := slow("mirror", 0, errForbidden), slow("peers", time.Second, nil)
+		mirror := slow("mirror", 0, errForbidden)
+		peers := slow("peers", time.Second, nil)
 		var requests []fetch.Request
 		for i := range 4 {
 			requests = append(requests, requestFor(torrent, i, nil))
@@ -212,7 +216,8 @@ func TestTheFastMirrorIsPreferred(t *testing.T) {
 
 func TestMirrorsThatAreSilentOrWrongAreAskedOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		silent, liar := slow("silent", time.Hour, nil), rig.Serve("liar", single)
+		silent := slow("silent", time.Hour, nil)
+		liar := rig.Serve("liar", single)
 		clear(liar.Files["one"])
 		began := time.Now()
 		fixture.Same(t, "gave", fetchEach(t, 5, rig.Serve("peers", single), silent, liar), map[string]int{"peers/one": 5})
@@ -233,7 +238,8 @@ func TestOnlyACheckPassesOverARemoteThatTimesOut(t *testing.T) {
 	for purpose, want := range map[fetch.Purpose][]int{fetch.ForCheck: {2, 3}, fetch.ForReader: {5, 6}} {
 		synctest.Test(t, func(t *testing.T) {
 			const wait = 30 * time.Second
-			torrent, dead := fixture.Parse(t, single), slow("dead", wait, errForbidden)
+			torrent := fixture.Parse(t, single)
+			dead := slow("dead", wait, errForbidden)
 			network := fetch.NewNetwork([]source.Origin{dead}, nil)
 			fetchPiece := func(i int) {
 				fixture.Same(t, "result", describe(fetchTogether(t, network, purpose, requestFor(torrent, i, nil))[0]), "lacks one: 403")

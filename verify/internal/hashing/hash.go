@@ -54,7 +54,9 @@ func (p *pass) hashRows() {
 }
 
 func (p *pass) enqueue(r row, column int) {
-	q, it, block := &p.hashes, r.item, r.first+column
+	q := &p.hashes
+	it := r.item
+	block := r.first + column
 	algorithm := algorithmOf(it)
 	if len(q.tasks) == maxTasks || len(q.tasks) > 0 && algorithmOf(q.owners[0].item) != algorithm {
 		p.flushHashes()
@@ -70,7 +72,8 @@ func (p *pass) enqueue(r row, column int) {
 			task.Total = it.Piece.Length
 		}
 	}
-	q.tasks, q.owners = append(q.tasks, task), append(q.owners, blockOf{it, block})
+	q.tasks = append(q.tasks, task)
+	q.owners = append(q.owners, blockOf{it, block})
 }
 
 func (p *pass) flushHashes() {
@@ -81,11 +84,13 @@ func (p *pass) flushHashes() {
 	algorithm := algorithmOf(q.owners[0].item)
 	p.Pool.run(func() { algorithm.Run(q.tasks) })
 	var buffer [sha256.Size]byte
-	counter, hashed := q.owners[0].item.Hashed, int64(0)
+	counter := q.owners[0].item.Hashed
+	hashed := int64(0)
 	for i, owner := range q.owners {
 		if owner.item.Hashed != counter {
 			counter.Add(hashed)
-			counter, hashed = owner.item.Hashed, 0
+			counter = owner.item.Hashed
+			hashed = 0
 		}
 		hashed += int64(len(q.tasks[i].Data))
 		mark := algorithm.AppendState(buffer[:0], &q.tasks[i].State)
@@ -97,5 +102,6 @@ func (p *pass) flushHashes() {
 		}
 	}
 	counter.Add(hashed)
-	q.tasks, q.owners = q.tasks[:0], q.owners[:0]
+	q.tasks = q.tasks[:0]
+	q.owners = q.owners[:0]
 }

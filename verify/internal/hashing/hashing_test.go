@@ -43,7 +43,8 @@ func (m *memory) Start(read *source.Read) {
 	}
 	m.next = read.Offset + read.Length
 	size := int64(len(m.data))
-	if read.Deliver(m.data[min(read.Offset, size):min(m.next, size)]); m.next > size {
+	read.Deliver(m.data[min(read.Offset, size):min(m.next, size)])
+	if m.next > size {
 		read.Finish(io.ErrUnexpectedEOF)
 	}
 	read.Finish(nil)
@@ -135,7 +136,9 @@ func TestMarksCheckAnyBlockAlone(t *testing.T) {
 		b := newBench(t, fixture.Single(format, "one", 8*BlockSize, content), source.Cached)
 		items, _ := b.run()
 		it := items[0]
-		it.Recheck, it.KeepFrom, it.Keep = true, 5, dirty(3)
+		it.Recheck = true
+		it.KeepFrom = 5
+		it.Keep = dirty(3)
 		b.Run(it)
 		fixture.Same(t, "intact", []any{it.Err, bytes.HasPrefix(bytes.Join(it.Keep, nil), content[5*BlockSize:])}, []any{nil, true})
 		for block := 4; block < 8; block++ {
@@ -155,10 +158,12 @@ func TestARecheckThatIsCancelledMidwayFails(t *testing.T) {
 	b := newBench(t, fixture.Single(fixture.V2, "one", blocks*BlockSize, fixture.Noise(blocks*BlockSize, 0)), source.Cached)
 	items, _ := b.run()
 	it := items[0]
-	it.Recheck, it.Keep = true, dirty(blocks)
+	it.Recheck = true
+	it.Keep = dirty(blocks)
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	b.Context, b.files[0].inMemory = ctx, true
+	b.Context = ctx
+	b.files[0].inMemory = true
 	b.Run(it)
 	fixture.Same(t, "error", it.Err, context.Canceled)
 }

@@ -85,7 +85,8 @@ type shape struct {
 // ZeroDigest returns the hash that a piece would have if it were all zeros. It returns
 // nil if the worker's context ends.
 func (w *Worker) ZeroDigest(piece meta.Piece) []byte {
-	e, key := w.Pool, shape{piece.Length, piece.Leaves}
+	e := w.Pool
+	key := shape{piece.Length, piece.Leaves}
 	e.mu.Lock()
 	digest := e.zeros[key]
 	e.mu.Unlock()

@@ -17,7 +17,8 @@ func (w *Worker) RunMapped(limit int64, items ...*Item) (judged bool) {
 		if len(it.Plan) != 1 || len(it.Keep) > 0 {
 			return false
 		}
-		part, first := &it.Plan[0], &items[0].Plan[0]
+		part := &it.Plan[0]
+		first := &items[0].Plan[0]
 		if part.Hole || part.Span.Length != it.Piece.Length || part.Location != first.Location || part.From != first.From+length {
 			return false
 		}
@@ -36,7 +37,8 @@ func (w *Worker) RunMapped(limit int64, items ...*Item) (judged bool) {
 	}
 	defer done()
 	for _, it := range items {
-		it.view, data = data[:it.Piece.Length], data[it.Piece.Length:]
+		it.view = data[:it.Piece.Length]
+		data = data[it.Piece.Length:]
 	}
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {

@@ -76,11 +76,13 @@ func ChoiceOf(piece meta.Piece, span meta.Span, copies []source.Copy) Choice {
 
 // Pace returns how the plan is best read, going by its largest part.
 func (p Plan) Pace() source.Pace {
-	pace, largest := source.Cached, int64(0)
+	pace := source.Cached
+	largest := int64(0)
 	for i := range p {
 		if part := &p[i]; part.Span.Length > largest && !part.Hole {
 			in, _, _ := source.Resolve(part.Location, part.From)
-			pace, largest = in.Pace(), part.Span.Length
+			pace = in.Pace()
+			largest = part.Span.Length
 		}
 	}
 	return pace

@@ -29,7 +29,8 @@ func (p Probe) Digest(piece meta.Piece, span meta.Span, from source.Copy) ([]byt
 		return nil, ErrNowhere
 	}
 	it := Item{Piece: piece, Plan: Plan{part}, Hashed: p.Hashed}
-	if p.Run(&it); it.Err != nil && !errors.Is(it.Err, ErrMismatch) {
+	p.Run(&it)
+	if it.Err != nil && !errors.Is(it.Err, ErrMismatch) {
 		return nil, it.Err
 	}
 	return it.Digest, nil
@@ -44,7 +45,8 @@ func (p Probe) Layer(f meta.File, from source.Copy, hashed func(int64)) (layer, 
 		if err != nil {
 			return nil, nil, err
 		}
-		if layer = append(layer, digest...); hashed != nil {
+		layer = append(layer, digest...)
+		if hashed != nil {
 			hashed(piece.Length)
 		}
 	}
@@ -66,7 +68,8 @@ func OwnPieces(t *meta.Torrent, f meta.File, size int64) iter.Seq2[meta.Piece, m
 			var own meta.Span
 			spans := 0
 			for own = range t.Spans(piece) {
-				if spans++; spans > 1 {
+				spans++
+				if spans > 1 {
 					break
 				}
 			}

@@ -40,7 +40,8 @@ type startedRead struct {
 func (q *readQueue) add(r row) {
 	base := int64(r.first) * BlockSize
 	limit := min(base+int64(len(r.blocks))*BlockSize, r.item.Piece.Length)
-	plan, filled := r.item.Plan, base
+	plan := r.item.Plan
+	filled := base
 	zeroUpTo := func(end int64) {
 		for buffer := range Cut(r.blocks, filled-base, end-base) {
 			clear(buffer)
@@ -58,11 +59,14 @@ func (q *readQueue) add(r row) {
 			in, offset, together := source.Resolve(part.Location, part.From+filled-part.At)
 			if q.end != offset || q.from != in || q.end-q.start >= in.MaxRead() {
 				q.flush()
-				q.from, q.start, q.end = in, offset, offset
+				q.from = in
+				q.start = offset
+				q.end = offset
 			}
 			length := min(end-filled, together, in.MaxRead()-(q.end-q.start))
 			q.buffers = slices.AppendSeq(q.buffers, Cut(r.blocks, filled-base, filled+length-base))
-			q.end, filled = q.end+length, filled+length
+			q.end = q.end + length
+			filled = filled + length
 			q.shares = append(q.shares, share{r.item, part.Span.File, q.end})
 		}
 	}
@@ -83,7 +87,9 @@ func (q *readQueue) flush() {
 		q.from.Start(read)
 	}
 	clear(q.shares)
-	q.from, q.buffers, q.shares = nil, q.buffers[:0], q.shares[:0]
+	q.from = nil
+	q.buffers = q.buffers[:0]
+	q.shares = q.shares[:0]
 }
 
 // wait ends every read that was set going, and fails the items that didn't get their bytes.
@@ -117,8 +123,11 @@ func (q *readQueue) wait() {
 
 // Read fills blocks with the bytes of a part from an offset in it on. Nothing checks them.
 func (w *Worker) Read(part Part, offset int64, blocks [][]byte, length int64) error {
-	part.At, part.From, part.Span.Length = 0, part.From+offset, length
-	it, q := Item{Piece: meta.Piece{Length: length}, Plan: Plan{part}}, readQueue{worker: w}
+	part.At = 0
+	part.From = part.From + offset
+	part.Span.Length = length
+	it := Item{Piece: meta.Piece{Length: length}, Plan: Plan{part}}
+	q := readQueue{worker: w}
 	q.add(row{item: &it, blocks: blocks})
 	q.flush()
 	q.wait()

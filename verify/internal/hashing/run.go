@@ -83,9 +83,11 @@ type row struct {
 // several items.
 func (w *Worker) Run(items ...*Item) {
 	p := passes.Get().(*pass)
-	p.Worker, p.reads.worker = w, w
+	p.Worker = w
+	p.reads.worker = w
 	p.run(items)
-	p.Worker, p.reads.worker = nil, nil
+	p.Worker = nil
+	p.reads.worker = nil
 	passes.Put(p) // not after a panic, which may leave its queues full
 }
 
@@ -97,7 +99,11 @@ func (p *pass) run(items []*Item) {
 	var scratch [][]byte
 	for _, it := range items {
 		first, end := it.blocks()
-		if it.next, it.Err, it.Digest, it.Lacks = first, nil, nil, nil; !it.Recheck {
+		it.next = first
+		it.Err = nil
+		it.Digest = nil
+		it.Lacks = nil
+		if !it.Recheck {
 			it.Marks = make([]byte, end*algorithmOf(it).Size)
 		}
 		if scratch == nil && end-first > len(it.Keep) {
@@ -120,7 +126,8 @@ func (p *pass) run(items []*Item) {
 			}
 		}
 		p.reads.flush()
-		if p.dropFinished(); len(p.waiting) == 0 {
+		p.dropFinished()
+		if len(p.waiting) == 0 {
 			p.Turn.Pass()
 		}
 		p.reads.wait()
@@ -148,22 +155,26 @@ func (p *pass) dropFinished() {
 // layOut finds memory for the blocks of the next round.
 func (p *pass) layOut(scratch [][]byte, pace source.Pace) {
 	const unlimited = 1 << 30
-	budget, stride := unlimited, unlimited
+	budget := unlimited
+	stride := unlimited
 	if pace == source.Cached {
 		budget = HotBlocks
 	}
 	if width := min(len(p.waiting), lanes.Width); pace.FillsLanes() && p.waiting[0].chained() {
 		if pace == source.Cached {
-			budget, stride = 2*HotBlocks, 2*HotBlocks/width
+			budget = 2 * HotBlocks
+			stride = 2 * HotBlocks / width
 		}
 		if len(scratch) > 0 {
 			stride = min(stride, max(1, len(scratch)/width))
 		}
 	}
-	p.rows, p.blocks = p.rows[:0], p.blocks[:0]
+	p.rows = p.rows[:0]
+	p.blocks = p.blocks[:0]
 	for _, it := range p.waiting {
 		_, end := it.blocks()
-		first, start := it.next, len(p.blocks)
+		first := it.next
+		start := len(p.blocks)
 		for end = min(end, first+stride, first+budget-start); it.next < end && (it.view != nil || it.kept(it.next) || len(scratch) > 0); it.next++ {
 			var block []byte
 			switch {
@@ -172,7 +183,8 @@ func (p *pass) layOut(scratch [][]byte, pace source.Pace) {
 			case it.kept(it.next):
 				block = it.Keep[it.next-it.KeepFrom]
 			default:
-				block, scratch = scratch[0], scratch[1:]
+				block = scratch[0]
+				scratch = scratch[1:]
 			}
 			p.blocks = append(p.blocks, block[:min(BlockSize, it.Piece.Length-int64(it.next)*BlockSize)])
 		}

@@ -107,7 +107,8 @@ func (a *Algorithm) Run(tasks []Task) {
 		}
 		a.compress(s, busy)
 	}
-	s.lanes, s.data = [Width]lane{}, [Width]*byte{}
+	s.lanes = [Width]lane{}
+	s.data = [Width]*byte{}
 }
 
 // A lane is whole blocks waiting to be hashed.
@@ -144,7 +145,8 @@ func (a *Algorithm) compress(s *scratch, busy []lane) {
 			busy = busy[1:]
 			continue
 		case a.kernels[i].timed && len(busy[0].data) >= timedSize:
-			choice, began := a.timings.next(), time.Now()
+			choice := a.timings.next()
+			began := time.Now()
 			size := s.step(&a.kernels[i+choice], busy)
 			a.timings.record(choice, size, time.Since(began))
 		default:

@@ -36,7 +36,8 @@ func TestEveryKernelAgreesWithTheStandardLibrary(t *testing.T) {
 	noise := fixture.Noise(1<<16, 0)
 	for _, v := range variants() {
 		t.Run(v.name, func(t *testing.T) {
-			rng, a := rand.New(rand.NewPCG(3, 4)), v.algorithm
+			rng := rand.New(rand.NewPCG(3, 4))
+			a := v.algorithm
 			for range 300 {
 				messages := make([][]byte, 1+rng.IntN(2*Width+3))
 				tasks := make([]Task, len(messages))

@@ -10,7 +10,8 @@ func TestTheContestFollowsTheFasterKernel(t *testing.T) {
 	for _, faster := range []int{0, 1, 0} {
 		var runs [2]int
 		for range 100 * retryEvery {
-			choice, took := c.next(), 60*time.Microsecond
+			choice := c.next()
+			took := 60 * time.Microsecond
 			if choice == faster {
 				took = 45 * time.Microsecond
 			}

@@ -114,7 +114,8 @@ func (b *batch) accept(l *load, outcome pipeline.Outcome) {
 
 // publish enters the blocks of a load that has matched, and its proof, in the caches.
 func (b *batch) publish(l *load) {
-	request, outcome := &l.request, &l.outcome
+	request := &l.request
+	outcome := &l.outcome
 	key := b.key(request.Piece.Index)
 	b.pace.Store(int32(outcome.Plan.Pace()))
 	b.reportFetched(l)

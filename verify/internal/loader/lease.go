@@ -53,13 +53,15 @@ func (l *Loader) newLease(offset, length int64) *Lease {
 	s.loader = l
 	for s.Length < length && s.size < maxLeaseBlocks {
 		s.needs = slices.Grow(s.needs, 1)[:len(s.needs)+1]
-		n, at := &s.needs[len(s.needs)-1], offset+s.Length
+		n := &s.needs[len(s.needs)-1]
+		at := offset + s.Length
 		n.piece = l.Pipeline.Piece(int(at / l.Pipeline.Torrent.PieceLength))
 		n.start = at - n.piece.Offset
 		limit := (n.start/hashing.BlockSize + int64(maxLeaseBlocks-s.size)) * hashing.BlockSize
 		n.end = min(n.start+length-s.Length, n.piece.Length, limit)
 		first, end := n.blockRange()
-		s.Length, s.size = s.Length+n.end-n.start, s.size+end-first
+		s.Length = s.Length + n.end - n.start
+		s.size = s.size + end - first
 	}
 	return s
 }

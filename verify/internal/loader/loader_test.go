@@ -50,7 +50,8 @@ func TestAWaiterTakesOverFromAReaderThatGivesUp(t *testing.T) {
 	}
 	l := newLoader(rig.New(t, made, fetch.NewNetwork([]source.Origin{server}, nil)))
 	ctx, cancel := context.WithCancel(t.Context())
-	leader, waiter := make(chan error), make(chan error)
+	leader := make(chan error)
+	waiter := make(chan error)
 	go func() { leader <- get(ctx, t, l, 0, 100) }()
 	fixture.Soon(t, "the first request", func() bool { return requests.Load() == 1 })
 	go func() { waiter <- get(t.Context(), t, l, 5000, 100) }()
@@ -74,7 +75,8 @@ func TestNoWayOutKeepsMemory(t *testing.T) {
 
 func TestACachedReadAllocatesNothing(t *testing.T) {
 	l := newLoader(rig.New(t, made, nil, made.Download(t)))
-	ctx, want := t.Context(), Want{Span: meta.Span{File: l.Pipeline.Torrent.File(0), Offset: 5, Length: 100}}
+	ctx := t.Context()
+	want := Want{Span: meta.Span{File: l.Pipeline.Torrent.File(0), Offset: 5, Length: 100}}
 	fixture.Check(t, get(ctx, t, l, want.Offset, want.Length))
 	// The race detector makes pools lose items, so the best of several runs counts.
 	least := math.Inf(1)

@@ -82,7 +82,8 @@ func (s *collector) everywhere(l *layout, file meta.File) {
 	s.markRenamed(0)
 	for i := 0; i < len(l.roots) && !s.satisfied(); i++ {
 		before := len(s.found)
-		if s.under(l.roots[i], file); l.roots[i].dir == l.renamedRoot {
+		s.under(l.roots[i], file)
+		if l.roots[i].dir == l.renamedRoot {
 			s.markRenamed(before)
 		}
 	}

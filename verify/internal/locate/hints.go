@@ -51,7 +51,8 @@ func (h Hints) pathOf(t *meta.Torrent, f meta.File) string {
 
 // confined returns a relative path that leads only downwards, or "".
 func confined(relative string) string {
-	if relative = path.Clean(relative); relative == "." || !fs.ValidPath(strings.ToValidUTF8(relative, "_")) {
+	relative = path.Clean(relative)
+	if relative == "." || !fs.ValidPath(strings.ToValidUTF8(relative, "_")) {
 		return ""
 	}
 	return relative

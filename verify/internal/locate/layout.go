@@ -104,7 +104,8 @@ func (s *collector) ownRoot(l *layout) (r root, trustsAnySize bool) {
 	}
 	isRoot := l.isRoot.Load()
 	if isRoot == nil {
-		if isRoot = new(s.looksLikeRoot()); s.stalled == nil {
+		isRoot = new(s.looksLikeRoot())
+		if s.stalled == nil {
 			l.isRoot.Store(isRoot)
 		}
 	}
@@ -125,7 +126,8 @@ func (s *collector) looksLikeRoot() bool {
 	for file := range sample(s.torrent, rootSamples) {
 		sub := &collector{Finder: s.Finder, lookup: s.lookup}
 		sub.under(root{s.path, source.Sure}, file)
-		if s.note(sub.stalled); sub.hasRightSize(file) {
+		s.note(sub.stalled)
+		if sub.hasRightSize(file) {
 			return true
 		}
 	}

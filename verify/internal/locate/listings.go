@@ -62,7 +62,8 @@ func (l *Listings) of(lookup disk.Lookup, area *disk.Area, path string) (*names,
 		if err != nil {
 			return nil, err
 		}
-		fresh.names, fresh.cost = newNames(entries), time.Since(start)
+		fresh.names = newNames(entries)
+		fresh.cost = time.Since(start)
 	}
 	l.remember(path, fresh)
 	return fresh.names, nil
@@ -88,8 +89,10 @@ func (known *listing) weight() int {
 func (l *Listings) remember(path string, fresh *listing) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.weight += fresh.weight() - l.directories[path].weight(); l.directories == nil || l.weight > maxListedNames {
-		l.directories, l.weight = map[string]*listing{}, fresh.weight()
+	l.weight += fresh.weight() - l.directories[path].weight()
+	if l.directories == nil || l.weight > maxListedNames {
+		l.directories = map[string]*listing{}
+		l.weight = fresh.weight()
 	}
 	l.directories[path] = fresh
 }

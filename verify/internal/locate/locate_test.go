@@ -37,11 +37,13 @@ func TestSpellingsOfFilesAndRoots(t *testing.T) {
 		},
 	} {
 		for name, onDisk := range spellings {
-			made, dir := fixture.WithPaths([]string{name}), t.TempDir()
+			made := fixture.WithPaths([]string{name})
+			dir := t.TempDir()
 			fixture.Put(t, dir+"/t/"+onDisk, made.Files[0].Data)
 			fixture.Same(t, name, find(t, made, dir, Hints{}), map[string]source.Match{"t/" + onDisk: match})
 
-			made, dir = fixture.WithPaths([]string{"f"}), t.TempDir()
+			made = fixture.WithPaths([]string{"f"})
+			dir = t.TempDir()
 			made.Info["name"] = name
 			fixture.Put(t, dir+"/"+onDisk+"/f.part", made.Files[0].Data)
 			fixture.Same(t, "root "+name, find(t, made, dir, Hints{}), map[string]source.Match{onDisk + "/f.part": match})
@@ -56,14 +58,16 @@ func TestASimilarNameOfAnotherSizeIsOnlyAGuess(t *testing.T) {
 }
 
 func TestASingleFileInAFolderNamedForItsStem(t *testing.T) {
-	made, dir := fixture.Single(fixture.V1, "Talk.2019.mkv", fixture.Leaf, []byte{1}), t.TempDir()
+	made := fixture.Single(fixture.V1, "Talk.2019.mkv", fixture.Leaf, []byte{1})
+	dir := t.TempDir()
 	fixture.Put(t, dir+"/Talk.2019/Talk.2019.mkv", []byte{1})
 	fixture.Same(t, "found", find(t, made, dir, Hints{}), map[string]source.Match{"Talk.2019/Talk.2019.mkv": source.Sure})
 }
 
 func TestHintsNeverLeadOutside(t *testing.T) {
 	fixture.Same(t, "tails", Hints{SavePaths: []string{"/srv/../a/./b/", `C:\c\b`}}.tails(), []string{"a/b", "b", "C:/c/b", "c/b", "."})
-	made, outer := fixture.WithPaths([]string{"f"}), t.TempDir()
+	made := fixture.WithPaths([]string{"f"})
+	outer := t.TempDir()
 	secret := fixture.Put(t, outer+"/t/f", made.Files[0].Data)
 	fixture.Put(t, outer+"/data/z/other", nil)
 	for _, hints := range []Hints{
@@ -76,7 +80,8 @@ func TestHintsNeverLeadOutside(t *testing.T) {
 
 func TestAnExactLookSeesWhatWasJustWritten(t *testing.T) {
 	var listings Listings
-	area, dir := disk.New(false).Area(""), t.TempDir()
+	area := disk.New(false).Area("")
+	dir := t.TempDir()
 	for _, name := range []string{"a", "b", "c"} {
 		fixture.Check(t, os.WriteFile(dir+"/"+name, nil, 0o644))
 		lookup := disk.Lookup{Context: t.Context(), Since: time.Now(), Exact: true}

@@ -37,7 +37,8 @@ func (s *collector) hasRightSize(file meta.File) bool {
 // at looks for a file that is known to have been renamed to a relative path.
 func (s *collector) at(base, relative string, file meta.File) {
 	defer s.nextRank()
-	if s.exact(root{base, source.Sure}, relative, file); !s.quick {
+	s.exact(root{base, source.Sure}, relative, file)
+	if !s.quick {
 		s.loose(root{join(base, path.Dir(relative)), source.Sure}, []string{path.Base(relative)}, file, func(string, int64) bool { return false })
 	}
 }
@@ -45,7 +46,8 @@ func (s *collector) at(base, relative string, file meta.File) {
 // under looks for a file below a root.
 func (s *collector) under(r root, file meta.File) {
 	defer s.nextRank()
-	if s.exact(r, file.Path(), file); s.quick {
+	s.exact(r, file.Path(), file)
+	if s.quick {
 		return
 	}
 	entry := file.Entry()
@@ -80,7 +82,8 @@ func (s *collector) loose(dir root, spellings []string, file meta.File, taken fu
 	for _, name := range listed.equal([]string{filename.UnwantedDir}) {
 		holders = append(holders, join(dir.dir, name))
 	}
-	all, limit := variants(spellings), len(s.found)+maxLoose
+	all := variants(spellings)
+	limit := len(s.found) + maxLoose
 	try := func(matches func(*names, []string) []string, match source.Match) {
 		for i, holder := range holders {
 			for _, name := range matches(s.list(holder), all) {
@@ -93,7 +96,8 @@ func (s *collector) loose(dir root, spellings []string, file meta.File, taken fu
 			}
 		}
 	}
-	if try((*names).equal, source.Sure); !s.hasRightSize(file) {
+	try((*names).equal, source.Sure)
+	if !s.hasRightSize(file) {
 		try((*names).similar, source.Likely)
 	}
 }
@@ -134,9 +138,11 @@ func (s *collector) directories(dir string, entry meta.Entry) iter.Seq2[string, 
 			return
 		}
 		all := variants(entry.Spellings())
-		found, match := listed.equal(all), source.Sure
+		found := listed.equal(all)
+		match := source.Sure
 		if len(found) == 0 {
-			found, match = listed.similar(all), source.Likely
+			found = listed.similar(all)
+			match = source.Likely
 		}
 		for _, name := range found[:min(len(found), maxLoose)] {
 			if !yield(name, match) {

@@ -28,7 +28,9 @@ func newNames(entries []fs.DirEntry) *names {
 	for i, entry := range entries {
 		n.sorted[i] = entry.Name()
 	}
-	n.folded, n.skeletons, n.long = sync.OnceValue(n.byFold), sync.OnceValue(n.bySkeleton), sync.OnceValue(n.byCut)
+	n.folded = sync.OnceValue(n.byFold)
+	n.skeletons = sync.OnceValue(n.bySkeleton)
+	n.long = sync.OnceValue(n.byCut)
 	return n
 }
 
@@ -69,7 +71,8 @@ type cutName struct{ stem, extension string }
 func cutKey(name string) string { return fold(strings.ToValidUTF8(name, "")) }
 
 func (n *names) byCut() cutIndex {
-	index, lengths := map[cutName][]string{}, map[int]bool{}
+	index := map[cutName][]string{}
+	lengths := map[int]bool{}
 	for _, name := range n.sorted {
 		if len(name) < minCutName {
 			continue
@@ -78,7 +81,8 @@ func (n *names) byCut() cutIndex {
 		extension := path.Ext(key)
 		for _, cut := range slices.Compact([]cutName{{key, ""}, {strings.TrimSuffix(key, extension), extension}}) {
 			if len(cut.stem) >= minCutName/2 {
-				index[cut], lengths[len(cut.stem)] = append(index[cut], name), true
+				index[cut] = append(index[cut], name)
+				lengths[len(cut.stem)] = true
 			}
 		}
 	}
@@ -103,7 +107,8 @@ func (n *names) similar(variants []string) (found []string) {
 		if len(variants[i]) <= minCutName {
 			continue
 		}
-		key, index := cutKey(variants[i]), n.long()
+		key := cutKey(variants[i])
+		index := n.long()
 		for _, length := range index.lengths {
 			if length <= len(key) {
 				found = append(found, index.names[cutName{key[:length], ""}]...)

@@ -162,7 +162,8 @@ func TestGoodPiecesDoNotWaitForBadOnes(t *testing.T) {
 }
 
 func TestAPieceThatCouldNotBeDeliveredIsNotRecorded(t *testing.T) {
-	b, full := newBench(t, false), errors.New("full")
+	b := newBench(t, false)
+	full := errors.New("full")
 	request := b.request(0)
 	request.Deliver = func(pipeline.Extent) error { return full }
 	_, last := b.run(request)

@@ -35,7 +35,8 @@ func TestOnlyRunsOfReadsAreStreams(t *testing.T) {
 
 func TestWindowsSuitTheSource(t *testing.T) {
 	const piece, share = 1 << 20, 1000 * mib
-	fast, trickle := &Stream{bytes: 1 << 30, began: time.Now()}, &Stream{bytes: 1 << 30, began: time.Now().Add(-time.Hour)}
+	fast := &Stream{bytes: 1 << 30, began: time.Now()}
+	trickle := &Stream{bytes: 1 << 30, began: time.Now().Add(-time.Hour)}
 	for name, c := range map[string]struct {
 		stream *Stream
 		pace   source.Pace

@@ -56,7 +56,10 @@ func (s *Stream) drop() {
 	if s.cancel != nil {
 		s.cancel()
 	}
-	s.batches, s.turn, s.ctx, s.cancel = nil, nil, nil, nil
+	s.batches = nil
+	s.turn = nil
+	s.ctx = nil
+	s.cancel = nil
 }
 
 // Streams are those of one pool. The zero value is ready.
@@ -76,7 +79,11 @@ func (t *Streams) Observe(r *Reader, offset, length int64) *Stream {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s := t.streamAt(r, start)
-	s.reader, s.next, s.bytes, s.reads, s.used = r, max(s.next, next), s.bytes+length, s.reads+1, time.Now()
+	s.reader = r
+	s.next = max(s.next, next)
+	s.bytes = s.bytes + length
+	s.reads = s.reads + 1
+	s.used = time.Now()
 	if !s.isSequential() {
 		return nil
 	}
@@ -102,7 +109,8 @@ func (t *Streams) streamAt(r *Reader, start int64) *Stream {
 		distance := max(start-s.next, s.next-start)
 		// Only a long run earns tolerance, or random reads would join some stream.
 		if s.reader.Loader == r.Loader && distance <= min(s.bytes/4, maxReorder) && (nearest == nil || distance < least) {
-			nearest, least = s, distance
+			nearest = s
+			least = distance
 		}
 	}
 	if nearest != nil {
@@ -122,14 +130,16 @@ func (t *Streams) streamAt(r *Reader, start int64) *Stream {
 	}
 	// The stalest makes way. Sequential ones count as fresher, so that a flood of
 	// random reads doesn't push them out.
-	stalest, oldest := 0, time.Time{}
+	stalest := 0
+	oldest := time.Time{}
 	for i, s := range t.all {
 		used := s.used
 		if s.isSequential() {
 			used = used.Add(streamLifetime)
 		}
 		if i == 0 || used.Before(oldest) {
-			stalest, oldest = i, used
+			stalest = i
+			oldest = used
 		}
 	}
 	t.all[stalest].drop()

@@ -58,7 +58,9 @@ func (t *Streams) Extend(s *Stream) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	l := s.reader.Loader
-	torrent, pace, share := l.Pipeline.Torrent, l.Pace(), l.Blocks.Spare.Size()/t.active()
+	torrent := l.Pipeline.Torrent
+	pace := l.Pace()
+	share := l.Blocks.Spare.Size() / t.active()
 	next, ahead := s.advance(int((s.next + torrent.PieceLength - 1) / torrent.PieceLength))
 	for next < torrent.NumPieces() {
 		window, target := s.sizes(torrent.Piece(next), pace, share)
@@ -80,7 +82,10 @@ func (t *Streams) Extend(s *Stream) {
 		if !l.Ahead(s.ctx, loader.Prefetch{First: b.first, End: b.end, Blocks: b.blocks, Opened: s.reader.Opened, Stream: s.id, Turn: turn}) {
 			return
 		}
-		s.turn, s.batches, next, ahead = turn, append(s.batches, b), b.end, ahead+b.blocks
+		s.turn = turn
+		s.batches = append(s.batches, b)
+		next = b.end
+		ahead = ahead + b.blocks
 	}
 }
 
@@ -92,7 +97,8 @@ func (s *Stream) advance(position int) (next, ahead int) {
 	}
 	next = position
 	for _, b := range s.batches {
-		next, ahead = b.end, ahead+b.blocks*(b.end-max(b.first, position))/(b.end-b.first)
+		next = b.end
+		ahead = ahead + b.blocks*(b.end-max(b.first, position))/(b.end-b.first)
 	}
 	return next, ahead
 }

@@ -67,10 +67,15 @@ type query struct {
 func (s *Search) newQuery(lookup disk.Lookup, x *index) query {
 	m := &s.findings
 	if m.probed == nil {
-		m.probed, m.probes, m.claimed = map[meta.File]probed{}, map[probeKey]*probe{}, map[string]bool{}
+		m.probed = map[meta.File]probed{}
+		m.probes = map[probeKey]*probe{}
+		m.claimed = map[string]bool{}
 	}
 	if m.solved == nil || m.fingerprint != x.fingerprint {
-		m.fingerprint, m.budget, m.solved, m.skipped = x.fingerprint, s.Budget, map[int]solved{}, map[int64]int{}
+		m.fingerprint = x.fingerprint
+		m.budget = s.Budget
+		m.solved = map[int]solved{}
+		m.skipped = map[int64]int{}
 	}
 	return query{s, m, lookup, x, hashing.Probe{Worker: &hashing.Worker{Pool: s.Pool, Context: lookup.Context, ReadOptions: lookup.ReadOptions()}, Torrent: s.torrent, Hashed: s.Hashed}}
 }
@@ -126,21 +131,26 @@ func (q query) byOwnPieces(f meta.File, thorough bool) (decidable bool) {
 
 // try hashes candidates until one gives the wanted digest, or, if thorough, some more.
 func (q query) try(f meta.File, key probeKey, want []byte, thorough bool, digest func(source.Copy) ([]byte, error)) (found bool) {
-	g, p := q.index.sized(f.Size()), q.probes[key]
+	g := q.index.sized(f.Size())
+	p := q.probes[key]
 	if p == nil || len(p.digests) > 2*len(g.files) { // most are of files as they once were
 		p = &probe{digests: map[disk.File]string{}}
 		q.probes[key] = p
 	}
 	if p.byDigest == nil || p.fingerprint != g.fingerprint {
-		p.byDigest, p.fingerprint, p.next = map[string][]disk.File{}, g.fingerprint, 0
+		p.byDigest = map[string][]disk.File{}
+		p.fingerprint = g.fingerprint
+		p.next = 0
 	}
-	likely, spares := append(g.namesakes(f), q.unclaimed(f, 1)...), 0
+	likely := append(g.namesakes(f), q.unclaimed(f, 1)...)
+	spares := 0
 	if thorough {
 		spares = maxSpares
 	}
 	for q.lookup.Err() == nil {
 		if len(p.byDigest[string(want)]) > 0 {
-			if spares--; spares < 0 {
+			spares--
+			if spares < 0 {
 				break
 			}
 		}
@@ -148,7 +158,9 @@ func (q query) try(f meta.File, key probeKey, want []byte, thorough bool, digest
 			if p.next == len(g.files) || q.budget <= 0 {
 				break
 			}
-			likely, p.next, q.budget = g.files[p.next:][:1], p.next+1, q.budget-max(key.length, hashing.BlockSize)
+			likely = g.files[p.next:][:1]
+			p.next = p.next + 1
+			q.budget = q.budget - max(key.length, hashing.BlockSize)
 		}
 		next := likely[0]
 		likely = likely[1:]
@@ -208,7 +220,8 @@ func (q query) bySharedPiece(index int) (decidable bool) {
 		if len(choice.Parts) == 0 {
 			return false
 		}
-		if choices = append(choices, choice); !named {
+		choices = append(choices, choice)
+		if !named {
 			budget = max(q.budget, 0)
 		}
 	}
@@ -238,13 +251,15 @@ func (q query) candidates(f meta.File) (copies []source.Copy, named bool) {
 		seen[c.Name()] = true
 	}
 	// Claimed files come last: the torrent may list the same bytes twice.
-	g, count := q.index.sized(f.Size()), maxCandidates
+	g := q.index.sized(f.Size())
+	count := maxCandidates
 	if named {
 		count = maxNamesakes
 	}
 	for _, c := range slices.Concat(g.namesakes(f), q.unclaimed(f, count), g.files[:min(len(g.files), maxNamesakes)]) {
 		if !seen[c.Path] {
-			seen[c.Path], copies = true, append(copies, source.Copy{Location: c})
+			seen[c.Path] = true
+			copies = append(copies, source.Copy{Location: c})
 		}
 	}
 	return copies, named

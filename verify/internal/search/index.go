@@ -42,7 +42,8 @@ var seed = maphash.MakeSeed()
 
 func (x *index) add(f disk.File) {
 	if x.bySize == nil {
-		x.bySize, x.partFiles = map[int64]*group{}, map[string][]disk.File{}
+		x.bySize = map[int64]*group{}
+		x.partFiles = map[string][]disk.File{}
 	}
 	mark := maphash.Comparable(seed, f)
 	x.fingerprint += mark
@@ -55,7 +56,8 @@ func (x *index) add(f disk.File) {
 		g = &group{}
 		x.bySize[f.Size] = g
 	}
-	g.files, g.fingerprint = append(g.files, f), g.fingerprint+mark
+	g.files = append(g.files, f)
+	g.fingerprint = g.fingerprint + mark
 }
 
 var noFiles group

@@ -42,7 +42,8 @@ func found(t *testing.T, s *Search, thorough bool) matches {
 }
 
 func TestQuickStopsAtOneMatchAndThoroughGoesOn(t *testing.T) {
-	made, dir := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(8*leaf, 0)), t.TempDir()
+	made := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(8*leaf, 0))
+	dir := t.TempDir()
 	fixture.Put(t, dir+"/a", fixture.Noise(8*leaf, 1))
 	fixture.Flip(t, fixture.Put(t, dir+"/b", made.Files[0].Data), 0)
 	fixture.Put(t, dir+"/c", made.Files[0].Data)
@@ -53,7 +54,8 @@ func TestQuickStopsAtOneMatchAndThoroughGoesOn(t *testing.T) {
 }
 
 func TestANamesakeCountsOnlyWhereNoHashCanSpeak(t *testing.T) {
-	made, dir := fixture.New(fixture.V1, "t", leaf, fixture.File{Path: "cover", Data: fixture.Noise(100, 0)}, fixture.File{Path: "song", Data: fixture.Noise(200, 0)}), t.TempDir()
+	made := fixture.New(fixture.V1, "t", leaf, fixture.File{Path: "cover", Data: fixture.Noise(100, 0)}, fixture.File{Path: "song", Data: fixture.Noise(200, 0)})
+	dir := t.TempDir()
 	fixture.Put(t, dir+"/other/cover", fixture.Noise(100, 1))
 	fixture.Same(t, "without the neighbour", found(t, newSearch(t, made, under(dir)), false), matches{"cover": source.Likely})
 	fixture.Put(t, dir+"/song", made.Data("song"))
@@ -61,7 +63,8 @@ func TestANamesakeCountsOnlyWhereNoHashCanSpeak(t *testing.T) {
 }
 
 func TestAPartFileAnywhereHelpsToIdentify(t *testing.T) {
-	made, dir := fixture.New(fixture.V1, "t", leaf, fixture.File{Path: "wanted", Data: fixture.Noise(100, 0)}, fixture.File{Path: "not", Data: fixture.Noise(200, 0)}), t.TempDir()
+	made := fixture.New(fixture.V1, "t", leaf, fixture.File{Path: "wanted", Data: fixture.Noise(100, 0)}, fixture.File{Path: "not", Data: fixture.Noise(200, 0)})
+	dir := t.TempDir()
 	s := newSearch(t, made, under(dir))
 	header, err := binary.Append(nil, binary.BigEndian, []uint32{1, leaf, 0})
 	fixture.Check(t, err)
@@ -72,7 +75,9 @@ func TestAPartFileAnywhereHelpsToIdentify(t *testing.T) {
 }
 
 func TestTorrentsShareOneWalk(t *testing.T) {
-	trees, dir, lookup := Trees{Disk: disk.New(false)}, t.TempDir(), disk.Now(t.Context())
+	trees := Trees{Disk: disk.New(false)}
+	dir := t.TempDir()
+	lookup := disk.Now(t.Context())
 	for i := range 5 {
 		s := newSearch(t, fixture.Single(fixture.V1, "one", leaf, fixture.Noise(100+i, 0)), trees.Under([]string{dir}))
 		_, err := s.Quick(lookup, s.torrent.File(0))
@@ -83,7 +88,8 @@ func TestTorrentsShareOneWalk(t *testing.T) {
 
 func TestStraysLeaveOutClaimedFilesAndStayInProportion(t *testing.T) {
 	made := fixture.New(fixture.V2, "t", leaf, fixture.NoiseFiles(100, "a", "b")...)
-	root, s := made.Download(t)+"/t", newSearch(t, made, nil)
+	root := made.Download(t) + "/t"
+	s := newSearch(t, made, nil)
 	for i := range 1100 {
 		fixture.Put(t, fmt.Sprint(root, "/z/", i), []byte{1})
 	}

@@ -77,7 +77,8 @@ func (t *Tree) index(lookup disk.Lookup) (*index, error) {
 	if x := t.recent(lookup); x != nil {
 		return x, nil
 	}
-	began, x := time.Now(), t.walk(lookup)
+	began := time.Now()
+	x := t.walk(lookup)
 	if lookup.Err() != nil {
 		return nil, lookup.Err()
 	}
@@ -107,7 +108,8 @@ func (t *Tree) walk(lookup disk.Lookup) *index {
 	w := walker{Tree: t, lookup: lookup, found: &index{}, visited: map[disk.Identity]bool{}, left: math.MaxInt}
 	var top *meta.Entry
 	if t.torrent != nil {
-		top, w.ambiguous = new(t.torrent.Root()), ambiguousSizes(t.torrent)
+		top = new(t.torrent.Root())
+		w.ambiguous = ambiguousSizes(t.torrent)
 	}
 	roots := t.roots(lookup)
 	for _, root := range roots {
@@ -152,14 +154,16 @@ func (w *walker) visit(s step) {
 	if s.entry != nil {
 		owner, owned = s.entry.File()
 	}
-	if w.left--; w.left < 0 || w.lookup.Err() != nil || owned && w.torrent.NumFiles() > maxMeasured {
+	w.left--
+	if w.left < 0 || w.lookup.Err() != nil || owned && w.torrent.NumFiles() > maxMeasured {
 		return
 	}
 	f, err := s.area.Stat(w.lookup, s.path)
 	if err != nil || w.visited[f.Identity] || owned && f.Size == owner.Size() && !w.ambiguous[f.Size] {
 		return
 	}
-	if w.visited[f.Identity] = true; !f.IsDir() {
+	w.visited[f.Identity] = true
+	if !f.IsDir() {
 		if f.Size > 0 && f.Readable() == nil {
 			w.found.add(f)
 		}

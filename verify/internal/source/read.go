@@ -61,8 +61,10 @@ func (r *Read) Deliver(data []byte) bool {
 	}
 	for len(data) > 0 && len(r.buffers) > 0 {
 		n := copy(r.buffers[0], data)
-		data, r.filled = data[n:], r.filled+int64(n)
-		if r.buffers[0] = r.buffers[0][n:]; len(r.buffers[0]) == 0 {
+		data = data[n:]
+		r.filled = r.filled + int64(n)
+		r.buffers[0] = r.buffers[0][n:]
+		if len(r.buffers[0]) == 0 {
 			r.buffers = r.buffers[1:]
 		}
 	}
@@ -74,7 +76,9 @@ func (r *Read) Finish(err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if !r.over {
-		r.over, r.err, r.buffers = true, err, nil
+		r.over = true
+		r.err = err
+		r.buffers = nil
 		close(r.done)
 	}
 }

@@ -140,7 +140,8 @@ func (f RemoteFile) transfer(read *Read) error {
 	for left := read.Length; ; {
 		n, err := body.Read(buffer[:min(int64(len(buffer)), left)])
 		f.Remote.Fetched.Add(int64(n))
-		switch left -= int64(n); {
+		left -= int64(n)
+		switch {
 		case !read.Deliver(buffer[:n]) || left == 0:
 			return nil
 		case errors.Is(err, io.EOF):

@@ -43,7 +43,8 @@ func (s *Snapshot) Describe(f meta.File) Description {
 	if s.files != nil {
 		found = s.files[f.Index()].found
 	}
-	suppliers, details := s.suppliers(f), s.details[f.Index()]
+	suppliers := s.suppliers(f)
+	details := s.details[f.Index()]
 	c, there := s.sourceOf(f, found, suppliers)
 	d := Description{State: Good}
 	switch {
@@ -59,14 +60,18 @@ func (s *Snapshot) Describe(f meta.File) Description {
 	default:
 		return Description{State: Missing, Cause: WhyAbsent(found)}
 	}
-	d.Source, d.Excess = c.Name(), copies.Excess(c, f)
-	switch s.describePieces(f, &d); {
+	d.Source = c.Name()
+	d.Excess = copies.Excess(c, f)
+	s.describePieces(f, &d)
+	switch {
 	case d.State == Good:
-		d.Joined, d.Damaged = len(suppliers) > 1, damagedBeside(suppliers, found)
+		d.Joined = len(suppliers) > 1
+		d.Damaged = damagedBeside(suppliers, found)
 	case d.State == Corrupt:
 		d.Cause = cmp.Or(details.unfetched, details.readError)
 	case d.Excess < 0 && s.remote == nil && !slices.ContainsFunc(found.Copies, func(c source.Copy) bool { return c.Match != source.Guess && c.HoldsAll(f) }):
-		d.State, d.Cause = Incomplete, fmt.Errorf("it is %d bytes too short", -d.Excess)
+		d.State = Incomplete
+		d.Cause = fmt.Errorf("it is %d bytes too short", -d.Excess)
 	case d.State == Incomplete:
 		d.Cause = cmp.Or(details.readError, errNotDownloaded)
 	}
@@ -79,7 +84,8 @@ func (s *Snapshot) Describe(f meta.File) Description {
 func (s *Snapshot) sourceOf(f meta.File, found *copies.Found, suppliers []source.Copy) (best source.Copy, there bool) {
 	for _, c := range suppliers {
 		if c.IsFile() && (!there || c.Rank >= best.Rank) {
-			best, there = c, true
+			best = c
+			there = true
 		}
 	}
 	if there && (len(suppliers) == 1 || s.isGood(f)) {
@@ -132,7 +138,9 @@ func (s *Snapshot) describePieces(f meta.File, d *Description) {
 			continue
 		}
 		if d.State == Good || state > d.State {
-			if d.State, d.Cause = state, nil; state == Unverifiable {
+			d.State = state
+			d.Cause = nil
+			if state == Unverifiable {
 				d.Cause = s.whyUnverifiable(piece)
 			}
 		}

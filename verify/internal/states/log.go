@@ -74,7 +74,8 @@ func (l *Log) Opened(file meta.File, err error, excess int64) {
 		delete(l.files, file)
 	} else if isNew {
 		l.files = bounded(l.files)
-		if l.files[file] = remark; err != nil {
+		l.files[file] = remark
+		if err != nil {
 			l.keep(Entry{time.Now().UTC(), file.Path(), nil, remark})
 		}
 	}

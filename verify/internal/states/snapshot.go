@@ -58,7 +58,8 @@ func (s *Snapshot) Piece(piece int) State {
 
 func (s *Snapshot) edit(f meta.File, change func(*details)) {
 	d := s.details[f.Index()]
-	if change(&d); d.suppliers == nil && d.readError == nil && d.unfetched == nil && d.remote == nil {
+	change(&d)
+	if d.suppliers == nil && d.readError == nil && d.unfetched == nil && d.remote == nil {
 		delete(s.details, f.Index())
 	} else {
 		s.details[f.Index()] = d
@@ -77,9 +78,11 @@ func (s *Snapshot) suppliers(f meta.File) []source.Copy {
 
 func (s *Snapshot) setSuppliers(f meta.File, suppliers []source.Copy) {
 	entry := &s.files[f.Index()]
-	if entry.supplier = 0; len(suppliers) == 1 && entry.found != nil {
+	entry.supplier = 0
+	if len(suppliers) == 1 && entry.found != nil {
 		if i := entry.found.Index(suppliers[0].Location); i >= 0 && i < 255 {
-			entry.supplier, suppliers = uint8(i+1), nil
+			entry.supplier = uint8(i + 1)
+			suppliers = nil
 		}
 	}
 	s.edit(f, func(d *details) { d.suppliers = suppliers })

@@ -56,7 +56,8 @@ func TestGoodStandsUntilItsSupplierChanges(t *testing.T) {
 
 func TestAFaultIsToldFromEachFilesSideAndHeldUntilAChange(t *testing.T) {
 	table, bases, _ := twoFiles(t)
-	a, b := bases[0].File, bases[1].File
+	a := bases[0].File
+	b := bases[1].File
 	for _, c := range []struct {
 		fault  *Fault
 		states []State

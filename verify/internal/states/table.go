@@ -54,8 +54,11 @@ func (t *Table) SetHasDirs(has bool) {
 func (t *Table) ready() *Snapshot {
 	s := &t.now
 	if s.files == nil {
-		s.pieces, s.files = make([]State, s.Torrent.NumPieces()), make([]file, s.Torrent.NumFiles())
-		s.filesAtFault, s.details, t.recent = map[int][]meta.File{}, map[int]details{}, map[int]recentFault{}
+		s.pieces = make([]State, s.Torrent.NumPieces())
+		s.files = make([]file, s.Torrent.NumFiles())
+		s.filesAtFault = map[int][]meta.File{}
+		s.details = map[int]details{}
+		t.recent = map[int]recentFault{}
 	}
 	return s
 }
@@ -65,8 +68,10 @@ func (t *Table) Found(f meta.File, found *copies.Found) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s := t.ready()
-	suppliers, first := s.suppliers(f), s.files[f.Index()].found == nil
-	if s.files[f.Index()].found = found; first {
+	suppliers := s.suppliers(f)
+	first := s.files[f.Index()].found == nil
+	s.files[f.Index()].found = found
+	if first {
 		return
 	}
 	// A copy that does not answer has not changed for that.
@@ -78,7 +83,10 @@ func (t *Table) Found(f meta.File, found *copies.Found) {
 		t.epoch++
 	}
 	s.setSuppliers(f, suppliers)
-	s.edit(f, func(d *details) { d.readError, d.unfetched = nil, nil })
+	s.edit(f, func(d *details) {
+		d.readError = nil
+		d.unfetched = nil
+	})
 	for piece, end := f.Pieces(); piece < end; piece++ {
 		if state := s.pieces[piece]; state != Unchecked && (state != Good || !goodStands) {
 			t.withdraw(f, piece)
@@ -106,7 +114,8 @@ func (t *Table) set(piece int, state State, filesAtFault []meta.File) {
 		delete(s.filesAtFault, piece)
 		delete(t.recent, piece)
 	}
-	if s.pieces[piece] = state; filesAtFault != nil {
+	s.pieces[piece] = state
+	if filesAtFault != nil {
 		s.filesAtFault[piece] = filesAtFault
 	}
 }
@@ -213,7 +222,8 @@ func (t *Table) Opened(f meta.File) (epoch uint64, changed bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	entry := &t.ready().files[f.Index()]
-	changed, entry.changed = entry.changed, false
+	changed = entry.changed
+	entry.changed = false
 	return t.epoch, changed
 }
 
@@ -270,6 +280,9 @@ func (t *Table) Snapshot() *Snapshot {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s := t.now
-	s.pieces, s.files, s.filesAtFault, s.details = slices.Clone(s.pieces), slices.Clone(s.files), maps.Clone(s.filesAtFault), maps.Clone(s.details)
+	s.pieces = slices.Clone(s.pieces)
+	s.files = slices.Clone(s.files)
+	s.filesAtFault = maps.Clone(s.filesAtFault)
+	s.details = maps.Clone(s.details)
 	return &s
 }

@@ -6,7 +6,11 @@ import asm "github.com/mmcloughlin/avo/build"
 // ready, which keeps the chain from one round to the next short.
 
 func (v *vectors) sha1(state []vector) {
-	a, b, c, d, e := state[0], state[1], state[2], state[3], state[4]
+	a := state[0]
+	b := state[1]
+	c := state[2]
+	d := state[3]
+	e := state[4]
 	functions := []func(a, b, c vector) vector{v.choose, v.parity, v.majority, v.parity}
 	var k vector
 	for t := range 80 {
@@ -25,7 +29,14 @@ func (v *vectors) sha1(state []vector) {
 }
 
 func (v *vectors) sha256(state []vector) {
-	a, b, c, d, e, f, g, h := state[0], state[1], state[2], state[3], state[4], state[5], state[6], state[7]
+	a := state[0]
+	b := state[1]
+	c := state[2]
+	d := state[3]
+	e := state[4]
+	f := state[5]
+	g := state[6]
+	h := state[7]
 	sigma := func(x vector, first, second int, last vector) vector {
 		return v.mix(last, v.rotateRight(x, first), v.rotateRight(x, second))
 	}
@@ -34,7 +45,8 @@ func (v *vectors) sha256(state []vector) {
 	// a register to overwrite, and schedules a word that is not needed for 16 rounds.
 	early := withWord(0, h)
 	for t := range 64 {
-		sum, spare := early, g
+		sum := early
+		spare := g
 		if t < 63 {
 			early = withWord(t+1, g)
 		} else {

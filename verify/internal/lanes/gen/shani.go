@@ -38,7 +38,8 @@ func niKernel(name string, layout [2][4]int, swap operand.Mem, groups int, round
 	}
 	for lane := range streams {
 		for i := range layout {
-			streams[lane].state[i], streams[lane].saved[i] = asm.XMM(), asm.AllocLocal(16)
+			streams[lane].state[i] = asm.XMM()
+			streams[lane].saved[i] = asm.AllocLocal(16)
 			asm.PXOR(streams[lane].state[i], streams[lane].state[i])
 		}
 	}
@@ -46,7 +47,8 @@ func niKernel(name string, layout [2][4]int, swap operand.Mem, groups int, round
 	f.eachBlock(func() {
 		mask := copyOf(swap)
 		for lane := range streams {
-			s, block := &streams[lane], f.block(lane)
+			s := &streams[lane]
+			block := f.block(lane)
 			for i := range s.state {
 				asm.MOVOU(s.state[i], s.saved[i])
 			}
@@ -74,7 +76,9 @@ func copyOf(source operand.Op) vector {
 func sha1NI(t tables) {
 	const groups = 20
 	niKernel("sha1NI", [2][4]int{{3, 2, 1, 0}, {-1, -1, -1, 4}}, t.swapAll, groups, func(s *niStream, g int) {
-		abcd, e, words := s.state[0], s.state[1], s.words(g)
+		abcd := s.state[0]
+		e := s.state[1]
+		words := s.words(g)
 		if g >= 4 {
 			asm.SHA1MSG1(s.words(g-3), words)
 			asm.PXOR(s.words(g-2), words)
@@ -98,7 +102,9 @@ func sha1NI(t tables) {
 func sha256NI(t tables) {
 	const groups = 16
 	niKernel("sha256NI", [2][4]int{{5, 4, 1, 0}, {7, 6, 3, 2}}, t.swapWords, groups, func(s *niStream, g int) {
-		abef, cdgh, words := s.state[0], s.state[1], s.words(g)
+		abef := s.state[0]
+		cdgh := s.state[1]
+		words := s.words(g)
 		if g >= 4 {
 			asm.SHA256MSG1(s.words(g-3), words)
 			sevenBack := copyOf(s.words(g - 1))

@@ -187,7 +187,8 @@ func (v *vectors) loadMessage() {
 			asm.VINSERTI128(operand.U8(1), v.block(lane+4).Offset(16*quarter), r[lane], r[lane])
 		}
 		for half, interleave := range []func(...operand.Op){asm.VPUNPCKLDQ, asm.VPUNPCKHDQ} {
-			low, high := v.emit(interleave, r[1], r[0]), v.emit(interleave, r[3], r[2])
+			low := v.emit(interleave, r[1], r[0])
+			high := v.emit(interleave, r[3], r[2])
 			v.setMessage(4*quarter+2*half, v.emit(asm.VPSHUFB, swap, v.emit(asm.VPUNPCKLQDQ, high, low)))
 			v.setMessage(4*quarter+2*half+1, v.emit(asm.VPSHUFB, swap, v.emit(asm.VPUNPCKHQDQ, high, low)))
 		}
@@ -207,8 +208,10 @@ func (v *vectors) loadWideRows(rows *[4][4]vector) {
 			blocks[part] = v.load(v.block(lane + 4*part))
 		}
 		for half, parts := range []uint8{0x44, 0xee} {
-			low, high := pick(parts, blocks[0], blocks[1]), pick(parts, blocks[2], blocks[3])
-			rows[2*half][lane], rows[2*half+1][lane] = pick(0x88, low, high), pick(0xdd, low, high)
+			low := pick(parts, blocks[0], blocks[1])
+			high := pick(parts, blocks[2], blocks[3])
+			rows[2*half][lane] = pick(0x88, low, high)
+			rows[2*half+1][lane] = pick(0xdd, low, high)
 		}
 	}
 }
