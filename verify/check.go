@@ -59,41 +59,44 @@ func CheckAll(ctx context.Context, jobs []Job) iter.Seq2[*Report, error] {
 		}
 		defer func() {
 			cancel()
-			for _, s := range open {
-				_ = s.Wait() // no callback may follow the return
+			for _, check := range open {
+				_ = check.Wait() // no callback may follow the return
 			}
 		}()
 		if len(open) > 0 {
 			jobs[0].Data.engine.checker.Start(ctx, open)
 		}
-		for i, s := range checks {
-			var report *Report
-			err := fs.ErrClosed
-			if s != nil {
-				err = s.Wait()
-				if err == nil {
-					report = jobs[i].Data.report(s.Chosen)
-				}
-			}
-			if !yield(report, err) {
+		for i, check := range checks {
+			if !yield(jobs[i].Data.reportAfter(check)) {
 				return
 			}
 		}
 	}
 }
 
+// reportAfter waits for a check, which is nil if d was closed before it could start.
+func (d *Data) reportAfter(check *checker.Job) (*Report, error) {
+	if check == nil {
+		return nil, fs.ErrClosed
+	}
+	if err := check.Wait(); err != nil {
+		return nil, err
+	}
+	return d.report(check.Chosen), nil
+}
+
 func (job Job) forChecker() *checker.Job {
 	d := job.Data
 	options := job.Options
-	s := &checker.Job{Pipeline: d.pipeline, Life: d.loader.Life, Chosen: d.local.selectedFiles(), Pieces: options.Pieces, FromDisk: options.FromDisk, Progress: options.Progress}
+	check := &checker.Job{Pipeline: d.pipeline, Life: d.loader.Life, Chosen: d.local.selectedFiles(), Pieces: options.Pieces, FromDisk: options.FromDisk, Progress: options.Progress}
 	if options.Only != nil {
-		s.Chosen = make([]bool, d.torrent.NumFiles())
+		check.Chosen = make([]bool, d.torrent.NumFiles())
 		for f := range d.torrent.Files() {
-			s.Chosen[f.Index()] = options.Only(f)
+			check.Chosen[f.Index()] = options.Only(f)
 		}
 	}
 	if options.Matched != nil {
-		s.Matched = func(e pipeline.Extent) error { return options.Matched(extentOf(e)) }
+		check.Matched = func(e pipeline.Extent) error { return options.Matched(extentOf(e)) }
 	}
-	return s
+	return check
 }

@@ -20,8 +20,8 @@ const (
 	minCacheSize     = 4 << 20
 	// minProofsSize lets a small cache serve several very large pieces at once.
 	minProofsSize = 8 << 20
-	// giveUp is how long a check waits for a copy that hangs. A reader waits until it is interrupted.
-	giveUp = time.Minute
+	// stallTimeout is how long a check waits for a copy that hangs. A reader waits until it is interrupted.
+	stallTimeout = time.Minute
 )
 
 // EngineOptions are an [Engine]'s bounds. Zero means the default.
@@ -57,7 +57,7 @@ func NewEngine(options EngineOptions) *Engine {
 	return &Engine{
 		places:  copies.NewShared(disk.New(options.Threads == 1), pool),
 		loaders: &loader.Shared{Pool: pool, Blocks: blocks, Proofs: proofs},
-		checker: &checker.Checker{Pool: pool, Blocks: blocks, StallTimeout: giveUp},
+		checker: &checker.Checker{Pool: pool, Blocks: blocks, StallTimeout: stallTimeout},
 	}
 }
 

@@ -11,10 +11,10 @@ import (
 // Disk has the hooks with which tests delay or fail the engine's calls.
 func (e *Engine) Disk() *disk.Disk { return e.places.Disk }
 
-// Hurry shortens how long one call may take, and how long a check waits for a copy that hangs.
-func (e *Engine) SetTimeouts(patience, giveUp time.Duration) {
-	e.places.Disk.Timeout = patience
-	e.checker.StallTimeout = giveUp
+// SetTimeouts sets how long one call may take, and how long a check waits for a copy that hangs.
+func (e *Engine) SetTimeouts(timeout, stallTimeout time.Duration) {
+	e.places.Disk.Timeout = timeout
+	e.checker.StallTimeout = stallTimeout
 }
 
 // FillCache takes all but one block of the cache for the rest of a test. It returns a

@@ -20,8 +20,8 @@ import (
 	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
 
-// prefetchedLookupAge is how old a lookup at a file may be if a stream has just read it ahead. For tar
-// on small files, looking again would take a twentieth of the time.
+// prefetchedLookupAge is how long ago a file may have been looked up if a stream has just read
+// it ahead. For tar on small files, looking it up again would take a twentieth of the time.
 const prefetchedLookupAge = time.Second
 
 // A File is an open regular file of the content. It is safe for concurrent use.
@@ -78,18 +78,26 @@ func (f *File) find(ctx context.Context, retries stall.Retries) error {
 	if err != nil {
 		return err
 	}
-	best, there := found.Best()
-	switch {
-	case there || d.pipeline.Network != nil || slices.ContainsFunc(found.Copies, func(c source.Copy) bool { return c.IsFile() && copies.Excess(c, f.file) == 0 }):
-	case found.Stalled != nil:
+	err = f.whyAbsent(found)
+	if err != nil && found.Stalled != nil {
 		return found.Stalled
-	case d.copies.Places().IsEmpty():
-		err = states.ErrNoData
-	default:
-		err = states.WhyAbsent(found)
 	}
+	best, _ := found.Best()
 	d.log.Opened(f.file, err, copies.Excess(best, f.file))
 	return err
+}
+
+// whyAbsent returns nil if the network, a copy, or even a guess of the right size may hold the file.
+func (f *File) whyAbsent(found *copies.Found) error {
+	_, hasCopy := found.Best()
+	hasGuess := slices.ContainsFunc(found.Copies, func(c source.Copy) bool { return c.IsFile() && copies.Excess(c, f.file) == 0 })
+	switch {
+	case hasCopy || hasGuess || f.data.pipeline.Network != nil:
+		return nil
+	case f.data.copies.Places().IsEmpty():
+		return states.ErrNoData
+	}
+	return states.WhyAbsent(found)
 }
 
 // Changed reports whether the data under the file's pieces changed on disk between
@@ -102,7 +110,10 @@ func (f *File) Changed() bool { return f.changed }
 func (f *File) Prefetched() bool {
 	first, end := f.file.Pieces()
 	block := int(f.file.Offset() % f.data.torrent.PieceLength / hashing.BlockSize)
-	return first < end && f.data.engine.streams.Expects(&f.reader) && f.data.loader.Holds(first, block, block+1, f.reader.Opened)
+	if first == end || !f.data.engine.streams.Expects(&f.reader) {
+		return false
+	}
+	return f.data.loader.Holds(first, block, block+1, f.reader.Opened)
 }
 
 // Verified reports whether every read of the file is checked. It can be false only

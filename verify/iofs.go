@@ -95,7 +95,8 @@ func (d *Data) resolve(op, name string, follow bool) (fileInfo, error) {
 				return fail(fs.ErrNotExist)
 			}
 		}
-		if target := linkTarget(entry); target != "" && (follow || len(steps) > 0) {
+		follows := follow || len(steps) > 0
+		if target := linkTarget(entry); target != "" && follows {
 			links++
 			if links > maxLinks {
 				return fail(syscall.ELOOP)
@@ -155,8 +156,9 @@ func (d *directory) ReadDir(count int) ([]fs.DirEntry, error) {
 		left = min(left, count)
 	}
 	entries := slices.Grow([]fs.DirEntry{}, left)
-	for ; left > 0; left, d.next = left-1, d.next+1 {
+	for range left {
 		entries = append(entries, fs.FileInfoToDirEntry(fileInfo{d.info.torrent, d.info.entry.Child(d.next), ""}))
+		d.next++
 	}
 	return entries, nil
 }

@@ -131,7 +131,8 @@ func (r *Report) Piece(i int) State { return stateOf[r.known.Piece(i)] }
 func (r *Report) Files() iter.Seq[FileReport] {
 	return func(yield func(FileReport) bool) {
 		for f := range r.known.Torrent.Files() {
-			if (r.chosen == nil || r.chosen[f.Index()]) && !yield(reportOf(f, r.known.Describe(f))) {
+			chosen := r.chosen == nil || r.chosen[f.Index()]
+			if chosen && !yield(reportOf(f, r.known.Describe(f))) {
 				return
 			}
 		}

@@ -56,7 +56,8 @@ func (r Report[State]) writePieces(out *bufio.Writer) {
 	total := r.Torrent.NumPieces()
 	counts := map[State]int{}
 	runs := map[State][][2]int{"corrupt": {}, "missing": {}}
-	for first, end := 0, 0; first < total; first = end {
+	for end := 0; end < total; {
+		first := end
 		state := r.Piece(first)
 		for end < total && r.Piece(end) == state {
 			end++

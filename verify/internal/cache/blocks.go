@@ -52,11 +52,11 @@ type Block struct {
 	prev, next *Block
 }
 
-// Blocks is a cache of blocks. Callers reserve room for all that they will pin or
+// Blocks is a cache of blocks. Callers reserve all the blocks that they will pin or
 // take before they begin, so taking never fails and never waits.
 type Blocks struct {
-	// All is the whole room. Spare is the part of it that work may have which nobody waits
-	// for, or which waits for the network, so some is always left for readers of a disk.
+	// All is the whole budget. Spare is the part of it that read-ahead and waits for the network
+	// may use, so that some is always left for readers of a disk.
 	All, Spare *Budget
 
 	capacity int
@@ -119,7 +119,7 @@ func (c *Blocks) victim() *Block {
 	case c.allocated < c.capacity:
 		c.allocated++
 		return &Block{Data: c.arena.allocate(hashing.BlockSize)}
-	case c.spent.length > 0 && c.spent.length >= min(spentLag, c.capacity/8) || c.recent.length == 0:
+	case c.spent.length >= min(spentLag, c.capacity/8) || c.recent.length == 0:
 		return c.spent.first
 	}
 	return c.recent.first
@@ -207,8 +207,10 @@ func (c *Blocks) Unpin(blocks []*Block, spent int) {
 	defer c.mu.Unlock()
 	for i, b := range blocks {
 		b.pins--
+		if b.pins > 0 {
+			continue
+		}
 		switch {
-		case b.pins > 0:
 		case b.group == nil:
 			c.free.push(b)
 		case i < spent:

@@ -29,7 +29,7 @@ type Reservation struct {
 // Size returns the most that can be reserved.
 func (b *Budget) Size() int { return b.size }
 
-// Reserve waits for budget. A caller that already has some must not wait for more.
+// Reserve waits for blocks. A caller that already has some must not wait for more.
 func (b *Budget) Reserve(ctx context.Context, blocks int) (Reservation, error) {
 	// This spares a call of ctx.Done, which may be costly.
 	if reserved, ok := b.TryReserve(blocks); ok {
@@ -47,7 +47,7 @@ func (b *Budget) Reserve(ctx context.Context, blocks int) (Reservation, error) {
 	return Reservation{b, blocks}, nil
 }
 
-// TryReserve gets budget only if nobody has to wait for that.
+// TryReserve gets blocks only if nobody has to wait for that.
 func (b *Budget) TryReserve(blocks int) (Reservation, bool) {
 	if !b.free.TryAcquire(int64(blocks)) {
 		return Reservation{}, false
@@ -61,7 +61,7 @@ func (b *Budget) TryReserve(blocks int) (Reservation, bool) {
 	return Reservation{b, blocks}, true
 }
 
-// Release gives the budget back, the first time that it is called.
+// Release gives the blocks back, the first time that it is called.
 func (r *Reservation) Release() {
 	for ; r.budget != nil; r.budget = r.budget.within {
 		r.budget.free.Release(int64(r.blocks))

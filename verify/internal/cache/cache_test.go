@@ -48,7 +48,7 @@ func TestAStreamCyclesThroughFewBlocks(t *testing.T) {
 	}
 }
 
-func TestSpareWorkLeavesRoomForAReader(t *testing.T) {
+func TestSpareWorkLeavesMemoryForAReader(t *testing.T) {
 	c := NewBlocks(2 * MinBudget)
 	spare, ok := c.Spare.TryReserve(c.Spare.Size())
 	_, more := c.Spare.TryReserve(1)

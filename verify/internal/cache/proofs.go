@@ -53,7 +53,8 @@ func (c *Proofs) Put(proof *Proof) {
 	defer c.mu.Unlock()
 	c.remove(c.index[proof.Piece])
 	c.index[proof.Piece] = c.order.PushBack(proof)
-	for c.budget -= proof.size(); c.budget < 0 && c.order.Len() > 1; {
+	c.budget -= proof.size()
+	for c.budget < 0 && c.order.Len() > 1 {
 		c.remove(c.order.Front())
 	}
 }

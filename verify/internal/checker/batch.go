@@ -116,7 +116,8 @@ func (q *queue) firstRunOf(tasks []task) []task {
 	blocks := 0
 	for i, t := range tasks {
 		blocks += hashing.Blocks(t.piece.Length)
-		if i > 0 && (t.job != tasks[0].job || blocks > limit) {
+		fits := t.job == tasks[0].job && blocks <= limit
+		if i > 0 && !fits {
 			return tasks[:i]
 		}
 	}

@@ -105,13 +105,14 @@ func (j *Job) readOptions(stream uint64) source.ReadOptions {
 // someFile returns a file on disk that stands for where the job's data is.
 func (j *Job) someFile() (disk.File, bool) {
 	const tries = 4
-	for i := 0; i < len(j.needed) && j.lookup.Err() == nil; i++ {
-		if j.needed[i] {
-			if file, ok := j.Pipeline.OnDisk(j.lookup, j.Pipeline.Torrent.Piece(i)); ok {
-				return file, true
-			}
-			i += len(j.needed) / tries
+	for i := 0; i < len(j.needed); i++ {
+		if !j.needed[i] {
+			continue
 		}
+		if file, ok := j.Pipeline.OnDisk(j.lookup, j.Pipeline.Torrent.Piece(i)); ok {
+			return file, true
+		}
+		i += len(j.needed) / tries
 	}
 	return disk.File{}, false
 }

@@ -88,8 +88,8 @@ func (c *Chooser) mayServe(w *hashing.Worker, piece int, part hashing.Part) (con
 	if !confirmed && part.Match != source.Sure {
 		return false, errOnlyGuessed
 	}
-	tooLong := copies.Excess(part.Copy, f) > 0
-	if sample == hashing.Differs || !confirmed && tooLong {
+	wrongSize := !confirmed && copies.Excess(part.Copy, f) > 0
+	if sample == hashing.Differs || wrongSize {
 		return false, errAnotherFile
 	}
 	if corrupt := c.corruptParts.of(piece); len(corrupt) > 0 {

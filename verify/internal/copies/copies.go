@@ -116,11 +116,12 @@ func (c *Copies) Widen(lookup disk.Lookup, f meta.File) (*Found, error) {
 // reports true or there are no others. It returns the last that it offered.
 func (c *Copies) WidenUntil(lookup disk.Lookup, f meta.File, enough func(*Found) bool) (last *Found, satisfied bool, err error) {
 	found, err := c.Find(lookup, f)
-	for ; err == nil && found != last; found, err = c.Widen(lookup, f) {
-		last = found
+	for err == nil && found != last {
 		if enough(found) {
 			return found, true, nil
 		}
+		last = found
+		found, err = c.Widen(lookup, f)
 	}
 	return last, false, err
 }
@@ -181,13 +182,16 @@ func (c *Copies) replace(places *Places, f meta.File, before, after entry) bool 
 	return true
 }
 
-// advance takes further steps.
+// advance looks in further places, as far as how says, and returns the entry with what they held.
 func (p *Places) advance(lookup disk.Lookup, f meta.File, e entry, how reach) entry {
 	limit := len(p.steps)
 	if how == byName || f.Size() == 0 {
 		limit = p.byName()
 	}
-	if int(e.steps) >= limit || !f.Mode().IsRegular() || how != further && e.steps >= e.needed && e.found.serves(f) {
+	if int(e.steps) >= limit || !f.Mode().IsRegular() {
+		return e
+	}
+	if how != further && e.isEnough(e.found, f) {
 		return e
 	}
 	found := &Found{slices.Clone(e.found.Copies), e.found.Unusable, e.found.Stalled}
@@ -205,11 +209,12 @@ func (p *Places) advance(lookup disk.Lookup, f meta.File, e entry, how reach) en
 			p.promote(lookup, f, found)
 		}
 	}
-	for int(e.steps) < limit && (e.steps < e.needed || !found.serves(f)) {
+	for int(e.steps) < limit && !e.isEnough(found, f) {
 		take()
 	}
 	if how == further {
-		for known := trusted(found); int(e.steps) < limit && trusted(found) == known; {
+		before := score(found)
+		for int(e.steps) < limit && score(found) == before {
 			take()
 		}
 		e.needed = e.steps
@@ -221,8 +226,13 @@ func (p *Places) advance(lookup disk.Lookup, f meta.File, e entry, how reach) en
 	return e
 }
 
-// trusted grows with each copy, and with the trust in it.
-func trusted(found *Found) (sum int) {
+// isEnough reports whether the entry's steps, which have given these copies, will do until a piece fails.
+func (e entry) isEnough(found *Found, f meta.File) bool {
+	return e.steps >= e.needed && found.serves(f)
+}
+
+// score grows with each copy that is found, and whenever one becomes surer.
+func score(found *Found) (sum int) {
 	for _, c := range found.Copies {
 		sum += 1 + int(source.Guess-c.Match)
 	}

@@ -24,7 +24,7 @@ var nothing = &Found{}
 
 // Best returns the first copy that is meant to be the file itself.
 func (f *Found) Best() (source.Copy, bool) {
-	i := slices.IndexFunc(f.Copies, func(c source.Copy) bool { return c.IsFile() && c.Match != source.Guess })
+	i := slices.IndexFunc(f.Copies, source.Copy.IsIdentified)
 	if i < 0 {
 		return source.Copy{}, false
 	}
@@ -36,10 +36,15 @@ func (f *Found) Index(s source.Location) int {
 	return slices.IndexFunc(f.Copies, func(c source.Copy) bool { return c.Location == s })
 }
 
+// HasWhole reports whether some copy that is more than a guess is long enough for a file.
+func (f *Found) HasWhole(file meta.File) bool {
+	return slices.ContainsFunc(f.Copies, func(c source.Copy) bool { return c.IsIdentified() && c.HoldsAll(file) })
+}
+
 // serves reports whether there is no need to look further until a piece fails.
 func (f *Found) serves(file meta.File) bool {
 	return slices.ContainsFunc(f.Copies, func(c source.Copy) bool {
-		return c.Match != source.Guess && c.HoldsAll(file) && !MayHang(c)
+		return c.IsIdentified() && c.HoldsAll(file) && !MayHang(c)
 	})
 }
 
@@ -50,8 +55,13 @@ func (f *Found) equal(other *Found) bool {
 		}
 		return err.Error()
 	}
-	return f == other || other != nil && slices.Equal(f.Copies, other.Copies) &&
-		text(f.Unusable) == text(other.Unusable) && text(f.Stalled) == text(other.Stalled)
+	if f == other {
+		return true
+	}
+	if other == nil || !slices.Equal(f.Copies, other.Copies) {
+		return false
+	}
+	return text(f.Unusable) == text(other.Unusable) && text(f.Stalled) == text(other.Stalled)
 }
 
 // add appends copies. One that is there already stays as it was first seen, so that a

@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// A survey that takes longer than slowSurvey is followed by a rest of surveyShare times as long.
+	// A survey that takes longer than slowSurvey is not repeated for surveyShare times as long.
 	slowSurvey  = 100 * time.Millisecond
 	surveyShare = 4
 )
@@ -18,10 +18,11 @@ const (
 type Survey struct {
 	copies *Copies
 
-	mu      sync.Mutex
-	running chan struct{}
-	began   time.Time
-	rested  time.Time
+	mu       sync.Mutex
+	done     chan struct{} // of the latest run
+	began    time.Time
+	finished bool
+	nextDue  time.Time // once it has finished
 }
 
 // NewSurvey returns a survey that is not running.
@@ -33,26 +34,41 @@ func (s *Survey) Start(ctx context.Context) <-chan struct{} {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now := time.Now()
-	if s.running != nil && (s.rested.IsZero() && now.Sub(s.began) > slowSurvey || now.Before(s.rested)) {
-		return s.running
+	if s.mayShare(now) {
+		return s.done
 	}
 	done := make(chan struct{})
-	s.running = done
+	s.done = done
 	s.began = now
-	s.rested = time.Time{}
+	s.finished = false
 	go func() {
 		defer close(done)
 		s.run(disk.Lookup{Context: ctx, Since: now})
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if took := time.Since(now); s.running == done {
-			s.rested = now
-			if took > slowSurvey {
-				s.rested = time.Now().Add(surveyShare * took)
-			}
-		}
+		s.finish(done)
 	}()
 	return done
+}
+
+// mayShare reports whether the latest run will do. It needs s.mu.
+func (s *Survey) mayShare(now time.Time) bool {
+	if s.finished {
+		return now.Before(s.nextDue)
+	}
+	return s.done != nil && now.Sub(s.began) > slowSurvey
+}
+
+// finish notes the end of a run, unless a later one has begun.
+func (s *Survey) finish(done chan struct{}) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.done != done {
+		return
+	}
+	s.finished = true
+	s.nextDue = s.began
+	if took := time.Since(s.began); took > slowSurvey {
+		s.nextDue = time.Now().Add(surveyShare * took)
+	}
 }
 
 func (s *Survey) run(lookup disk.Lookup) {

@@ -101,7 +101,8 @@ func (a *Area) Stat(lookup Lookup, path string) (File, error) {
 			return f, err
 		})
 	}
-	if err == nil && (f.drive == nil || a.disk.avoids(f.Device)) {
+	avoided := f.drive == nil || a.disk.avoids(f.Device)
+	if err == nil && avoided {
 		err = errOwnMount
 	}
 	if err != nil && !stall.Inconclusive(lookup.Context, err) {

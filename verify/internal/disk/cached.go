@@ -36,12 +36,19 @@ func (p *cacheProbe) timed(length int64, took time.Duration) {
 	}
 }
 
+// mayReadInPlace reports whether a read from the kernel's cache can be tried without risk of waiting.
+func (d *drive) mayReadInPlace() bool {
+	if d.kind == overlay && d.cache.credit.Load() < 0 {
+		return false
+	}
+	return d.kind != served && !d.cache.unsupported.Load() && d.disk.BeforeRead == nil
+}
+
 // readNow reads from the kernel's cache in the caller's goroutine, which spares a copy
 // and a change of threads.
 func (d *drive) readNow(file File, buffers [][]byte, offset int64) bool {
 	descriptors := d.disk.descriptors
-	if d.kind == served || d.kind == overlay && d.cache.credit.Load() < 0 || d.cache.unsupported.Load() ||
-		d.disk.BeforeRead != nil || !descriptors.tryReserve() {
+	if !d.mayReadInPlace() || !descriptors.tryReserve() {
 		return false
 	}
 	defer descriptors.release()
@@ -54,7 +61,7 @@ func (d *drive) readNow(file File, buffers [][]byte, offset int64) bool {
 	for _, b := range buffers {
 		length += len(b)
 	}
-	// A read that misses starts the kernel's read-ahead, which would pull a busy arm away.
+	// A read that misses starts the kernel's read-ahead, which would make a busy disk seek.
 	if d.kind == local && d.busy.Load() && !isCached(open.fd, offset, length) {
 		d.cache.missed()
 		return false

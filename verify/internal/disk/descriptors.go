@@ -32,7 +32,7 @@ type descriptor struct {
 	file   File
 	direct bool // was meant to pass the kernel's cache by
 	fd     int
-	old    bool // has been idle since the last sweep
+	old    bool // has been idle since the timer last ran
 }
 
 // newDescriptors leaves most of a low `ulimit -n` to the rest of the process.

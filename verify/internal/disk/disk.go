@@ -44,8 +44,8 @@ func (l Lookup) Err() error { return l.Context.Err() }
 // ReadOptions returns the options for reads that are part of the lookup.
 func (l Lookup) ReadOptions() source.ReadOptions { return source.ReadOptions{Retries: l.Retries} }
 
-// Accepts reports whether something that was seen then will do, given how long it is
-// worth keeping.
+// Accepts reports whether an answer that was seen at some time will do. A costly one has a
+// lifetime, during which it will do unless the lookup is exact.
 func (l Lookup) Accepts(seen time.Time, lifetime time.Duration) bool {
 	if l.Exact {
 		lifetime = 0

@@ -91,7 +91,7 @@ func (d *drive) start(r *request) {
 		d.cache.missed()
 	}
 	// Nothing reads ahead of direct reads. They reach a block device whole, so that several
-	// at once don't make an arm jump.
+	// at once don't make it seek.
 	if r.read.FromDisk && d.kind == local {
 		d.tuner.startWide()
 	}
@@ -99,7 +99,7 @@ func (d *drive) start(r *request) {
 	d.dispatch(time.Now())
 }
 
-// dispatch starts as many workers as there is work and room for. It needs d.mu.
+// dispatch starts as many workers as there is work for and the limits allow. It needs d.mu.
 func (d *drive) dispatch(now time.Time) {
 	for r := d.next(now); r != nil; r = d.next(now) {
 		go d.work(r)
@@ -109,8 +109,9 @@ func (d *drive) dispatch(now time.Time) {
 // next moves a request from the queue to the running ones, if one may start. It needs d.mu.
 func (d *drive) next(now time.Time) *request {
 	for {
-		// While nothing answers, all that insists is tried at once: it may be just one file that hangs.
-		full := len(d.running) >= d.limit || len(d.running)-d.stuck >= d.tuner.width && !d.unresponsive.Load()
+		// While nothing answers, all retries start at once, since it may be just one file that hangs.
+		atWidth := len(d.running)-d.stuck >= d.tuner.width && !d.unresponsive.Load()
+		full := len(d.running) >= d.limit || atWidth
 		if full && d.stuck < d.limit {
 			return nil
 		}
@@ -130,7 +131,8 @@ func (d *drive) next(now time.Time) *request {
 		if len(d.running) == d.stuck {
 			d.tuner.resume(now)
 		}
-		r.probe = r.read.Length == maxRead && r.read.Offset == d.lastEnd && d.lastEnd > 0 && d.tuner.wantsLatency()
+		followsLast := d.lastEnd > 0 && r.read.Offset == d.lastEnd
+		r.probe = followsLast && r.read.Length == maxRead && d.tuner.wantsLatency()
 		d.lastEnd = r.read.Offset + r.read.Length
 		r.started = now
 		d.running = append(d.running, r)

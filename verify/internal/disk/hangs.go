@@ -28,7 +28,9 @@ func (h *hangs) covering(path string) error {
 	h.mu.RLock()
 	defer h.mu.RUnlock()
 	for _, stuck := range h.all {
-		if rest, found := strings.CutPrefix(path, stuck.path); found && (rest == "" || rest[0] == '/') {
+		rest, hasPrefix := strings.CutPrefix(path, stuck.path)
+		endsAtName := rest == "" || rest[0] == '/'
+		if hasPrefix && endsAtName {
 			return &stall.Error{Path: stuck.path, Since: stuck.since}
 		}
 	}

@@ -38,9 +38,10 @@ type holeMap struct {
 	mapped time.Time
 }
 
-// IsHole reports whether the file system says that a range holds only zeros. In doubt it does not.
+// IsHole reports whether the file system says that a range holds only zeros. It reports false if it can't tell.
 func (f File) IsHole(lookup Lookup, offset, length int64) bool {
-	if !f.sparse && f.Size < minAllocated || f.MayHang() {
+	mayHaveHoles := f.sparse || f.Size >= minAllocated
+	if !mayHaveHoles || f.MayHang() {
 		return false
 	}
 	for end := offset + length; offset < end; {
@@ -60,7 +61,10 @@ func (f File) holesIn(lookup Lookup, w window) [][2]int64 {
 	known := all.maps[w]
 	all.mu.Unlock()
 	// Without holes, being out of date does no harm.
-	if known != nil && (len(known.holes) == 0 || lookup.Accepts(known.mapped, holeLifetime)) {
+	if known != nil && len(known.holes) == 0 {
+		return nil
+	}
+	if known != nil && lookup.Accepts(known.mapped, holeLifetime) {
 		return known.holes
 	}
 	fresh := &holeMap{mapped: time.Now()}
@@ -86,7 +90,8 @@ func (w window) mapHoles(steps *atomic.Int64) (holes [][2]int64, _ error) {
 		return nil, err
 	}
 	defer descriptors.put(open)
-	for at, end := w.start, min(w.start+holeWindow, w.file.Size); at < end; steps.Add(1) {
+	end := min(w.start+holeWindow, w.file.Size)
+	for at := w.start; at < end; {
 		start, err := unix.Seek(open.fd, at, unix.SEEK_HOLE)
 		if err != nil || start < at || start >= end {
 			break
@@ -98,6 +103,7 @@ func (w window) mapHoles(steps *atomic.Int64) (holes [][2]int64, _ error) {
 			break
 		}
 		holes = append(holes, [2]int64{start, at})
+		steps.Add(1)
 	}
 	return holes, nil
 }

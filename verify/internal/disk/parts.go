@@ -73,7 +73,7 @@ func (p *PartFiles) Open(lookup Lookup, file File) (*Parts, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Sources are compared, so whoever was first stays.
+	// Locations are compared by address, so the first that was stored is kept.
 	if known, found := p.known.LoadOrStore(file.Path, parts); found && known.(*Parts).File == file {
 		return known.(*Parts), nil
 	}
@@ -146,7 +146,8 @@ func (p *Parts) Name() string { return p.File.Path }
 // Place implements source.Location. Offsets are those of the torrent's stream.
 func (p *Parts) Place(span meta.Span) (int64, bool) {
 	start := span.File.Offset() + span.Offset
-	for at, end := start, start+span.Length; at < end; {
+	end := start + span.Length
+	for at := start; at < end; {
 		slot, found := p.slots[at/p.slotSize]
 		length := min(p.slotSize-at%p.slotSize, end-at)
 		if !found || slot+at%p.slotSize+length > p.File.Size {

@@ -13,7 +13,10 @@ const (
 	shortTurn = 50 * time.Millisecond
 )
 
-// A queue orders a device's waiting reads so that the arm moves little: each stream's
+// maxOvertaken is how many reads of no stream a later one may go before.
+const maxOvertaken = 8
+
+// A queue orders a device's waiting reads so that it seeks little: each stream's
 // reads stay together, and streams take turns.
 type queue struct {
 	streams []*streamQueue // the first has the turn
@@ -40,8 +43,11 @@ func (q *queue) push(r *request) {
 	l := q.streams[i]
 	place := len(l.requests)
 	// The kernel's parallel requests for one file arrive slightly out of order.
-	for stream == 0 && place > 0 && place > len(l.requests)-8 && comesBefore(r, l.requests[place-1]) {
-		place--
+	if stream == 0 {
+		earliest := max(0, place-maxOvertaken)
+		for place > earliest && comesBefore(r, l.requests[place-1]) {
+			place--
+		}
 	}
 	l.requests = slices.Insert(l.requests, place, r)
 	q.length++

@@ -8,12 +8,12 @@ import (
 const (
 	// readOverhead counts each read as that many bytes more, so that small ones weigh something.
 	readOverhead = 16 << 10
-	// Wider must be clearly faster, since on a disk with an arm it is far slower.
+	// More reads at once must be clearly faster to be kept, since on a spinning disk they are far slower.
 	widerGain, narrowerGain = 1.25, 1.0
 	shortestPeriod          = 10 * time.Millisecond
 	longestPeriod           = 30 * time.Second
-	// A trial that gains this much has met no arm, so the next may take a longer step.
-	armlessGain = 1.5
+	// A trial that gains this much shows that the device does not seek, so the next may take a longer step.
+	seeklessGain = 1.5
 	// trialShare makes lost trials cost about one part in that many of the time.
 	trialShare  = 100
 	directWidth = 4
@@ -24,9 +24,9 @@ const (
 	spindlePeriod                  = 2 * time.Second
 )
 
-// A tuner finds how many reads at once a device serves fastest. It measures the width
-// that it has, tries a wider or narrower one for a moment, and keeps the better. Only time
-// during which reads are waiting counts.
+// A tuner finds the width, the number of reads at once, that a device serves fastest. It measures
+// the width that it has, tries a wider or narrower one for a moment, and keeps the better.
+// Only time during which reads are waiting counts.
 type tuner struct {
 	width int     // in force now
 	rate  float64 // of the chosen width, in bytes a second
@@ -83,7 +83,11 @@ func (t *tuner) record(now time.Time, bytes int64, backlog bool) {
 		if enough {
 			t.rate = rate
 		}
-		if enough && t.elapsed >= t.hold && (!t.looksLikeSpindle() || t.elapsed >= spindlePeriod) {
+		hold := t.hold
+		if t.looksLikeSpindle() {
+			hold = max(hold, spindlePeriod)
+		}
+		if enough && t.elapsed >= hold {
 			t.try(2)
 		}
 		return
@@ -97,7 +101,7 @@ func (t *tuner) record(now time.Time, bytes int64, backlog bool) {
 	switch {
 	case enough && rate > gain*t.rate:
 		factor := 2
-		if rate > armlessGain*t.rate {
+		if rate > seeklessGain*t.rate {
 			factor = 4
 		}
 		t.chosen = t.width
@@ -120,8 +124,10 @@ func (t *tuner) noteLatency(took time.Duration) {
 
 // looksLikeSpindle is false for a far server, where a small read takes nearly as long as a large one.
 func (t *tuner) looksLikeSpindle() bool {
-	return t.width == 1 && t.rate > slowestSpindle && t.rate < fastestSpindle &&
-		(t.probes < latencyProbes || t.latency.Seconds() < maxRead/t.rate/3)
+	if t.width != 1 || t.rate <= slowestSpindle || t.rate >= fastestSpindle {
+		return false
+	}
+	return t.probes < latencyProbes || t.latency.Seconds() < maxRead/t.rate/3
 }
 
 // try begins a trial of half the chosen width, or of so many times that.

@@ -35,18 +35,25 @@ func (it *Item) chained() bool { return !it.isMerkle() && !it.Recheck }
 // hashRows hashes the chained rows column by column, one piece in each lane. All
 // other blocks go into whichever lane is free.
 func (p *pass) hashRows() {
-	for column, more := 0, true; more; column++ {
-		more = false
+	columns := 0
+	for _, r := range p.rows {
+		if r.item.chained() {
+			columns = max(columns, len(r.blocks))
+		}
+	}
+	for column := range columns {
 		for _, r := range p.rows {
 			if r.item.chained() && r.item.Err == nil && column < len(r.blocks) {
 				p.enqueue(r, column)
-				more = true
 			}
 		}
 		p.flushHashes()
 	}
 	for _, r := range p.rows {
-		for column := 0; !r.item.chained() && r.item.Err == nil && column < len(r.blocks); column++ {
+		if r.item.chained() || r.item.Err != nil {
+			continue
+		}
+		for column := range r.blocks {
 			p.enqueue(r, column)
 		}
 	}
@@ -58,7 +65,8 @@ func (p *pass) enqueue(r row, column int) {
 	it := r.item
 	block := r.first + column
 	algorithm := algorithmOf(it)
-	if len(q.tasks) == maxTasks || len(q.tasks) > 0 && algorithmOf(q.owners[0].item) != algorithm {
+	otherAlgorithm := len(q.tasks) > 0 && algorithmOf(q.owners[0].item) != algorithm
+	if len(q.tasks) == maxTasks || otherAlgorithm {
 		p.flushHashes()
 	}
 	task := lanes.Task{State: algorithm.Initial, Data: r.blocks[column]}

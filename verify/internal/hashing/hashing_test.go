@@ -189,7 +189,7 @@ func TestSampleTellsDamageFromAnotherFileAndFromZeros(t *testing.T) {
 	clear(b.files[0].data[BlockSize:])
 	for want, data := range map[SampleResult][]byte{Matches: b.files[0].data, Unknown: make([]byte, size), Differs: fixture.Noise(size, 1)} {
 		got, err := b.Sample(b.Torrent.File(0), source.Copy{Location: &memory{data: data}}, size)
-		fixture.Same(t, "opinion", []any{got, err}, []any{want, nil})
+		fixture.Same(t, "sample", []any{got, err}, []any{want, nil})
 	}
 }
 
@@ -221,7 +221,7 @@ func TestJudgeFindsDamageAndSurvivesAFileThatShrinks(t *testing.T) {
 				for _, it := range items {
 					it.Plan[0].Location = shrinking{b.files[0], t, left}
 				}
-				fixture.Same(t, "judged", b.RunMapped(size, items...), left == size)
+				fixture.Same(t, "mapped", b.RunMapped(size, items...), left == size)
 			}
 			for i, it := range items {
 				fixture.Same(t, "failed", it.Err != nil, i == pieces-1)

@@ -20,7 +20,8 @@ func (w *Worker) stream(part Part, use func([]byte) bool) error {
 	scratch, done := w.scratch()
 	defer done()
 	// Most calls are decided by the first block, so reads start small.
-	for at, count := int64(0), 1; at < part.Span.Length; count = min(4*count, len(scratch)) {
+	count := 1
+	for at := int64(0); at < part.Span.Length; {
 		size := min(part.Span.Length-at, int64(count)*BlockSize)
 		if err := w.Read(part, at, scratch[:count], size); err != nil {
 			return err
@@ -31,6 +32,7 @@ func (w *Worker) stream(part Part, use func([]byte) bool) error {
 			}
 		}
 		at += size
+		count = min(4*count, len(scratch))
 	}
 	return nil
 }
@@ -85,21 +87,22 @@ type shape struct {
 // ZeroDigest returns the hash that a piece would have if it were all zeros. It returns
 // nil if the worker's context ends.
 func (w *Worker) ZeroDigest(piece meta.Piece) []byte {
-	e := w.Pool
+	pool := w.Pool
 	key := shape{piece.Length, piece.Leaves}
-	e.mu.Lock()
-	digest := e.zeros[key]
-	e.mu.Unlock()
+	pool.mu.Lock()
+	digest := pool.zeros[key]
+	pool.mu.Unlock()
 	if digest != nil {
 		return digest
 	}
 	it := Item{Piece: piece, Hashed: new(atomic.Int64)}
-	(&Worker{Pool: e, Context: w.Context}).Run(&it)
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	if e.zeros == nil || len(e.zeros) >= maxZeroDigests {
-		e.zeros = map[shape][]byte{}
+	plain := Worker{Pool: pool, Context: w.Context}
+	plain.Run(&it)
+	pool.mu.Lock()
+	defer pool.mu.Unlock()
+	if pool.zeros == nil || len(pool.zeros) >= maxZeroDigests {
+		pool.zeros = map[shape][]byte{}
 	}
-	e.zeros[key] = bytes.Clone(it.Digest)
+	pool.zeros[key] = bytes.Clone(it.Digest)
 	return it.Digest
 }

@@ -11,7 +11,7 @@ const minView = 1 << 20
 
 // RunMapped is Run without the copying, for items that keep no bytes and are one run of a file, of
 // at most limit bytes, in memory. It reports false if they are not, and they must then be run.
-func (w *Worker) RunMapped(limit int64, items ...*Item) (judged bool) {
+func (w *Worker) RunMapped(limit int64, items ...*Item) (ran bool) {
 	var length int64
 	for _, it := range items {
 		if len(it.Plan) != 1 || len(it.Keep) > 0 {
@@ -19,7 +19,9 @@ func (w *Worker) RunMapped(limit int64, items ...*Item) (judged bool) {
 		}
 		part := &it.Plan[0]
 		first := &items[0].Plan[0]
-		if part.Hole || part.Span.Length != it.Piece.Length || part.Location != first.Location || part.From != first.From+length {
+		wholePiece := !part.Hole && part.Span.Length == it.Piece.Length
+		follows := part.Location == first.Location && part.From == first.From+length
+		if !wholePiece || !follows {
 			return false
 		}
 		length += it.Piece.Length

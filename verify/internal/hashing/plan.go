@@ -1,5 +1,5 @@
-// Package check is the hashing pool. It reads batches of pieces from their
-// sources into the caller's memory, and says whether those very bytes match.
+// Package hashing reads batches of pieces from their sources into the caller's memory,
+// and says whether those very bytes match.
 //
 // Pieces are handled in blocks of 16 KiB. Hashing a piece leaves a mark for each
 // block: the SHA-1 state after it, or its v2 leaf hash. Once the piece has matched,

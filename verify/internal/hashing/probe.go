@@ -80,10 +80,10 @@ func OwnPieces(t *meta.Torrent, f meta.File, size int64) iter.Seq2[meta.Piece, m
 	}
 }
 
-// An SampleResult is what a file's own pieces say of a copy.
+// A SampleResult is what a file's own pieces say of a copy.
 type SampleResult int
 
-// The opinions, best first.
+// The results, best first.
 const (
 	Matches SampleResult = iota // some piece does
 	Unknown
@@ -95,15 +95,17 @@ func (p Probe) Sample(f meta.File, from source.Copy, size int64) (SampleResult, 
 	mismatches := 0
 	for piece, span := range OwnPieces(p.Torrent, f, size) {
 		digest, err := p.Digest(piece, span, from)
-		switch {
-		case stall.Inconclusive(p.Context, err):
+		if stall.Inconclusive(p.Context, err) {
 			return Unknown, err
-		case err != nil || bytes.Equal(digest, p.ZeroDigest(piece)): // any allocated file has those
-		case bytes.Equal(digest, HashOf(piece)):
-			return Matches, nil
-		default:
-			mismatches++
 		}
+		// A piece of zeros says nothing, since any file that is only allocated has those.
+		if err != nil || bytes.Equal(digest, p.ZeroDigest(piece)) {
+			continue
+		}
+		if bytes.Equal(digest, HashOf(piece)) {
+			return Matches, nil
+		}
+		mismatches++
 	}
 	if mismatches > 1 {
 		return Differs, nil

@@ -73,7 +73,7 @@ func (q *readQueue) add(r row) {
 	zeroUpTo(limit)
 }
 
-// flush makes the queued read, or sets it going.
+// flush makes the queued read, or starts it.
 func (q *readQueue) flush() {
 	if len(q.buffers) == 0 {
 		return
@@ -92,12 +92,12 @@ func (q *readQueue) flush() {
 	q.shares = q.shares[:0]
 }
 
-// wait ends every read that was set going, and fails the items that didn't get their bytes.
+// wait ends every read that was started, and fails the items that didn't get their bytes.
 func (q *readQueue) wait() {
 	var stalled error
 	for _, read := range q.started {
 		if stalled != nil {
-			read.Finish(stalled) // waiting for each in turn would multiply the patience
+			read.Finish(stalled) // waiting for each in turn would multiply the timeout
 		}
 		filled, err := read.Wait()
 		if stall.Is(err) {

@@ -11,11 +11,11 @@ import (
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 )
 
-// HotBlocks is how much of cached data is read before it is hashed: little enough to be
+// HotBlocks is how much cached data is read before it is hashed. That is little enough to be
 // still in the CPU's cache by then.
 const HotBlocks = 2 * lanes.Width
 
-// An Pool is what all hashing shares.
+// A Pool is the threads that all hashing shares.
 type Pool struct {
 	threads chan struct{} // held while hashing, never while reading
 
@@ -23,7 +23,7 @@ type Pool struct {
 	zeros map[shape][]byte // digests
 }
 
-// NewPool returns an engine that hashes on at most that many threads at once.
+// NewPool returns a pool that hashes on at most that many threads at once.
 func NewPool(threads int) *Pool { return &Pool{threads: make(chan struct{}, threads)} }
 
 // Threads returns how many threads hash at once.
@@ -112,7 +112,8 @@ func (p *pass) run(items []*Item) {
 			defer done()
 		}
 	}
-	for p.waiting = append(p.waiting[:0], items...); len(p.waiting) > 0; {
+	p.waiting = append(p.waiting[:0], items...)
+	for len(p.waiting) > 0 {
 		pace := p.waiting[0].Plan.Pace()
 		if pace.FillsLanes() {
 			p.Turn.Pass()
@@ -175,7 +176,12 @@ func (p *pass) layOut(scratch [][]byte, pace source.Pace) {
 		_, end := it.blocks()
 		first := it.next
 		start := len(p.blocks)
-		for end = min(end, first+stride, first+budget-start); it.next < end && (it.view != nil || it.kept(it.next) || len(scratch) > 0); it.next++ {
+		end = min(end, first+stride, first+budget-start)
+		for ; it.next < end; it.next++ {
+			needsScratch := it.view == nil && !it.kept(it.next)
+			if needsScratch && len(scratch) == 0 {
+				break
+			}
 			var block []byte
 			switch {
 			case it.view != nil:

@@ -12,7 +12,7 @@ const (
 	retryEvery = 32
 )
 
-// A timings picks the faster of two kernels. That is not fixed for a CPU: AVX2 beats the SHA
+// timings pick the faster of two kernels. That is not fixed for a CPU: AVX2 beats the SHA
 // instructions on a core of its own, and loses to them when another thread shares the core.
 // Races only lose a sample.
 type timings struct {
@@ -20,21 +20,21 @@ type timings struct {
 	cost [2]atomic.Int64 // picoseconds a byte, smoothed; 0 until timed
 }
 
-// next returns the choice to run, 0 or 1.
-func (c *timings) next() (choice int) {
-	if c.cost[1].Load() < c.cost[0].Load() {
+// next returns the kernel to run, 0 or 1.
+func (times *timings) next() (choice int) {
+	if times.cost[1].Load() < times.cost[0].Load() {
 		choice = 1
 	}
-	if c.runs.Add(1)%retryEvery == 0 {
+	if times.runs.Add(1)%retryEvery == 0 {
 		return 1 - choice
 	}
 	return choice
 }
 
-func (c *timings) record(choice, size int, took time.Duration) {
+func (times *timings) record(choice, size int, took time.Duration) {
 	cost := 1000 * took.Nanoseconds() / int64(size)
-	if old := c.cost[choice].Load(); old > 0 {
+	if old := times.cost[choice].Load(); old > 0 {
 		cost = (7*old + min(cost, 2*old)) / 8 // a run that was preempted says little
 	}
-	c.cost[choice].Store(cost)
+	times.cost[choice].Store(cost)
 }

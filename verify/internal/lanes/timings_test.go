@@ -5,17 +5,17 @@ import (
 	"time"
 )
 
-func TestTheContestFollowsTheFasterKernel(t *testing.T) {
-	var c timings
+func TestTimingsFollowTheFasterKernel(t *testing.T) {
+	var times timings
 	for _, faster := range []int{0, 1, 0} {
 		var runs [2]int
 		for range 100 * retryEvery {
-			choice := c.next()
+			choice := times.next()
 			took := 60 * time.Microsecond
 			if choice == faster {
 				took = 45 * time.Microsecond
 			}
-			c.record(choice, 128<<10, took)
+			times.record(choice, 128<<10, took)
 			runs[choice]++
 		}
 		if runs[faster] < 5*runs[1-faster] {

@@ -67,7 +67,7 @@ func TestNoWayOutKeepsMemory(t *testing.T) {
 		failed := get(t.Context(), t, l, offset, 2<<20) != nil
 		fixture.Same(t, "failed, and idle", []bool{failed, isIdle(l)}, []bool{offset < 1<<20+8*fixture.Leaf, true})
 	}
-	fixture.Same(t, "a guess beyond the spare room", l.Ahead(t.Context(), Prefetch{First: 0, End: 16, Blocks: 128}), false)
+	fixture.Same(t, "read-ahead beyond the spare budget", l.Ahead(t.Context(), Prefetch{First: 0, End: 16, Blocks: 128}), false)
 	fixture.Same(t, "one within it", l.Ahead(t.Context(), Prefetch{First: 28, End: 32, Blocks: 32}), true)
 	fixture.Soon(t, "it is loaded", func() bool { return l.Holds(31, 0, 8, 0) && isIdle(l) })
 	l.Blocks.Take(blocks) // which would panic if one were still pinned

@@ -72,32 +72,52 @@ func (s *collector) everywhere(l *layout, file meta.File) {
 		}
 		return
 	}
-	renamed := s.hints.pathOf(s.torrent, file)
-	for i := 0; renamed != "" && i < len(l.bases) && !s.satisfied(); i++ {
-		s.at(l.bases[i], renamed, file)
+	if renamed := s.hints.pathOf(s.torrent, file); renamed != "" {
+		s.atRenamed(l, renamed, file)
 	}
-	if _, inRoot, found := strings.Cut(renamed, "/"); found && !s.satisfied() {
-		s.at(s.path, inRoot, file)
-	}
-	s.markRenamed(0)
-	for i := 0; i < len(l.roots) && !s.satisfied(); i++ {
+	for _, r := range l.roots {
+		if s.isDone() {
+			return
+		}
 		before := len(s.found)
-		s.under(l.roots[i], file)
-		if l.roots[i].dir == l.renamedRoot {
+		s.under(r, file)
+		if r.dir == l.renamedRoot {
 			s.markRenamed(before)
 		}
 	}
-	if s.torrent.SingleFile || s.satisfied() || s.quick && len(l.roots) > 0 {
-		return
+	if !s.torrent.SingleFile && !s.isDone() {
+		s.underOwnPath(l, file)
 	}
+}
+
+// atRenamed looks where a client has recorded the file.
+func (s *collector) atRenamed(l *layout, renamed string, file meta.File) {
+	for _, base := range l.bases {
+		if !s.isDone() {
+			s.at(base, renamed, file)
+		}
+	}
+	if _, inRoot, found := strings.Cut(renamed, "/"); found && !s.isDone() {
+		s.at(s.path, inRoot, file)
+	}
+	s.markRenamed(0)
+}
+
+// underOwnPath takes the user's path itself for the content's root.
+func (s *collector) underOwnPath(l *layout, file meta.File) {
 	if s.quick {
-		s.under(root{s.path, source.Sure}, file)
+		if len(l.roots) == 0 {
+			s.under(root{s.path, source.Sure}, file)
+		}
 		return
 	}
 	own, trustsAnySize := s.ownRoot(l)
 	before := len(s.found)
 	s.under(own, file)
-	for i := before; !trustsAnySize && i < len(s.found); i++ {
+	if trustsAnySize {
+		return
+	}
+	for i := before; i < len(s.found); i++ {
 		if sizeOf(s.found[i]) != file.Size() {
 			s.found[i].Match = source.Guess
 		}
@@ -132,7 +152,7 @@ func (f *Finder) NoneFound(lookup disk.Lookup) (tried []string) {
 	const sampled = 4096
 	for file := range sample(f.torrent, sampled) {
 		found, err := f.Thorough(lookup, file)
-		if err != nil || slices.ContainsFunc(found, func(c source.Copy) bool { return c.IsFile() && c.Match != source.Guess }) {
+		if err != nil || slices.ContainsFunc(found, source.Copy.IsIdentified) {
 			return nil
 		}
 		if tried == nil && !f.torrent.SingleFile {

@@ -17,7 +17,7 @@ import (
 const (
 	// layoutLifetime is how long it takes to notice that a root or part file appeared.
 	layoutLifetime = 500 * time.Millisecond
-	// rootSamples is how many files are asked whether a path is the content's root.
+	// rootSamples is how many files are looked for to tell whether a path is the content's root.
 	rootSamples = 16
 	maxRoots    = 8
 )
@@ -48,10 +48,14 @@ func (f *Finder) layoutFor(lookup disk.Lookup) (*layout, error) {
 	}
 	l := &layout{made: time.Now()}
 	s := &collector{Finder: f, lookup: lookup}
-	if state, err := s.stat(f.path); err == nil && state.IsDir() {
-		s.findRoots(l)
-	} else if l.file = f.path; err != nil {
+	state, err := s.stat(f.path)
+	switch {
+	case err != nil:
 		l.file = filename.TrimUnfinished(f.path) // it may have been finished since it was given
+	case state.IsDir():
+		s.findRoots(l)
+	default:
+		l.file = f.path
 	}
 	if s.stalled != nil {
 		return nil, s.stalled
@@ -82,11 +86,14 @@ func (s *collector) findRoots(l *layout) {
 				add(join(base, stem), source.Sure)
 			}
 		} else if renamed := confined(s.hints.Root); renamed != "" {
-			if dir := join(base, renamed); add(dir, source.Sure) && renamed != t.Name && l.renamedRoot == "" {
+			dir := join(base, renamed)
+			exists := add(dir, source.Sure)
+			if exists && renamed != t.Name && l.renamedRoot == "" {
 				l.renamedRoot = dir
 			}
 		}
-		if add(join(base, t.Name), source.Sure) || t.SingleFile {
+		exists := add(join(base, t.Name), source.Sure)
+		if exists || t.SingleFile {
 			continue
 		}
 		for name, match := range s.directories(base, t.Root()) {
@@ -95,7 +102,8 @@ func (s *collector) findRoots(l *layout) {
 	}
 }
 
-// ownRoot says what files count as that lie directly under the user's path.
+// ownRoot returns the user's path as a root, and whether files under it count even if they
+// have the wrong size.
 func (s *collector) ownRoot(l *layout) (r root, trustsAnySize bool) {
 	// Beside a directory with the torrent's name they are namesakes, unless the content
 	// itself has such a directory.
@@ -120,7 +128,9 @@ func (s *collector) holdsOwnName() bool {
 // looksLikeRoot reports whether the user's path has the name of the content's root, or a
 // file of the content with the right size.
 func (s *collector) looksLikeRoot() bool {
-	if own := Skeleton(path.Base(s.path)); own == Skeleton(s.torrent.Name) || s.hints.Root != "" && own == Skeleton(s.hints.Root) {
+	own := Skeleton(path.Base(s.path))
+	hasClientsName := s.hints.Root != "" && own == Skeleton(s.hints.Root)
+	if own == Skeleton(s.torrent.Name) || hasClientsName {
 		return true
 	}
 	for file := range sample(s.torrent, rootSamples) {
@@ -153,13 +163,16 @@ func sample(t *meta.Torrent, count int) iter.Seq[meta.File] {
 func (s *collector) partFiles(l *layout) []*disk.Parts {
 	if s.torrent.NumFiles() == 1 {
 		return nil
-	} else if known := l.parts.Load(); known != nil {
+	}
+	if known := l.parts.Load(); known != nil {
 		return *known
 	}
 	dirs := slices.Clone(l.bases)
 	for _, r := range append(slices.Clone(l.roots), root{dir: s.path}) {
 		dirs = append(dirs, r.dir, path.Dir(r.dir))
-		if resolved, err := s.area.RealPath(s.lookup, r.dir); s.note(err) {
+		resolved, err := s.area.RealPath(s.lookup, r.dir)
+		s.note(err)
+		if err == nil {
 			dirs = append(dirs, path.Dir(resolved))
 		}
 	}
@@ -167,10 +180,13 @@ func (s *collector) partFiles(l *layout) []*disk.Parts {
 	for _, dir := range inOrder(dirs) {
 		for _, name := range disk.PartFileNames(s.torrent) {
 			file, err := s.area.Content(s.lookup, join(dir, name))
-			if !s.note(err) || slices.ContainsFunc(found, func(p *disk.Parts) bool { return p.File.Identity == file.Identity }) {
+			s.note(err)
+			if err != nil || slices.ContainsFunc(found, func(p *disk.Parts) bool { return p.File.Identity == file.Identity }) {
 				continue
 			}
-			if parts, err := s.Finder.partFiles.Open(s.lookup, file); s.note(err) {
+			parts, err := s.Finder.partFiles.Open(s.lookup, file)
+			s.note(err)
+			if err == nil {
 				found = append(found, parts)
 			}
 		}
@@ -181,12 +197,11 @@ func (s *collector) partFiles(l *layout) []*disk.Parts {
 	return found
 }
 
-// note remembers an inconclusive error, and reports whether there was no error at all.
-func (s *collector) note(err error) bool {
+// note remembers the first inconclusive error.
+func (s *collector) note(err error) {
 	if s.stalled == nil && stall.Inconclusive(s.lookup.Context, err) {
 		s.stalled = err
 	}
-	return err == nil
 }
 
 func (s *collector) stat(path string) (disk.File, error) {

@@ -52,12 +52,11 @@ func (l *Listings) of(lookup disk.Lookup, area *disk.Area, path string) (*names,
 		return nil, err
 	}
 	fresh := &listing{state: state, listed: start, checked: start}
-	switch {
-	case err != nil || !state.IsDir():
-	case known != nil && known.names != nil && known.stands(lookup, state):
+	isDir := err == nil && state.IsDir()
+	if isDir && known.isCurrent(lookup, state) {
 		*fresh = *known
 		fresh.checked = start
-	default:
+	} else if isDir {
 		entries, err := area.ReadDir(lookup, path)
 		if err != nil {
 			return nil, err
@@ -69,18 +68,23 @@ func (l *Listings) of(lookup disk.Lookup, area *disk.Area, path string) (*names,
 	return fresh.names, nil
 }
 
-func (known *listing) stands(lookup disk.Lookup, state disk.File) bool {
+// isCurrent reports whether a listing, which may be nil, will do for a directory in that state.
+func (known *listing) isCurrent(lookup disk.Lookup, state disk.File) bool {
+	if known == nil || known.names == nil {
+		return false
+	}
 	unchanged := known.state == state && known.listed.Sub(state.Changed()).Abs() > coarsestClock
 	return unchanged || lookup.Accepts(known.listed, relistShare*known.cost)
 }
 
-// weight counts a huge directory as only so much, or it would evict its own parents and
-// they it, for every file.
+// weight is capped. Otherwise a huge directory and its parents would evict each other for
+// every file.
 func (known *listing) weight() int {
 	const ownWeight = 8
 	if known == nil {
 		return 0
-	} else if known.names == nil {
+	}
+	if known.names == nil {
 		return ownWeight
 	}
 	return ownWeight + min(len(known.names.sorted), maxListedNames/8)
@@ -97,9 +101,9 @@ func (l *Listings) remember(path string, fresh *listing) {
 	l.directories[path] = fresh
 }
 
-// denies reports whether listings that this lookup has made show that a path isn't there.
+// showsAbsent reports whether listings that this lookup has made show that a path isn't there.
 // That spares a call for each file of a download that is absent.
-func (l *Listings) denies(lookup disk.Lookup, dir, relative string) bool {
+func (l *Listings) showsAbsent(lookup disk.Lookup, dir, relative string) bool {
 	for name := range strings.SplitSeq(relative, "/") {
 		known := l.known(dir)
 		switch {

@@ -85,9 +85,9 @@ func TestAnExactLookSeesWhatWasJustWritten(t *testing.T) {
 	for _, name := range []string{"a", "b", "c"} {
 		fixture.Check(t, os.WriteFile(dir+"/"+name, nil, 0o644))
 		lookup := disk.Lookup{Context: t.Context(), Since: time.Now(), Exact: true}
-		fixture.Same(t, "denied before listing", listings.denies(lookup, dir, name), false)
+		fixture.Same(t, "denied before listing", listings.showsAbsent(lookup, dir, name), false)
 		names, err := listings.of(lookup, area, dir)
 		fixture.Check(t, err)
-		fixture.Same(t, "listed, and another denied", []bool{names.has(name), listings.denies(lookup, dir, "z/z")}, []bool{true, true})
+		fixture.Same(t, "listed, and another denied", []bool{names.has(name), listings.showsAbsent(lookup, dir, "z/z")}, []bool{true, true})
 	}
 }

@@ -26,7 +26,11 @@ type collector struct {
 	stalled, unusable error
 }
 
-func (s *collector) satisfied() bool { return s.quick && len(s.found) > 0 || s.stalled != nil }
+// isDone reports whether there is no point in looking further.
+func (s *collector) isDone() bool {
+	hasEnough := s.quick && len(s.found) > 0
+	return hasEnough || s.stalled != nil
+}
 
 func sizeOf(c source.Copy) int64 { return c.Location.(disk.File).Size }
 
@@ -65,10 +69,13 @@ func (s *collector) under(r root, file meta.File) {
 func (s *collector) nextRank() { s.rank = min(s.rank+2, MaxRank-4) }
 
 func (s *collector) exact(r root, relative string, file meta.File) {
-	if !s.listings.denies(s.lookup, r.dir, relative) {
-		if found, ok := s.content(join(r.dir, relative)); ok && (!s.quick || found.Size == file.Size()) {
-			s.add(found, r.match, false, file)
-		}
+	if s.listings.showsAbsent(s.lookup, r.dir, relative) {
+		return
+	}
+	found, ok := s.content(join(r.dir, relative))
+	sizeWillDo := !s.quick || found.Size == file.Size()
+	if ok && sizeWillDo {
+		s.add(found, r.match, false, file)
 	}
 }
 
@@ -118,7 +125,8 @@ func (s *collector) add(found disk.File, match source.Match, twin bool, file met
 
 func (s *collector) content(path string) (disk.File, bool) {
 	found, err := s.area.Content(s.lookup, path)
-	if !s.note(err) && s.unusable == nil && !disk.IsAbsence(err) {
+	s.note(err)
+	if err != nil && s.unusable == nil && !disk.IsAbsence(err) {
 		s.unusable = err
 	}
 	return found, err == nil

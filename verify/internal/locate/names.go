@@ -91,8 +91,11 @@ func (n *names) byCut() cutIndex {
 
 // equal returns the names that differ from some variant only as file systems make them.
 func (n *names) equal(variants []string) (found []string) {
-	for i := 0; n != nil && i < len(variants); i++ {
-		if key := fold(variants[i]); key != "" {
+	if n == nil {
+		return nil
+	}
+	for _, variant := range variants {
+		if key := fold(variant); key != "" {
 			found = append(found, n.folded()[key]...)
 		}
 	}
@@ -101,13 +104,16 @@ func (n *names) equal(variants []string) (found []string) {
 
 // similar returns the names that a client may have made of some variant.
 func (n *names) similar(variants []string) (found []string) {
-	for i := 0; n != nil && i < len(variants); i++ {
-		alike := n.skeletons()[Skeleton(variants[i])]
+	if n == nil {
+		return nil
+	}
+	for _, variant := range variants {
+		alike := n.skeletons()[Skeleton(variant)]
 		found = append(found, alike[:min(len(alike), maxLoose)]...)
-		if len(variants[i]) <= minCutName {
+		if len(variant) <= minCutName {
 			continue
 		}
-		key := cutKey(variants[i])
+		key := cutKey(variant)
 		index := n.long()
 		for _, length := range index.lengths {
 			if length <= len(key) {

@@ -38,7 +38,8 @@ func Skeleton(name string) string {
 	}
 	// NFKC turns the full-width stand-ins back into reserved characters.
 	return strings.TrimRight(strings.Map(func(r rune) rune {
-		if r == utf8.RuneError || r == ' ' || r == '_' || strings.ContainsRune(reserved, r) || unicode.In(r, unicode.Cc, unicode.Cf, unicode.Co) {
+		isSubstitute := r == utf8.RuneError || r == ' ' || r == '_'
+		if isSubstitute || strings.ContainsRune(reserved, r) || unicode.In(r, unicode.Cc, unicode.Cf, unicode.Co) {
 			return -1
 		}
 		return unicode.ToLower(unicode.ToUpper(r))

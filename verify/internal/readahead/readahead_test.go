@@ -47,8 +47,8 @@ func TestWindowsSuitTheSource(t *testing.T) {
 		"a slow disk does not":        {fast, source.Slow, share, [2]int{48, 2}},
 		"a small share of the cache":  {fast, source.Cached, 8 * mib, [2]int{8, 4}},
 		"a young stream":              {&Stream{bytes: 1 << 20}, source.Slow, share, [2]int{4, 2}},
-		"a fast line":                 {fast, source.Network, share, [2]int{64, 8}},
-		"a slow line":                 {trickle, source.Network, share, [2]int{2, 1}},
+		"a fast connection":           {fast, source.Network, share, [2]int{64, 8}},
+		"a slow connection":           {trickle, source.Network, share, [2]int{2, 1}},
 	} {
 		window, batch := c.stream.sizes(meta.Piece{Length: piece}, c.pace, c.share)
 		fixture.Same(t, name, [2]int{window / mib, batch / mib}, c.want)

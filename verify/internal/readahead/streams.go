@@ -43,7 +43,7 @@ type Stream struct {
 	reads       int
 	began, used time.Time
 
-	batches []batch // set going, and not yet passed by the reader
+	batches []batch // started, and not yet passed by the reader
 	turn    *hashing.Turn
 	ctx     context.Context // of the batches
 	cancel  context.CancelFunc
@@ -62,7 +62,7 @@ func (s *Stream) drop() {
 	s.cancel = nil
 }
 
-// Streams are those of one pool. The zero value is ready.
+// Streams are those of one engine. The zero value is ready.
 type Streams struct {
 	mu     sync.Mutex
 	all    []*Stream
@@ -107,8 +107,11 @@ func (t *Streams) streamAt(r *Reader, start int64) *Stream {
 	var least int64
 	for _, s := range t.all {
 		distance := max(start-s.next, s.next-start)
-		// Only a long run earns tolerance, or random reads would join some stream.
-		if s.reader.Loader == r.Loader && distance <= min(s.bytes/4, maxReorder) && (nearest == nil || distance < least) {
+		// The tolerance grows with the run, or random reads would join some stream.
+		if s.reader.Loader != r.Loader || distance > min(s.bytes/4, maxReorder) {
+			continue
+		}
+		if nearest == nil || distance < least {
 			nearest = s
 			least = distance
 		}
@@ -117,7 +120,7 @@ func (t *Streams) streamAt(r *Reader, start int64) *Stream {
 		return nearest
 	}
 	for _, s := range t.all {
-		// After a seek the old window would take the line from what is wanted now.
+		// After a seek the old window would take bandwidth from what is wanted now.
 		if s.reader == r && r.Loader.Pace() == source.Network && !s.covers(start) {
 			s.drop()
 		}
@@ -128,8 +131,8 @@ func (t *Streams) streamAt(r *Reader, start int64) *Stream {
 		t.all = append(t.all, fresh)
 		return fresh
 	}
-	// The stalest makes way. Sequential ones count as fresher, so that a flood of
-	// random reads doesn't push them out.
+	// The one that was used longest ago is replaced. Sequential ones count as newer, so that
+	// many random reads don't push them out.
 	stalest := 0
 	oldest := time.Time{}
 	for i, s := range t.all {

@@ -23,7 +23,7 @@ const (
 	networkWindow, networkRequest = 64 * mib, 8 * mib
 	// windowGrowth is how many times what a reader has read may be loaded ahead of it.
 	windowGrowth = 4
-	// networkLead is how much of a reader's time may be fetched ahead. On a slow line, more
+	// networkLead is how much of a reader's time may be fetched ahead. On a slow connection, more
 	// would only hold up the next piece.
 	networkLead = 4 * time.Second
 )
@@ -39,21 +39,21 @@ func (s *Stream) sizes(piece meta.Piece, pace source.Pace, share int) (window, i
 	if pace.FillsLanes() && piece.Leaves == 0 {
 		ideal = max(minBatch, lanes.Width*size)
 	}
-	earned := max(windowGrowth*hashing.Blocks(s.bytes), min(size, diskWindow))
+	grown := max(windowGrowth*hashing.Blocks(s.bytes), min(size, diskWindow))
 	switch pace {
 	case source.Cached:
-		window = min(share, earned, max(cachedWindow, 3*ideal))
+		window = min(share, grown, max(cachedWindow, 3*ideal))
 	case source.Network:
 		lead := float64(hashing.Blocks(s.bytes)) * networkLead.Seconds() / max(time.Since(s.began), time.Millisecond).Seconds()
-		window = min(share, earned, max(2*size, mib, int(min(lead, networkWindow))))
+		window = min(share, grown, max(2*size, mib, int(min(lead, networkWindow))))
 		ideal = min(networkRequest, window/8)
 	default:
-		window = min(share, earned, max(diskWindow, 3*ideal))
+		window = min(share, grown, max(diskWindow, 3*ideal))
 	}
 	return window, max(size, min(ideal, window/2))
 }
 
-// Extend sets the batches loading that now fit in a stream's window.
+// Extend starts the batches that now fit in a stream's window.
 func (t *Streams) Extend(s *Stream) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -90,7 +90,7 @@ func (t *Streams) Extend(s *Stream) {
 }
 
 // advance drops the batches that the reader has passed. It returns the first piece
-// not yet set going, and how many blocks lie between the reader and that.
+// not yet started, and how many blocks lie between the reader and that.
 func (s *Stream) advance(position int) (next, ahead int) {
 	for len(s.batches) > 0 && s.batches[0].end <= position {
 		s.batches = s.batches[1:]

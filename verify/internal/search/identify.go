@@ -20,7 +20,7 @@ const (
 	damagedPasses = 64
 )
 
-// findings is what a search has learnt. It refers to files by value, never to an index.
+// findings are what a search has learnt. They refer to files by value, never to an index.
 type findings struct {
 	fingerprint uint64 // of the latest index
 	budget      int64
@@ -80,7 +80,7 @@ func (s *Search) newQuery(lookup disk.Lookup, x *index) query {
 	return query{s, m, lookup, x, hashing.Probe{Worker: &hashing.Worker{Pool: s.Pool, Context: lookup.Context, ReadOptions: lookup.ReadOptions()}, Torrent: s.torrent, Hashed: s.Hashed}}
 }
 
-// identify looks for a file, and reports whether any hash could judge the candidates.
+// identify looks for a file, and reports whether any hash could decide among the candidates.
 func (q query) identify(f meta.File, thorough bool) (decidable bool) {
 	decidable = q.byOwnPieces(f, thorough)
 	first, end := f.Pieces()
@@ -103,10 +103,13 @@ func (q query) claim(f meta.File, path string) {
 func (q query) byOwnPieces(f meta.File, thorough bool) (decidable bool) {
 	g := q.index.sized(f.Size())
 	before, again := q.probed[f]
-	if len(g.files) == 0 || again && before.fingerprint == g.fingerprint && (before.thorough || !thorough) {
+	unchanged := again && before.fingerprint == g.fingerprint
+	goesFurther := thorough && !before.thorough
+	answered := unchanged && !goesFurther
+	if len(g.files) == 0 || answered {
 		return before.decidable
 	}
-	if again && before.fingerprint != g.fingerprint {
+	if again && !unchanged {
 		q.found.Delete(f)
 	}
 	defer func() { q.probed[f] = probed{g.fingerprint, thorough, decidable} }()
@@ -207,7 +210,9 @@ func (q query) unclaimed(f meta.File, count int) (files []disk.File) {
 // bySharedPiece identifies all the files of a piece together.
 func (q query) bySharedPiece(index int) (decidable bool) {
 	piece := q.torrent.Piece(index)
-	if before, again := q.solved[index]; piece.Leaves > 0 || again && q.lookup.Accepts(before.at, before.lifetime) {
+	before, again := q.solved[index]
+	answered := again && q.lookup.Accepts(before.at, before.lifetime)
+	if piece.Leaves > 0 || answered {
 		return before.decidable
 	}
 	began := time.Now()

@@ -104,13 +104,15 @@ func (s *Search) find(lookup disk.Lookup, f meta.File, thorough bool) ([]source.
 		}
 	}
 	namesakes := g.namesakes(f)
-	// Where no hash can speak, as when a neighbour is absent, a lone file with both the
+	// Where no hash can decide, as when a neighbour is absent, a lone file with both the
 	// name and the size is probably the one, moved.
-	if len(copies) == 0 && !decidable && len(namesakes) == 1 && !s.findings.claimed[namesakes[0].Path] {
+	loneNamesake := len(namesakes) == 1 && !s.findings.claimed[namesakes[0].Path]
+	if len(copies) == 0 && !decidable && loneNamesake {
 		offer(namesakes[0], source.Likely)
 	}
-	// A damaged copy may have a twin that is good elsewhere.
-	if thorough && (len(copies) > 0 || len(s.Named(lookup, f)) > 0) {
+	// Where one copy is damaged, another file of its size may be good.
+	hasCopy := func() bool { return len(copies) > 0 || len(s.Named(lookup, f)) > 0 }
+	if thorough && hasCopy() {
 		if len(g.files) <= 1+maxGuesses {
 			namesakes = g.files
 		}
@@ -122,9 +124,10 @@ func (s *Search) find(lookup disk.Lookup, f meta.File, thorough bool) ([]source.
 }
 
 func (s *Search) offersNothingNew(lookup disk.Lookup, f meta.File, g *group) bool {
-	return len(g.files) == 0 || len(g.files) <= maxGuesses && !slices.ContainsFunc(g.files, func(file disk.File) bool {
-		return !s.isNamed(lookup, f, file.Path)
-	})
+	if len(g.files) > maxGuesses {
+		return false
+	}
+	return !slices.ContainsFunc(g.files, func(file disk.File) bool { return !s.isNamed(lookup, f, file.Path) })
 }
 
 func (s *Search) isNamed(lookup disk.Lookup, f meta.File, path string) bool {

@@ -53,7 +53,7 @@ func TestQuickStopsAtOneMatchAndThoroughGoesOn(t *testing.T) {
 	fixture.Same(t, "each hashed once", s.Hashed.Load(), 3*leaf)
 }
 
-func TestANamesakeCountsOnlyWhereNoHashCanSpeak(t *testing.T) {
+func TestANamesakeCountsOnlyWhereNoHashCanDecide(t *testing.T) {
 	made := fixture.New(fixture.V1, "t", leaf, fixture.File{Path: "cover", Data: fixture.Noise(100, 0)}, fixture.File{Path: "song", Data: fixture.Noise(200, 0)})
 	dir := t.TempDir()
 	fixture.Put(t, dir+"/other/cover", fixture.Noise(100, 1))

@@ -20,8 +20,8 @@ const (
 	indexLifetime = 750 * time.Millisecond
 	// walkShare keeps walking to one part in that many of the time, however large the tree.
 	walkShare = 10
-	// maxMeasured is the most files of a torrent for which it is checked that what has an
-	// entry's name has its size too.
+	// In a torrent of more than maxMeasured files, a file with an entry's name is taken for
+	// that entry without comparing their sizes.
 	maxMeasured = 2000
 )
 
@@ -118,14 +118,9 @@ func (t *Tree) walk(lookup disk.Lookup) *index {
 		}
 		w.visit(step{t.disk.Area(root), root, top})
 	}
-	// A link to a directory above is a loop too, by way of everything beside the data.
-	for i := 0; len(w.links) > 0 && i < len(roots); i++ {
-		area := t.disk.Area(roots[i])
-		for dir, err := area.RealPath(lookup, roots[i]); err == nil && dir != "/"; {
-			dir = path.Dir(dir)
-			if above, err := area.Stat(lookup, dir); err == nil {
-				w.visited[above.Identity] = true
-			}
+	if len(w.links) > 0 {
+		for _, root := range roots {
+			w.excludeParents(root)
 		}
 	}
 	for i := 0; i < len(w.links); i++ {
@@ -134,11 +129,30 @@ func (t *Tree) walk(lookup disk.Lookup) *index {
 	return w.found
 }
 
+// excludeParents keeps the walk out of the directories above a root. A link to one of them
+// would lead to everything beside the data.
+func (w *walker) excludeParents(root string) {
+	area := w.disk.Area(root)
+	dir, err := area.RealPath(w.lookup, root)
+	if err != nil {
+		return
+	}
+	for dir != "/" {
+		dir = path.Dir(dir)
+		if above, err := area.Stat(w.lookup, dir); err == nil {
+			w.visited[above.Identity] = true
+		}
+	}
+}
+
 // ambiguousSizes returns the sizes of the files whose paths had to be made up, as after a
 // clash. Each client does that in its own way.
 func ambiguousSizes(t *meta.Torrent) map[int64]bool {
 	sizes := map[int64]bool{}
-	for i := 0; i < t.NumFiles() && t.NumFiles() <= maxMeasured; i++ {
+	if t.NumFiles() > maxMeasured {
+		return sizes
+	}
+	for i := range t.NumFiles() {
 		for entry := t.File(i).Entry(); entry.ID() != 0; entry = entry.Parent() {
 			if spellings := entry.Spellings(); strings.HasPrefix(spellings[0], "_") || slices.ContainsFunc(spellings[1:], utf8.ValidString) {
 				sizes[t.File(i).Size()] = true
@@ -155,11 +169,17 @@ func (w *walker) visit(s step) {
 		owner, owned = s.entry.File()
 	}
 	w.left--
-	if w.left < 0 || w.lookup.Err() != nil || owned && w.torrent.NumFiles() > maxMeasured {
+	if w.left < 0 || w.lookup.Err() != nil {
+		return
+	}
+	if owned && w.torrent.NumFiles() > maxMeasured {
 		return
 	}
 	f, err := s.area.Stat(w.lookup, s.path)
-	if err != nil || w.visited[f.Identity] || owned && f.Size == owner.Size() && !w.ambiguous[f.Size] {
+	if err != nil || w.visited[f.Identity] {
+		return
+	}
+	if owned && f.Size == owner.Size() && !w.ambiguous[f.Size] {
 		return
 	}
 	w.visited[f.Identity] = true

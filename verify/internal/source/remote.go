@@ -16,12 +16,12 @@ import (
 
 const (
 	maxRequest = 8 << 20
-	// absenceLifetime is how long a remote's word that it lacks a file stands.
+	// absenceLifetime is how long a remote that lacks a file is not asked for it again.
 	absenceLifetime = 2 * time.Second
 	maxAbsences     = 1 << 14
 )
 
-// An Origin is the far side of a Remote.
+// An Origin makes the requests of a Remote.
 type Origin interface {
 	Name(file meta.File) string
 	Open(ctx context.Context, span meta.Span, awaited <-chan struct{}) (io.ReadCloser, error)

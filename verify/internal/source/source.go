@@ -8,8 +8,9 @@ import (
 	"github.com/torrentfs/torrentfs/meta"
 )
 
-// A Location may hold bytes of a torrent's files. Sources are comparable, and one that is
-// found again unchanged equals its earlier self. Each is a Reader or a Mapper.
+// A Location is a file, on disk or on the network, that may hold bytes of a torrent. Locations
+// are comparable, and one that is found again unchanged equals the earlier one. Each is a
+// Reader or a Mapper.
 type Location interface {
 	// Name says where it is, for people.
 	Name() string
@@ -29,7 +30,7 @@ type Reader interface {
 }
 
 // A Viewer is a source whose bytes can be looked at where they lie. They may change meanwhile,
-// or vanish and fault, so they can be judged but never served.
+// or vanish and fault, so they can be checked but never served.
 type Viewer interface {
 	// View reports false unless the whole range is in memory.
 	View(offset, length int64) (data []byte, done func(), ok bool)
@@ -56,7 +57,7 @@ type Pace int32
 const (
 	// Slow is read in order, in long runs.
 	Slow Pace = iota
-	// Fast outruns one hash stream, and does not mind jumps.
+	// Fast is faster than one hash stream, and is not slowed by jumps.
 	Fast
 	// Cached is in the kernel's cache, where even small reads are cheap.
 	Cached
@@ -98,13 +99,16 @@ func (c Copy) IsFile() bool {
 	return !scattered
 }
 
+// IsIdentified reports whether c is meant to be the file itself, and is more than a guess.
+func (c Copy) IsIdentified() bool { return c.IsFile() && c.Match != Guess }
+
 // IsRemote reports whether c is on the network.
 func (c Copy) IsRemote() bool {
 	_, remote := c.Location.(RemoteFile)
 	return remote
 }
 
-// HoldsAll reports whether c has room for every byte of a file.
+// HoldsAll reports whether c is long enough for every byte of a file.
 func (c Copy) HoldsAll(f meta.File) bool {
 	_, ok := c.Place(Whole(f))
 	return ok && c.IsFile()

@@ -46,20 +46,10 @@ func (s *Snapshot) Describe(f meta.File) Description {
 	suppliers := s.suppliers(f)
 	details := s.details[f.Index()]
 	c, there := s.sourceOf(f, found, suppliers)
-	d := Description{State: Good}
-	switch {
-	case there:
-	case f.Size() == 0:
-		return d
-	case s.remote != nil:
-		return Description{State: Missing, Cause: fmt.Errorf("%w: %w", ErrMissing, details.readError)}
-	case !s.hasDirs:
-		return Description{State: Missing, Cause: ErrNoData}
-	case found == nil:
-		return Description{State: Unchecked}
-	default:
-		return Description{State: Missing, Cause: WhyAbsent(found)}
+	if !there {
+		return s.describeAbsent(f, found, details)
 	}
+	d := Description{State: Good}
 	d.Source = c.Name()
 	d.Excess = copies.Excess(c, f)
 	s.describePieces(f, &d)
@@ -69,7 +59,7 @@ func (s *Snapshot) Describe(f meta.File) Description {
 		d.Damaged = damagedBeside(suppliers, found)
 	case d.State == Corrupt:
 		d.Cause = cmp.Or(details.unfetched, details.readError)
-	case d.Excess < 0 && s.remote == nil && !slices.ContainsFunc(found.Copies, func(c source.Copy) bool { return c.Match != source.Guess && c.HoldsAll(f) }):
+	case d.Excess < 0 && s.remote == nil && !found.HasWhole(f):
 		d.State = Incomplete
 		d.Cause = fmt.Errorf("it is %d bytes too short", -d.Excess)
 	case d.State == Incomplete:
@@ -79,16 +69,35 @@ func (s *Snapshot) Describe(f meta.File) Description {
 	return d
 }
 
+// describeAbsent describes a file for which no copy stands.
+func (s *Snapshot) describeAbsent(f meta.File, found *copies.Found, details details) Description {
+	switch {
+	case f.Size() == 0:
+		return Description{State: Good}
+	case s.remote != nil:
+		return Description{State: Missing, Cause: fmt.Errorf("%w: %w", ErrMissing, details.readError)}
+	case !s.hasDirs:
+		return Description{State: Missing, Cause: ErrNoData}
+	case found == nil:
+		return Description{State: Unchecked}
+	}
+	return Description{State: Missing, Cause: WhyAbsent(found)}
+}
+
 // sourceOf returns the copy that best stands for a file. Among those that gave good
 // pieces that is the last: a copy is read only where those before it have failed.
 func (s *Snapshot) sourceOf(f meta.File, found *copies.Found, suppliers []source.Copy) (best source.Copy, there bool) {
 	for _, c := range suppliers {
-		if c.IsFile() && (!there || c.Rank >= best.Rank) {
+		isLater := !there || c.Rank >= best.Rank
+		if c.IsFile() && isLater {
 			best = c
 			there = true
 		}
 	}
-	if there && (len(suppliers) == 1 || s.isGood(f)) {
+	if there && len(suppliers) == 1 {
+		return best, true
+	}
+	if there && s.isGood(f) {
 		return best, true
 	}
 	if found != nil {
@@ -116,12 +125,17 @@ func (s *Snapshot) isGood(f meta.File) bool {
 // damagedBeside returns the file under the entry's own name if its twin was needed, or the one
 // under a client's name for it if another was.
 func damagedBeside(suppliers []source.Copy, found *copies.Found) string {
+	if found == nil {
+		return ""
+	}
 	for _, good := range suppliers {
-		for i := 0; found != nil && i < len(found.Copies); i++ {
-			c := found.Copies[i]
+		for _, c := range found.Copies {
+			if c.Twin || c.Match != source.Sure {
+				continue
+			}
 			hasTwin := good.Twin && c.Rank == good.Rank-1
 			passedOver := c.Renamed && !good.Renamed && c.Rank < good.Rank && good.IsFile()
-			if !c.Twin && c.Match == source.Sure && (hasTwin || passedOver) {
+			if hasTwin || passedOver {
 				return c.Name()
 			}
 		}
@@ -149,7 +163,8 @@ func (s *Snapshot) describePieces(f meta.File, d *Description) {
 		}
 		start := max(0, int64(piece)*length-f.Offset())
 		size := min(f.Size(), int64(piece+1)*length-f.Offset()) - start
-		if last := len(d.Bad) - 1; last >= 0 && d.Bad[last].State == state && d.Bad[last].Offset+d.Bad[last].Length == start {
+		last := len(d.Bad) - 1
+		if last >= 0 && d.Bad[last].State == state && d.Bad[last].Offset+d.Bad[last].Length == start {
 			d.Bad[last].Length += size
 		} else {
 			d.Bad = append(d.Bad, Range{start, size, state})

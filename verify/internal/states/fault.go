@@ -3,7 +3,6 @@ package states
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
@@ -46,12 +45,13 @@ type Fault struct {
 	Unfetched error
 }
 
-// Refusal tells the fault from the side of one of the piece's files.
+// Refusal says what the fault means for a reader of one of the piece's files.
 func (f *Fault) Refusal(file meta.File, piece int) *Refusal {
 	err := ErrMismatch
-	switch own := slices.IndexFunc(f.Lacks, func(l hashing.Lack) bool { return l.File == file }); {
-	case own >= 0:
-		err = fmt.Errorf("%w: %w", ErrMissing, f.Lacks[own].Why)
+	own := hashing.WhyLacking(f.Lacks, file)
+	switch {
+	case own != nil:
+		err = fmt.Errorf("%w: %w", ErrMissing, own)
 	case len(f.Lacks) > 0:
 		err = fmt.Errorf("%w without its neighbour %q, as %s", ErrUnverifiable, f.Lacks[0].File.Path(), f.Lacks[0].Why.Error())
 	case f.Blamed != nil && *f.Blamed != file:
@@ -67,8 +67,11 @@ func (f *Fault) filesAtFault(spans int) (files []meta.File) {
 	if f.Blamed != nil {
 		return []meta.File{*f.Blamed}
 	}
-	for i := 0; len(f.Lacks) < spans && i < len(f.Lacks); i++ {
-		files = append(files, f.Lacks[i].File)
+	if len(f.Lacks) >= spans {
+		return nil
+	}
+	for _, lack := range f.Lacks {
+		files = append(files, lack.File)
 	}
 	return files
 }

@@ -80,15 +80,17 @@ func (l *Log) Opened(file meta.File, err error, excess int64) {
 		}
 	}
 	l.mu.Unlock()
-	switch {
-	case !isNew || l.Logger == nil:
-	case err != nil:
+	if !isNew || l.Logger == nil {
+		return
+	}
+	if err != nil {
 		l.Logger.Error("open refused", "file", file.Path(), "cause", err)
-	default:
+	} else {
 		l.Logger.Warn(remark, "file", file.Path(), "bytes", excess)
 	}
 }
 
+// bounded returns a map that can take another entry: this one, or a new one if it is full.
 func bounded[K comparable, V any](remembered map[K]V) map[K]V {
 	if remembered == nil || len(remembered) >= maxRemembered {
 		return map[K]V{}

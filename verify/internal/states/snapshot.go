@@ -59,7 +59,8 @@ func (s *Snapshot) Piece(piece int) State {
 func (s *Snapshot) edit(f meta.File, change func(*details)) {
 	d := s.details[f.Index()]
 	change(&d)
-	if d.suppliers == nil && d.readError == nil && d.unfetched == nil && d.remote == nil {
+	hasError := d.readError != nil || d.unfetched != nil
+	if !hasError && d.suppliers == nil && d.remote == nil {
 		delete(s.details, f.Index())
 	} else {
 		s.details[f.Index()] = d

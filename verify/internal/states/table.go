@@ -1,5 +1,5 @@
 // Package states records what is known of a torrent's pieces and files, and why. It only
-// describes the data: no byte is ever served on its word.
+// describes the data: no byte is ever served because of a verdict here.
 package states
 
 import (
@@ -20,7 +20,7 @@ const (
 	// FaultLifetime is how long a failure stands before the piece is read again. The
 	// kernel retries page by page, which must not hash the piece each time.
 	FaultLifetime = 500 * time.Millisecond
-	// maxRecent is when expired faults are swept out.
+	// maxRecent is when expired faults are removed.
 	maxRecent = 1024
 )
 
@@ -63,7 +63,7 @@ func (t *Table) ready() *Snapshot {
 	return s
 }
 
-// Found notes a file's copies, and withdraws the verdicts that their change puts in doubt.
+// Found notes a file's copies, and withdraws the verdicts that may no longer hold.
 func (t *Table) Found(f meta.File, found *copies.Found) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -74,7 +74,7 @@ func (t *Table) Found(f meta.File, found *copies.Found) {
 	if first {
 		return
 	}
-	// A copy that does not answer has not changed for that.
+	// A copy that does not answer is not taken to have changed.
 	goodStands := found.Stalled != nil || !slices.ContainsFunc(suppliers, func(c source.Copy) bool {
 		return !c.IsRemote() && found.Index(c.Location) < 0
 	})
@@ -88,7 +88,9 @@ func (t *Table) Found(f meta.File, found *copies.Found) {
 		d.unfetched = nil
 	})
 	for piece, end := f.Pieces(); piece < end; piece++ {
-		if state := s.pieces[piece]; state != Unchecked && (state != Good || !goodStands) {
+		state := s.pieces[piece]
+		stands := state == Good && goodStands
+		if state != Unchecked && !stands {
 			t.withdraw(f, piece)
 		}
 	}
@@ -126,7 +128,11 @@ func (t *Table) Good(piece int, plan hashing.Plan) {
 	defer t.mu.Unlock()
 	s := t.ready()
 	for _, part := range plan {
-		if found := s.files[part.Span.File.Index()].found; !part.IsRemote() && (found == nil || found.Index(part.Location) < 0) {
+		if part.IsRemote() {
+			continue
+		}
+		found := s.files[part.Span.File.Index()].found
+		if found == nil || found.Index(part.Location) < 0 {
 			return
 		}
 	}
@@ -163,8 +169,10 @@ func (t *Table) Bad(piece int, fault *Fault, bases []Basis) {
 	default:
 		t.set(piece, Missing, fault.filesAtFault(len(bases)))
 	}
-	for i := 0; fault.Unfetched != nil && i < len(bases); i++ {
-		s.edit(bases[i].File, func(d *details) { d.unfetched = fault.Unfetched })
+	if fault.Unfetched != nil {
+		for _, basis := range bases {
+			s.edit(basis.File, func(d *details) { d.unfetched = fault.Unfetched })
+		}
 	}
 	for _, lack := range fault.Lacks {
 		if !errors.Is(lack.Why, hashing.ErrNowhere) && !errors.Is(lack.Why, hashing.ErrZeros) {
@@ -173,7 +181,7 @@ func (t *Table) Bad(piece int, fault *Fault, bases []Basis) {
 	}
 }
 
-// Hold has readers refused a piece that has just been recorded as bad, for a moment.
+// Hold makes reads of a piece that has just been recorded as bad fail at once, for [FaultLifetime].
 func (t *Table) Hold(piece int, fault *Fault) {
 	t.mu.Lock()
 	defer t.mu.Unlock()

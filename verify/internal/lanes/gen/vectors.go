@@ -181,10 +181,12 @@ func (v *vectors) loadMessage() {
 	}
 	for quarter := range 4 {
 		r := &rows[quarter]
-		for lane := 0; lane < 4 && !v.wide(); lane++ {
-			r[lane] = v.fresh()
-			asm.VBROADCASTI128(v.block(lane).Offset(16*quarter), r[lane])
-			asm.VINSERTI128(operand.U8(1), v.block(lane+4).Offset(16*quarter), r[lane], r[lane])
+		if !v.wide() {
+			for lane := range 4 {
+				r[lane] = v.fresh()
+				asm.VBROADCASTI128(v.block(lane).Offset(16*quarter), r[lane])
+				asm.VINSERTI128(operand.U8(1), v.block(lane+4).Offset(16*quarter), r[lane], r[lane])
+			}
 		}
 		for half, interleave := range []func(...operand.Op){asm.VPUNPCKLDQ, asm.VPUNPCKHDQ} {
 			low := v.emit(interleave, r[1], r[0])
