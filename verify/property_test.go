@@ -46,7 +46,7 @@ func newScenario(t *testing.T, rng *rand.Rand) *scenario {
 			end += (s.pieceLength - end%s.pieceLength) % s.pieceLength
 		}
 		s.offsets = append(s.offsets, end)
-		end = end + len(f.Data)
+		end += len(f.Data)
 		if len(f.Data) > 0 {
 			s.damage(t, rng, i)
 		}

@@ -74,9 +74,9 @@ func (t *tuner) record(now time.Time, bytes int64, backlog bool) {
 		return
 	}
 	bytes += readOverhead
-	t.elapsed = t.elapsed + took
-	t.bytes = t.bytes + bytes
-	t.reads = t.reads + 1
+	t.elapsed += took
+	t.bytes += bytes
+	t.reads++
 	rate := float64(t.bytes) / max(t.elapsed, time.Microsecond).Seconds()
 	enough := t.reads >= 2*t.width+1 && t.elapsed >= shortestPeriod
 	if t.width == t.chosen {
@@ -119,7 +119,7 @@ func (t *tuner) wantsLatency() bool { return t.probes < latencyProbes && t.width
 
 func (t *tuner) noteLatency(took time.Duration) {
 	t.latency = min(cmp.Or(t.latency, took), took)
-	t.probes = t.probes + 1
+	t.probes++
 }
 
 // looksLikeSpindle is false for a far server, where a small read takes nearly as long as a large one.

@@ -65,8 +65,8 @@ func (q *readQueue) add(r row) {
 			}
 			length := min(end-filled, together, in.MaxRead()-(q.end-q.start))
 			q.buffers = slices.AppendSeq(q.buffers, Cut(r.blocks, filled-base, filled+length-base))
-			q.end = q.end + length
-			filled = filled + length
+			q.end += length
+			filled += length
 			q.shares = append(q.shares, share{r.item, part.Span.File, q.end})
 		}
 	}
@@ -124,7 +124,7 @@ func (q *readQueue) wait() {
 // Read fills blocks with the bytes of a part from an offset in it on. Nothing checks them.
 func (w *Worker) Read(part Part, offset int64, blocks [][]byte, length int64) error {
 	part.At = 0
-	part.From = part.From + offset
+	part.From += offset
 	part.Span.Length = length
 	it := Item{Piece: meta.Piece{Length: length}, Plan: Plan{part}}
 	q := readQueue{worker: w}

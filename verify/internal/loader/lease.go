@@ -60,8 +60,8 @@ func (l *Loader) newLease(offset, length int64) *Lease {
 		limit := (n.start/hashing.BlockSize + int64(maxLeaseBlocks-s.size)) * hashing.BlockSize
 		n.end = min(n.start+length-s.Length, n.piece.Length, limit)
 		first, end := n.blockRange()
-		s.Length = s.Length + n.end - n.start
-		s.size = s.size + end - first
+		s.Length += n.end - n.start
+		s.size += end - first
 	}
 	return s
 }

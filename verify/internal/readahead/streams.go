@@ -81,8 +81,8 @@ func (t *Streams) Observe(r *Reader, offset, length int64) *Stream {
 	s := t.streamAt(r, start)
 	s.reader = r
 	s.next = max(s.next, next)
-	s.bytes = s.bytes + length
-	s.reads = s.reads + 1
+	s.bytes += length
+	s.reads++
 	s.used = time.Now()
 	if !s.isSequential() {
 		return nil

@@ -85,7 +85,7 @@ func (t *Streams) Extend(s *Stream) {
 		s.turn = turn
 		s.batches = append(s.batches, b)
 		next = b.end
-		ahead = ahead + b.blocks
+		ahead += b.blocks
 	}
 }
 
@@ -98,7 +98,7 @@ func (s *Stream) advance(position int) (next, ahead int) {
 	next = position
 	for _, b := range s.batches {
 		next = b.end
-		ahead = ahead + b.blocks*(b.end-max(b.first, position))/(b.end-b.first)
+		ahead += b.blocks * (b.end - max(b.first, position)) / (b.end - b.first)
 	}
 	return next, ahead
 }

@@ -162,8 +162,8 @@ func (q query) try(f meta.File, key probeKey, want []byte, thorough bool, digest
 				break
 			}
 			likely = g.files[p.next:][:1]
-			p.next = p.next + 1
-			q.budget = q.budget - max(key.length, hashing.BlockSize)
+			p.next++
+			q.budget -= max(key.length, hashing.BlockSize)
 		}
 		next := likely[0]
 		likely = likely[1:]

@@ -57,7 +57,7 @@ func (x *index) add(f disk.File) {
 		x.bySize[f.Size] = g
 	}
 	g.files = append(g.files, f)
-	g.fingerprint = g.fingerprint + mark
+	g.fingerprint += mark
 }
 
 var noFiles group

@@ -62,7 +62,7 @@ func (r *Read) Deliver(data []byte) bool {
 	for len(data) > 0 && len(r.buffers) > 0 {
 		n := copy(r.buffers[0], data)
 		data = data[n:]
-		r.filled = r.filled + int64(n)
+		r.filled += int64(n)
 		r.buffers[0] = r.buffers[0][n:]
 		if len(r.buffers[0]) == 0 {
 			r.buffers = r.buffers[1:]
