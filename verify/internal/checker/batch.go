@@ -15,7 +15,7 @@ import (
 // A batch is tasks that one goroutine takes through a step of the pipeline together.
 type batch struct {
 	*queue
-	tasks  []task
+	tasks  []*task
 	pace   source.Pace
 	worker hashing.Worker
 
@@ -24,7 +24,7 @@ type batch struct {
 	keep     [][]byte // memory for all the tasks' pieces, or nil if they pass through scratch
 }
 
-func (q *queue) newBatch(ctx context.Context, tasks []task, pace source.Pace) *batch {
+func (q *queue) newBatch(ctx context.Context, tasks []*task, pace source.Pace) *batch {
 	worker := hashing.Worker{Pool: q.Pool, Context: ctx, ReadOptions: tasks[0].job.readOptions(q.stream)}
 	return &batch{queue: q, tasks: tasks, pace: pace, worker: worker}
 }
@@ -34,7 +34,7 @@ func (q *queue) newBatch(ctx context.Context, tasks []task, pace source.Pace) *b
 func (b *batch) reserve(budget *cache.Budget) {
 	all := 0
 	for _, t := range b.tasks {
-		all += hashing.Blocks(t.piece.Length)
+		all += hashing.Blocks(t.request.Piece.Length)
 	}
 	keeps := b.tasks[0].job.Matched != nil || b.pace == source.Network
 	size := min(all, b.maxBlocks(b.pace))
@@ -66,14 +66,16 @@ func (b *batch) release() {
 	b.reserved.Release()
 }
 
-func (b *batch) requests() []pipeline.Request {
-	requests := make([]pipeline.Request, len(b.tasks))
+func (b *batch) requests() []*pipeline.Request {
+	requests := make([]*pipeline.Request, len(b.tasks))
 	keep := b.keep
 	for i, t := range b.tasks {
-		requests[i] = t.request(b.worker.ReadOptions.Retries)
+		requests[i] = &t.request
+		t.request.Lookup.Retries = b.worker.ReadOptions.Retries
+		t.request.Keep = nil // it may be that of an earlier batch
 		if keep != nil {
-			count := hashing.Blocks(t.piece.Length)
-			requests[i].Keep = keep[:count]
+			count := hashing.Blocks(t.request.Piece.Length)
+			t.request.Keep = keep[:count]
 			keep = keep[count:]
 		}
 	}
@@ -82,7 +84,7 @@ func (b *batch) requests() []pipeline.Request {
 
 // work takes the tasks to their ends, except for those that it hands to the network.
 func (b *batch) work() {
-	if !hashing.HasHash(b.tasks[0].piece) {
+	if !hashing.HasHash(b.tasks[0].request.Piece) {
 		b.rebuild(b.tasks[0])
 		return
 	}
@@ -111,11 +113,11 @@ func (b *batch) mapLimit() int64 {
 }
 
 // firstRunOf returns as many of the first job's tasks as may go in one request to a mirror.
-func (q *queue) firstRunOf(tasks []task) []task {
+func (q *queue) firstRunOf(tasks []*task) []*task {
 	limit := min(longRun, q.Blocks.Spare.Size()/2)
 	blocks := 0
 	for i, t := range tasks {
-		blocks += hashing.Blocks(t.piece.Length)
+		blocks += hashing.Blocks(t.request.Piece.Length)
 		fits := t.job == tasks[0].job && blocks <= limit
 		if i > 0 && !fits {
 			return tasks[:i]
@@ -125,7 +127,7 @@ func (q *queue) firstRunOf(tasks []task) []task {
 }
 
 // fromDisk returns the tasks that have stalled or need the network, and releases the memory.
-func (b *batch) fromDisk(options pipeline.DiskOptions) (left []task) {
+func (b *batch) fromDisk(options pipeline.DiskOptions) (left []*task) {
 	defer b.release()
 	pipeline.FromDisk(&b.worker, options, b.requests(), func(i int, outcome pipeline.Outcome) {
 		b.tasks[i].accept(outcome)
@@ -135,7 +137,7 @@ func (b *batch) fromDisk(options pipeline.DiskOptions) (left []task) {
 }
 
 // fromNetwork returns the tasks that the network did not serve, and a stalled copy yet may.
-func (q *queue) fromNetwork(tasks []task) (stalled []task) {
+func (q *queue) fromNetwork(tasks []*task) (stalled []*task) {
 	b := q.newBatch(tasks[0].job.lookup.Context, tasks, source.Network)
 	b.reserve(q.Blocks.Spare)
 	defer b.release()
@@ -155,7 +157,7 @@ func (q *queue) stallTimeout() time.Duration {
 }
 
 // retryStalled tries each task on disk again and again, and holds no memory in between.
-func (q *queue) retryStalled(tasks []task) {
+func (q *queue) retryStalled(tasks []*task) {
 	for i := range tasks {
 		one := tasks[i : i+1]
 		ctx := one[0].job.lookup.Context
@@ -172,18 +174,18 @@ func (q *queue) retryStalled(tasks []task) {
 		if stall.Is(err) {
 			q.gaveUp.Store(true)
 		}
-		one[0].accept(pipeline.GiveUp(one[0].request(0)))
+		one[0].accept(pipeline.GiveUp(&one[0].request))
 		q.countFinished(one)
 	}
 }
 
 // countFinished adds the finished ones among some tasks to the progress of their jobs.
-func (q *queue) countFinished(tasks []task) {
+func (q *queue) countFinished(tasks []*task) {
 	var bytes int64
 	pieces := 0
 	for i, t := range tasks {
 		if t.isFinished() {
-			bytes += t.piece.Length
+			bytes += t.request.Piece.Length
 			pieces++
 		}
 		lastOfJob := i == len(tasks)-1 || tasks[i+1].job != t.job

@@ -90,7 +90,7 @@ func (q *queue) run() {
 }
 
 // contextFor returns a context that ends once the jobs of all the tasks have.
-func (q *queue) contextFor(tasks []task) (context.Context, context.CancelFunc) {
+func (q *queue) contextFor(tasks []*task) (context.Context, context.CancelFunc) {
 	if job := tasks[0].job; job == tasks[len(tasks)-1].job {
 		return job.lookup.Context, func() {}
 	}
@@ -108,25 +108,25 @@ func (q *queue) contextFor(tasks []task) (context.Context, context.CancelFunc) {
 }
 
 // take returns the next pieces to check together: about a run of blocks, or as many as fill the lanes.
-func (q *queue) take(pace source.Pace, run int) (tasks []task) {
+func (q *queue) take(pace source.Pace, run int) (tasks []*task) {
 	maxBlocks := q.maxBlocks(pace)
 	blocks := 0
 	for len(tasks) < maxPieces && q.seek(len(tasks) == 0) {
-		t := task{job: q.job, piece: q.job.Pipeline.Piece(q.next), end: q.next + 1}
-		if !hashing.HasHash(t.piece) {
+		t := q.job.newTask(q.next)
+		if !hashing.HasHash(t.request.Piece) {
 			if len(tasks) > 0 {
 				break
 			}
-			f, _ := t.job.Pipeline.FirstFile(t.piece)
+			f, _ := t.job.Pipeline.FirstFile(t.request.Piece)
 			_, t.end = f.Pieces()
 			q.next = t.end
-			return []task{t}
+			return []*task{t}
 		}
-		blocks += hashing.Blocks(t.piece.Length)
+		blocks += hashing.Blocks(t.request.Piece.Length)
 		if len(tasks) > 0 {
 			fitsRun := blocks <= min(run, maxBlocks)
 			// One v2 piece fills the lanes with its leaves, but SHA-1 needs a piece for each.
-			hasFreeLane := pace.FillsLanes() && t.piece.Leaves == 0 && len(tasks) < q.lanesFor(len(tasks))
+			hasFreeLane := pace.FillsLanes() && t.request.Piece.Leaves == 0 && len(tasks) < q.lanesFor(len(tasks))
 			fitsMemory := t.job.Matched == nil || blocks <= maxBlocks
 			fits := fitsRun || hasFreeLane && fitsMemory
 			if !fits || !t.job.mayShareBatch(tasks[0].job) {

@@ -7,11 +7,11 @@ import (
 )
 
 // rebuild deals with a file whose piece layer must first be computed from its data.
-func (b *batch) rebuild(t task) {
+func (b *batch) rebuild(t *task) {
 	j := t.job
 	var needed []int
 	var bytesLeft int64
-	for i := t.piece.Index; i < t.end; i++ {
+	for i := t.request.Piece.Index; i < t.end; i++ {
 		if j.needed[i] {
 			needed = append(needed, i)
 			bytesLeft += j.Pipeline.Torrent.Piece(i).Length
@@ -26,13 +26,13 @@ func (b *batch) rebuild(t task) {
 			j.advance(bytes)
 		}
 	})
-	if j.Matched == nil || !hashing.HasHash(j.Pipeline.Piece(t.piece.Index)) {
+	if j.Matched == nil || !hashing.HasHash(j.Pipeline.Piece(t.request.Piece.Index)) {
 		j.advance(bytesLeft)
 		j.countPieces(b.Pool, len(needed))
 		return
 	}
 	for _, i := range needed {
-		one := b.newBatch(j.lookup.Context, []task{{job: j, piece: j.Pipeline.Piece(i), end: i + 1}}, source.Slow)
+		one := b.newBatch(j.lookup.Context, []*task{j.newTask(i)}, source.Slow)
 		one.reserve(b.Blocks.All)
 		one.work()
 	}
@@ -40,9 +40,9 @@ func (b *batch) rebuild(t task) {
 
 // computeLayer hashes a task's whole file, and releases the batch's memory. On a slow device
 // it keeps the turn until then, so that the file is read without a jump.
-func (b *batch) computeLayer(t task, hashed func(bytes int64)) {
+func (b *batch) computeLayer(t *task, hashed func(bytes int64)) {
 	j := t.job
-	f, _ := j.Pipeline.FirstFile(t.piece)
+	f, _ := j.Pipeline.FirstFile(t.request.Piece)
 	turn := b.worker.Turn
 	defer turn.Pass()
 	b.worker.Turn = nil // or the first piece would pass it on

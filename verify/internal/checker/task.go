@@ -1,40 +1,34 @@
 package checker
 
-import (
-	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify/internal/pipeline"
-	"github.com/torrentfs/torrentfs/verify/internal/stall"
-)
+import "github.com/torrentfs/torrentfs/verify/internal/pipeline"
 
 // A task is one piece of a job or, if that has no hash, the pieces up to the end of its file.
 type task struct {
-	job   *Job
-	piece meta.Piece
-	end   int // the index after its last piece
-
-	// These come from its latest outcome, if that has left it unfinished.
-	onDisk *pipeline.OnDisk
-	err    error
+	job     *Job
+	request pipeline.Request
+	end     int   // the index after its last piece
+	err     error // of its latest outcome
 }
 
-func (t *task) request(retries stall.Retries) pipeline.Request {
-	request := pipeline.Request{Pipeline: t.job.Pipeline, Piece: t.piece, Lookup: t.job.lookup.WithRetries(retries), OnDisk: t.onDisk}
-	if t.job.Matched != nil {
-		request.Deliver = t.job.deliver
+func (j *Job) newTask(piece int) *task {
+	t := &task{job: j, end: piece + 1}
+	t.request = pipeline.Request{Pipeline: j.Pipeline, Piece: j.Pipeline.Piece(piece), Lookup: j.lookup}
+	if j.Matched != nil {
+		t.request.Deliver = j.deliver
 	}
-	return request
+	return t
 }
 
 // accept notes an outcome. The pipeline has recorded the verdict, if there is one.
 func (t *task) accept(outcome pipeline.Outcome) {
-	t.onDisk = outcome.OnDisk
+	t.request.OnDisk = outcome.OnDisk
 	t.err = outcome.Err
 }
 
 // isFinished reports whether the latest outcome has left nothing to try.
-func (t *task) isFinished() bool { return t.onDisk == nil }
+func (t *task) isFinished() bool { return t.request.OnDisk == nil }
 
-func unfinished(tasks []task) (left []task) {
+func unfinished(tasks []*task) (left []*task) {
 	for _, t := range tasks {
 		if !t.isFinished() {
 			left = append(left, t)

@@ -68,13 +68,13 @@ func (b *batch) split() (local, remote []*load) {
 	return local, remote
 }
 
-func (b *batch) requestsOf(loads []*load) []pipeline.Request {
+func (b *batch) requestsOf(loads []*load) []*pipeline.Request {
 	lookup := choose.LookupNow(&b.worker)
 	lookup.Since = lookup.Since.Add(-lookupLifetime)
-	requests := make([]pipeline.Request, len(loads))
+	requests := make([]*pipeline.Request, len(loads))
 	for i, l := range loads {
-		requests[i] = l.request
-		requests[i].Lookup = lookup
+		l.request.Lookup = lookup
+		requests[i] = &l.request
 	}
 	return requests
 }

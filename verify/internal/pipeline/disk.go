@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/torrentfs/torrentfs/verify/internal/choose"
@@ -28,11 +29,15 @@ type firstRead struct {
 	epoch uint64
 }
 
+// firstReads are pooled, since with small pieces they would be most of the garbage.
+var firstReads = sync.Pool{New: func() any { return new([]firstRead) }}
+
 // FromDisk reads all the requests together from their likeliest copies, which fills the hash
 // lanes, and then tries the other copies of those that failed. The requests may be of several
 // torrents. It calls done in the caller's goroutine.
-func FromDisk(w *hashing.Worker, options DiskOptions, requests []Request, done Done) {
-	reads := make([]firstRead, len(requests))
+func FromDisk(w *hashing.Worker, options DiskOptions, requests []*Request, done Done) {
+	memory := firstReads.Get().(*[]firstRead)
+	reads := slices.Grow(*memory, len(requests))[:len(requests)]
 	items := make([]*hashing.Item, 0, len(requests))
 	for i := range requests {
 		reads[i] = requests[i].plan(w)
@@ -59,12 +64,15 @@ func FromDisk(w *hashing.Worker, options DiskOptions, requests []Request, done D
 		if reads[i].item.Err == nil {
 			continue
 		}
-		request := requests[i]
+		request := *requests[i]
 		if options.LookUpAgain {
 			request.Lookup.Since = failedAt
 		}
 		done(i, request.settle(w, reads[i].item, !options.NoNetwork))
 	}
+	clear(reads)
+	*memory = reads[:0]
+	firstReads.Put(memory)
 }
 
 // plan chooses where to read first. The item has an error if that is not worth doing.

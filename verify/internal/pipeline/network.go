@@ -7,13 +7,12 @@ import (
 
 // FromNetwork fetches what the disk lacks of some requests, which are all of one torrent.
 // It may call done concurrently, and returns after the last call.
-func FromNetwork(w *hashing.Worker, purpose fetch.Purpose, requests []Request, done Done) {
+func FromNetwork(w *hashing.Worker, purpose fetch.Purpose, requests []*Request, done Done) {
 	if len(requests) == 0 {
 		return
 	}
 	wanted := make([]fetch.Request, len(requests))
-	for i := range requests {
-		r := &requests[i]
+	for i, r := range requests {
 		wanted[i] = fetch.Request{Item: r.item(), Present: r.OnDisk.result.Present, Fault: r.OnDisk.result.Fault, Awaited: r.Awaited}
 	}
 	requests[0].Pipeline.Network.Fetch(w, purpose, wanted, func(w *hashing.Worker, i int, fetched fetch.Result) {

@@ -136,7 +136,7 @@ func (r *Request) unmatched(result choose.Result) Outcome {
 }
 
 // GiveUp turns a stall that has lasted too long into a fault.
-func GiveUp(r Request) Outcome { return r.unreadable(r.OnDisk.result) }
+func GiveUp(r *Request) Outcome { return r.unreadable(r.OnDisk.result) }
 
 // unreadable fails a piece for the result's error. The files whose bytes are not known to be
 // on disk count as lacking, or all of them if there are no such files.

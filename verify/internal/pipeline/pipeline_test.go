@@ -64,21 +64,21 @@ func (b *bench) cancel() {
 
 func (b *bench) worker() *hashing.Worker { return &hashing.Worker{Pool: b.Pool, Context: b.ctx} }
 
-func (b *bench) request(piece int) pipeline.Request {
+func (b *bench) request(piece int) *pipeline.Request {
 	keep := [][]byte{make([]byte, leaf), make([]byte, leaf)}
-	return pipeline.Request{Pipeline: b.Pipeline, Piece: b.Piece(piece), Lookup: disk.Now(b.ctx), Keep: keep}
+	return &pipeline.Request{Pipeline: b.Pipeline, Piece: b.Piece(piece), Lookup: disk.Now(b.ctx), Keep: keep}
 }
 
 // run takes a request through every step that its outcomes call for.
-func (b *bench) run(request pipeline.Request) (kinds []pipeline.Kind, last pipeline.Outcome) {
+func (b *bench) run(request *pipeline.Request) (kinds []pipeline.Kind, last pipeline.Outcome) {
 	done := func(_ int, outcome pipeline.Outcome) {
 		kinds = append(kinds, outcome.Kind)
 		last = outcome
 		request.OnDisk = outcome.OnDisk
 	}
-	pipeline.FromDisk(b.worker(), pipeline.DiskOptions{}, []pipeline.Request{request}, done)
+	pipeline.FromDisk(b.worker(), pipeline.DiskOptions{}, []*pipeline.Request{request}, done)
 	if last.Kind == pipeline.NeedsNetwork {
-		pipeline.FromNetwork(b.worker(), fetch.ForReader, []pipeline.Request{request}, done)
+		pipeline.FromNetwork(b.worker(), fetch.ForReader, []*pipeline.Request{request}, done)
 	}
 	if last.Kind == pipeline.Stalled {
 		fixture.Same(b.t, "the state while it stalls", b.States.Piece(0), states.Unchecked)
@@ -156,7 +156,7 @@ func TestGoodPiecesDoNotWaitForBadOnes(t *testing.T) {
 	b := newBench(t, false)
 	b.corrupt()
 	var order []int
-	requests := []pipeline.Request{b.request(0), b.request(1), b.request(2)}
+	requests := []*pipeline.Request{b.request(0), b.request(1), b.request(2)}
 	pipeline.FromDisk(b.worker(), pipeline.DiskOptions{}, requests, func(i int, _ pipeline.Outcome) { order = append(order, i) })
 	fixture.Same(t, "order", order, []int{1, 2, 0})
 }
