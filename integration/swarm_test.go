@@ -61,8 +61,8 @@ func swarmStatus(t *testing.T, dir string) swarm.Status {
 
 func engineOf(t *testing.T, server int) int {
 	t.Helper()
-	fixture.Soon(t, "one engine runs", func() bool { return len(testpeer.Engines(server)) == 1 })
-	return testpeer.Engines(server)[0]
+	fixture.Soon(t, "one engine runs", func() bool { return len(testpeer.PeerProcesses(server)) == 1 })
+	return testpeer.PeerProcesses(server)[0]
 }
 
 func TestAMagnetLinkIsMountedInTheBackground(t *testing.T) {
@@ -98,7 +98,7 @@ func TestReadersOutliveAnEngineThatDiesOrHangs(t *testing.T) {
 			inOwnNetwork(t)
 			made := fixture.Single(fixture.V1, "f", 4*leaf, fixture.Noise(2*mib, 0))
 			server := serveSwarm(t, made.Save(t), "--peer", testpeer.Seeder(t, made).Address(), "--download-rate", "1MiB")
-			same(t, "engines before the first need", testpeer.Engines(server.Process.Pid), nil)
+			same(t, "engines before the first need", testpeer.PeerProcesses(server.Process.Pid), nil)
 			read := make(chan bool)
 			go func() { read <- holds(server.Point+"/files", made.Files) }()
 			fixture.Soon(t, "bytes arrive", func() bool { return swarmStatus(t, server.Point).Downloaded > 0 })

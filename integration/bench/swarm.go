@@ -171,7 +171,7 @@ func (b *bench) swarmMemory() {
 			for i := range files {
 				check(readFile(filepath.Join(s.Point, "files", strconv.Itoa(i)), catBuffer, swarmSize))
 			}
-			children := testpeer.Engines(s.Process.Pid)
+			children := testpeer.PeerProcesses(s.Process.Pid)
 			if len(children) != 1 {
 				check(fmt.Errorf("the mount has %d peer processes", len(children)))
 			}

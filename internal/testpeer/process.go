@@ -8,9 +8,6 @@ import (
 	"strings"
 )
 
-// Engines is the former name of [PeerProcesses].
-func Engines(parent int) []int { return PeerProcesses(parent) }
-
 // PeerProcesses returns the IDs of the swarm's peer processes that a process has started.
 func PeerProcesses(parent int) (pids []int) {
 	paths, _ := filepath.Glob("/proc/[0-9]*/status")
