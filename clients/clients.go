@@ -9,6 +9,7 @@ package clients
 import (
 	"io/fs"
 	"os"
+	"time"
 
 	"github.com/torrentfs/torrentfs/clients/internal/sqlite"
 	"github.com/torrentfs/torrentfs/meta"
@@ -34,6 +35,13 @@ type Entry struct {
 	Hints   verify.Hints
 	// ResumeErr, unless nil, names resume data that could not be used. The torrent still can.
 	ResumeErr *fs.PathError
+	// ResumePath is the file or the database that holds its resume data, or "" if it has none.
+	ResumePath string
+	// State is the directory or the database from which [Read] gives all the torrents of the
+	// same client, or "" if no client's records were read. Like ResumePath, it is absolute.
+	State string
+	// Finished is when the client finished the download. It is zero if it has not, or does not say.
+	Finished time.Time
 }
 
 // IsCollection reports whether path holds any number of torrents, rather than being one:

@@ -94,6 +94,9 @@ func (m *member) keepRecordOf(old *member) {
 	if isSameTorrent && isUnusable && old.hasResumeData() {
 		m.entry.Torrent = old.entry.Torrent
 		m.entry.Hints = old.entry.Hints
+		m.entry.ResumePath = old.entry.ResumePath
+		m.entry.State = old.entry.State
+		m.entry.Finished = old.entry.Finished
 	}
 }
 

@@ -19,6 +19,7 @@ func (r *record) readLibtorrent(resume bencode.Value) error {
 		return errors.New("it belongs to another torrent")
 	}
 	r.addSavePath(text(resume.Get("save_path")))
+	r.finished = timeOf(resume.Get("completed_time"))
 	files := libtorrentNumbering(r.torrent)
 	for f, path := range files.pair(resume.Get("mapped_files")) {
 		r.setPath(f, text(path))

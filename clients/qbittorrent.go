@@ -7,7 +7,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/torrentfs/torrentfs/bencode"
 	"github.com/torrentfs/torrentfs/clients/internal/sqlite"
@@ -68,7 +67,11 @@ func readRow(database, id string, options Options) *Entry {
 }
 
 func (c *Collection) readDatabase(path string) ([]*member, error) {
-	members, err := sqlite.Select(path, "torrents", func(row *sqlite.Row) *member { return c.memberOfRow(path, row) })
+	state, err := realPath(path)
+	if err != nil {
+		return nil, err
+	}
+	members, err := sqlite.Select(path, "torrents", func(row *sqlite.Row) *member { return c.memberOfRow(path, state, row) })
 	if err != nil {
 		if _, named := errors.AsType[*fs.PathError](err); !named {
 			err = &fs.PathError{Op: "read", Path: path, Err: err}
@@ -80,8 +83,9 @@ func (c *Collection) readDatabase(path string) ([]*member, error) {
 	return members, nil
 }
 
-// memberOfRow returns nil for a row that has no metadata yet, or was not asked for.
-func (c *Collection) memberOfRow(database string, row *sqlite.Row) *member {
+// memberOfRow returns nil for a row that has no metadata yet, or was not asked for. The
+// state is the database's real path.
+func (c *Collection) memberOfRow(database, state string, row *sqlite.Row) *member {
 	id := string(row.Bytes("torrent_id"))
 	size := row.Len("metadata")
 	isWanted := c.row == "" || strings.EqualFold(id, c.row)
@@ -115,8 +119,12 @@ func (c *Collection) memberOfRow(database string, row *sqlite.Row) *member {
 	}
 	r := record{torrent: m.bare}
 	if c.options.NoResume {
-		resumeErr = nil
-	} else if resumeErr == nil {
+		m.entry = r.entry(path, nil)
+		return m
+	}
+	r.resumePath = state
+	r.state = state
+	if resumeErr == nil {
 		resumeErr = r.readQBittorrent(resume, finished, unfinished)
 	}
 	m.entry = r.entry(path, resumeErr)
@@ -126,9 +134,8 @@ func (c *Collection) memberOfRow(database string, row *sqlite.Row) *member {
 // useAddedTime dates a torrent that has no creation date by when it was added. A row has
 // no file's time, and the time of loading would differ at each mount.
 func useAddedTime(t *meta.Torrent, resume bencode.Value) {
-	added, _ := resume.Get("added_time").Int64()
-	isPlausible := added > 0 && added < 1<<33
-	if isPlausible && t.CreationDate.IsZero() {
-		t.ModTime = time.Unix(added, 0)
+	added := timeOf(resume.Get("added_time"))
+	if !added.IsZero() && t.CreationDate.IsZero() {
+		t.ModTime = added
 	}
 }

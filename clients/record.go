@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/torrentfs/torrentfs/bencode"
 	"github.com/torrentfs/torrentfs/meta"
@@ -24,11 +25,14 @@ type record struct {
 	torrent    *meta.Torrent
 	hints      verify.Hints
 	supplement meta.Supplement
+	resumePath string
+	state      string
+	finished   time.Time
 }
 
 // entry returns what was gathered. err, unless nil, is why the resume data at path could not be used.
 func (r *record) entry(path string, err error) *Entry {
-	e := &Entry{Path: r.torrent.Path, Torrent: r.torrent.With(r.supplement), Hints: r.hints}
+	e := &Entry{Path: r.torrent.Path, Torrent: r.torrent.With(r.supplement), Hints: r.hints, ResumePath: r.resumePath, State: r.state, Finished: r.finished}
 	if err != nil {
 		e.ResumeErr = &fs.PathError{Op: "read", Path: path, Err: err}
 	}
@@ -83,6 +87,15 @@ func isWindowsPath(path string) bool {
 func (r *record) skip(f meta.File) { r.hints.Skipped = append(r.hints.Skipped, f.Index()) }
 
 func text(v bencode.Value) string { return string(v.Bytes()) }
+
+// timeOf takes seconds since 1970. It returns the zero time for what is no plausible date.
+func timeOf(v bencode.Value) time.Time {
+	seconds, _ := v.Int64()
+	if seconds <= 0 || seconds >= 1<<33 {
+		return time.Time{}
+	}
+	return time.Unix(seconds, 0)
+}
 
 func isZero(v bencode.Value) bool {
 	n, isNumber := v.Int64()

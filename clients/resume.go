@@ -85,6 +85,7 @@ func realPath(path string) (string, error) {
 type resumeData struct {
 	client client
 	paths  []string
+	dir    string // the real path of the torrent's directory
 }
 
 // find returns the files of the first client that has any for a torrent.
@@ -96,7 +97,7 @@ func (files *resumeFiles) find(torrent string) resumeData {
 	torrent = filepath.Join(dir, filepath.Base(torrent))
 	for _, c := range knownClients {
 		if paths := c.files(torrent); slices.ContainsFunc(paths, files.exists) {
-			return resumeData{c, paths}
+			return resumeData{c, paths, dir}
 		}
 	}
 	return resumeData{}
@@ -104,10 +105,14 @@ func (files *resumeFiles) find(torrent string) resumeData {
 
 // entry reports only the first file that is damaged, and still uses the others.
 func (files *resumeFiles) entry(t *meta.Torrent, data resumeData) *Entry {
-	r := record{torrent: t}
+	r := record{torrent: t, state: data.dir}
 	var damaged string
 	var firstErr error
 	for _, path := range data.paths {
+		isSettings := filepath.Base(path) == transmissionSettingsName
+		if r.resumePath == "" && !isSettings && files.exists(path) {
+			r.resumePath = path
+		}
 		if err := data.client.read(&r, files, path); err != nil && firstErr == nil {
 			damaged = path
 			firstErr = err

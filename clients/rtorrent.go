@@ -30,6 +30,7 @@ func (r *record) readRtorrentFile(_ *resumeFiles, file string) error {
 	}
 	if strings.HasSuffix(file, rtorrentSettings) {
 		r.setRtorrentDirectory(text(resume.Get("directory")), filepath.Dir(file))
+		r.finished = timeOf(resume.Get("timestamp.finished"))
 		return nil
 	}
 	for f, state := range asListed(r.torrent).pair(resume.Get("files")) {

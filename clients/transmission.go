@@ -24,7 +24,10 @@ var transmission = client{
 	read: (*record).readTransmissionFile,
 }
 
-const transmissionResume = ".resume"
+const (
+	transmissionResume       = ".resume"
+	transmissionSettingsName = "settings.json"
+)
 
 func (r *record) readTransmissionFile(_ *resumeFiles, path string) error {
 	if filepath.Ext(path) != transmissionResume {
@@ -42,6 +45,11 @@ func (r *record) readTransmissionFile(_ *resumeFiles, path string) error {
 	for _, key := range []string{"incomplete-dir", "incomplete_dir", "destination"} {
 		r.addSavePath(text(resume.Get(key)))
 	}
+	for _, key := range []string{"done-date", "done_date"} {
+		if r.finished.IsZero() {
+			r.finished = timeOf(resume.Get(key))
+		}
+	}
 	r.setRoot(text(resume.Get("name")))
 	files := transmissionNumbering(r.torrent, resume.Get("dnd"))
 	for f, path := range files.pair(resume.Get("files")) {
@@ -56,7 +64,7 @@ func (r *record) readTransmissionFile(_ *resumeFiles, path string) error {
 }
 
 func transmissionSettings(resumeDir string) string {
-	return filepath.Join(filepath.Dir(resumeDir), "settings.json")
+	return filepath.Join(filepath.Dir(resumeDir), transmissionSettingsName)
 }
 
 // readTransmissionDefaults takes the save paths from the settings, since a new torrent has

@@ -19,6 +19,9 @@ type CheckOptions struct {
 	Pieces func(index int) bool
 	// FromDisk reads past the kernel's cache, where the file system allows that.
 	FromDisk bool
+	// Exact also looks for files that are longer than their entries, and for other files in
+	// the content's root: see [Report.TooLong] and [Report.Extra].
+	Exact bool
 	// Progress, unless nil, is called often, and never concurrently, with the bytes
 	// dealt with so far and in all.
 	Progress func(done, total int64)

@@ -72,5 +72,14 @@ func (r *Report) writeMembers(out *bufio.Writer, listed func(State) bool) {
 			}
 		}
 	}
-	reportjson.Report[State]{Torrent: r.known.Torrent, OK: r.OK(), Piece: r.Piece, Files: files, Skipped: r.Skipped()}.Begin(out)
+	var damaged []reportjson.Damage
+	for f := range r.Files() {
+		for _, path := range r.DamagedCopies(f.File) {
+			damaged = append(damaged, reportjson.Damage{Path: f.File.Path(), Source: path})
+		}
+	}
+	reportjson.Report[State]{
+		Torrent: r.known.Torrent, OK: r.OK(), Piece: r.Piece, Files: files, Skipped: r.Skipped(),
+		Damaged: damaged, Exact: r.exact, TooLong: r.tooLong, Extra: r.extra,
+	}.Begin(out)
 }

@@ -3,6 +3,7 @@ package verify
 import (
 	"context"
 	"iter"
+	"slices"
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
@@ -69,6 +70,9 @@ type Report struct {
 	known   *states.Snapshot
 	chosen  []bool // by file; nil for all
 	skipped []int
+
+	exact          bool
+	tooLong, extra []string
 }
 
 // Report returns what reading has shown so far, after looking again at which files
@@ -82,7 +86,7 @@ func (d *Data) Report() *Report {
 func (d *Data) KnownReport() *Report { return d.report(d.local.selectedFiles()) }
 
 func (d *Data) report(chosen []bool) *Report {
-	return &Report{d.states.Snapshot(), chosen, d.local.skippedFiles()}
+	return &Report{known: d.states.Snapshot(), chosen: chosen, skipped: d.local.skippedFiles()}
 }
 
 // ReportFile is [Data.Report] for one file.
@@ -149,8 +153,38 @@ func (r *Report) Skipped() (paths []string) {
 	return paths
 }
 
-// OK reports whether every chosen file is [Good].
+// Suppliers returns the paths, or the names in a [Source], of all the copies that a file's good
+// pieces came from, whatever its state. If that is one path, each of the file's pieces that
+// [Report.Piece] calls Good has its right bytes in that very file.
+func (r *Report) Suppliers(f meta.File) (names []string) {
+	for _, c := range r.known.Suppliers(f) {
+		names = append(names, c.Name())
+	}
+	return names
+}
+
+// DamagedCopies returns the paths of all the files on disk that have corrupt bytes of an entry
+// for which another copy has made up. [FileReport.Damaged] is the first of them.
+func (r *Report) DamagedCopies(f meta.File) []string {
+	if damaged := r.known.Describe(f).Damaged; damaged != "" {
+		return []string{damaged}
+	}
+	return nil
+}
+
+// TooLong returns the paths of the chosen entries whose files on disk are longer than they
+// are. It is nil without [CheckOptions.Exact].
+func (r *Report) TooLong() []string { return slices.Clone(r.tooLong) }
+
+// Extra returns the absolute paths of the files in the content's root that are not the
+// torrent's. It is nil without [CheckOptions.Exact].
+func (r *Report) Extra() []string { return slices.Clone(r.extra) }
+
+// OK reports whether every chosen file is [Good], and no file is too long or extra.
 func (r *Report) OK() bool {
+	if len(r.tooLong) > 0 || len(r.extra) > 0 {
+		return false
+	}
 	for f := range r.Files() {
 		if f.State != Good {
 			return false

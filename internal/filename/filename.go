@@ -11,6 +11,9 @@ import (
 // Max is the longest file name, in bytes, that Unix systems take.
 const Max = 255
 
+// Reserved are the characters that Windows refuses in a name.
+const Reserved = `<>:"/\|?*`
+
 // Fit returns name with mark put before its extension, cut at a character boundary to
 // [Max] bytes. The mark and, unless it is itself too long, the extension survive the cut.
 func Fit(name, mark string) string {

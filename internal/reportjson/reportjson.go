@@ -20,7 +20,14 @@ type Report[State ~string] struct {
 	Piece   func(int) State
 	Files   iter.Seq[File[State]]
 	Skipped []string
+	Damaged []Damage
+	// Exact adds TooLong and Extra, even if they are empty.
+	Exact          bool
+	TooLong, Extra []string
 }
+
+// A Damage is one entry of "damaged": the path of an entry, and a damaged file on disk.
+type Damage struct{ Path, Source string }
 
 // A File is one entry of "files".
 type File[State ~string] struct {
@@ -42,8 +49,24 @@ func (r Report[State]) Begin(out *bufio.Writer) {
 		out.Write(f.appendTo(append(out.AvailableBuffer(), separator...)))
 		separator = ","
 	}
-	out.WriteString(`],"skipped":[`)
-	for i, path := range r.Skipped {
+	out.WriteString(`],"damaged":[`)
+	for i, damage := range r.Damaged {
+		if i > 0 {
+			out.WriteByte(',')
+		}
+		fmt.Fprintf(out, `{"path":%s,"source":%s}`, jsontext.AppendString(nil, damage.Path), jsontext.AppendString(nil, damage.Source))
+	}
+	out.WriteByte(']')
+	writePaths(out, "skipped", r.Skipped)
+	if r.Exact {
+		writePaths(out, "too_long", r.TooLong)
+		writePaths(out, "extra", r.Extra)
+	}
+}
+
+func writePaths(out *bufio.Writer, key string, paths []string) {
+	fmt.Fprintf(out, `,"%s":[`, key)
+	for i, path := range paths {
 		if i > 0 {
 			out.WriteByte(',')
 		}

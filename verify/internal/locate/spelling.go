@@ -12,9 +12,6 @@ import (
 	"github.com/torrentfs/torrentfs/internal/filename"
 )
 
-// reserved are the characters that Windows refuses in a name.
-const reserved = `<>:"/\|?*`
-
 // fold maps the spellings that one name gets on different systems to one key.
 func fold(name string) string {
 	name = strings.TrimRight(name, " .")
@@ -22,7 +19,7 @@ func fold(name string) string {
 		return name // in a legacy code page, ASCII bytes may be halves of characters
 	}
 	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) || strings.ContainsRune(reserved, r) {
+		if unicode.IsControl(r) || strings.ContainsRune(filename.Reserved, r) {
 			return '_'
 		}
 		return unicode.ToLower(unicode.ToUpper(r))
@@ -39,7 +36,7 @@ func Skeleton(name string) string {
 	// NFKC turns the full-width stand-ins back into reserved characters.
 	return strings.TrimRight(strings.Map(func(r rune) rune {
 		isSubstitute := r == utf8.RuneError || r == ' ' || r == '_'
-		if isSubstitute || strings.ContainsRune(reserved, r) || unicode.In(r, unicode.Cc, unicode.Cf, unicode.Co) {
+		if isSubstitute || strings.ContainsRune(filename.Reserved, r) || unicode.In(r, unicode.Cc, unicode.Cf, unicode.Co) {
 			return -1
 		}
 		return unicode.ToLower(unicode.ToUpper(r))

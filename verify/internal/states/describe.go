@@ -43,7 +43,7 @@ func (s *Snapshot) Describe(f meta.File) Description {
 	if s.files != nil {
 		found = s.files[f.Index()].found
 	}
-	suppliers := s.suppliers(f)
+	suppliers := s.Suppliers(f)
 	details := s.details[f.Index()]
 	c, there := s.sourceOf(f, found, suppliers)
 	if !there {

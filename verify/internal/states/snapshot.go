@@ -67,7 +67,8 @@ func (s *Snapshot) edit(f meta.File, change func(*details)) {
 	}
 }
 
-func (s *Snapshot) suppliers(f meta.File) []source.Copy {
+// Suppliers returns the copies that a file's good pieces came from.
+func (s *Snapshot) Suppliers(f meta.File) []source.Copy {
 	if s.files == nil {
 		return nil
 	}
@@ -90,7 +91,7 @@ func (s *Snapshot) setSuppliers(f meta.File, suppliers []source.Copy) {
 }
 
 func (s *Snapshot) addSupplier(f meta.File, c source.Copy) {
-	known := s.suppliers(f)
+	known := s.Suppliers(f)
 	if !slices.ContainsFunc(known, func(other source.Copy) bool { return other.Location == c.Location }) {
 		s.setSuppliers(f, append(slices.Clip(known), c))
 	}

@@ -68,7 +68,7 @@ func (t *Table) Found(f meta.File, found *copies.Found) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s := t.ready()
-	suppliers := s.suppliers(f)
+	suppliers := s.Suppliers(f)
 	first := s.files[f.Index()].found == nil
 	s.files[f.Index()].found = found
 	if first {
@@ -206,7 +206,7 @@ func (t *Table) Delivered(c source.RemoteFile) {
 func (t *Table) Suppliers(f meta.File) []source.Copy {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.ready().suppliers(f)
+	return t.ready().Suppliers(f)
 }
 
 // Whole records that one copy has all of a file's good pieces.
