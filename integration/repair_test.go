@@ -18,10 +18,10 @@ func TestRepairSaysWhatItWouldDoAndThenDoesIt(t *testing.T) {
 	contains(t, stdout+stderr, "torrentfs repair")
 
 	command := []string{"repair", torrent, "-d", site.URL, "--to", dir}
-	stdout, _ = run(t, 1, command...)
-	contains(t, stdout, "a.bin", "--overwrite")
+	stdout, stderr = run(t, 1, command...)
+	contains(t, stdout+stderr, "a.bin", "--overwrite")
 	stdout, _ = run(t, 0, append(command, "--overwrite", "--dry-run")...)
-	contains(t, stdout, "would write", "a.bin", "16 KiB")
+	contains(t, stdout, "would replace", "a.bin", "16 KiB")
 	same(t, "requests and content", []any{site.gets.Load(), holds(dir+"/album", made.Files)}, []any{int64(0), false})
 
 	stdout, _ = run(t, 1, "repair", torrent, "-d", newWebsite(t, dir, "word").URL, "--to", dir, "--overwrite")
@@ -44,7 +44,7 @@ func TestRepairNeverUndoesItsOwnWorkForAnotherTorrent(t *testing.T) {
 	first, second := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(100, 0)), fixture.Single(fixture.V1, "one", leaf, fixture.Noise(100, 1))
 	out := t.TempDir()
 	_, stderr := run(t, 1, "repair", first.Save(t), second.Save(t), "-d", first.Download(t), "-d", second.Download(t), "--to", out, "--overwrite")
-	contains(t, stderr, "another --to")
+	contains(t, stderr, "a directory or a copy of its own")
 	same(t, "the first is kept", holds(out, first.Files), true)
 }
 
@@ -66,7 +66,7 @@ func TestAFullDisk(t *testing.T) {
 	finish(t, 0, exec.Command("mount", "-t", "tmpfs", "-o", "size=1m", "none", small))
 	_, stderr := run(t, 4, "repair", made.Save(t), "-d", made.Download(t), "--to", small)
 	contains(t, stderr, "no space")
-	same(t, "files", names(t, small), []string{"one.part"})
+	same(t, "files", len(names(t, small)), 0)
 
 	server := serve(t, made.Save(t), "-d", newWebsite(t, made.Download(t), "").URL, "--save", small)
 	same(t, "content", holds(server.Point+"/files", made.Files), true)

@@ -14,12 +14,16 @@ import (
 
 // summaryJSON has the keys that a check lacks.
 type summaryJSON struct {
-	Written    []jsontext.String `json:"written"`
-	Linked     []jsontext.String `json:"linked"`
-	Left       []leftoverJSON    `json:"left"`
-	Origins    []originJSON      `json:"origins"`
-	WouldWrite []jsontext.String `json:"would_write,omitzero"`
-	WouldFetch *int64            `json:"would_fetch,omitzero"`
+	Written      []jsontext.String `json:"written"`
+	Linked       []jsontext.String `json:"linked"`
+	Links        []jsontext.String `json:"links"`
+	Edited       []jsontext.String `json:"edited"`
+	Unmended     []jsontext.String `json:"unmended"`
+	BytesWritten int64             `json:"bytes_written"`
+	Left         []leftoverJSON    `json:"left"`
+	Origins      []originJSON      `json:"origins"`
+	WouldWrite   []jsontext.String `json:"would_write,omitzero"`
+	WouldFetch   *int64            `json:"would_fetch,omitzero"`
 }
 
 type leftoverJSON struct {
@@ -34,7 +38,8 @@ type originJSON struct {
 }
 
 // WriteJSON writes one line with the keys of [verify.Report.WriteJSON], and "written", "linked",
-// "left" and "origins". A dry run has written nothing, and adds "would_write" and "would_fetch".
+// "links", "edited", "unmended", "bytes_written", "left" and "origins". A dry run has written
+// nothing, and adds "would_write" and "would_fetch".
 func (r *Result) WriteJSON(w io.Writer) error {
 	summary, err := json.Marshal(r.summary())
 	if err != nil {
@@ -48,15 +53,44 @@ func (r *Result) WriteJSON(w io.Writer) error {
 		}
 	}
 	out := bufio.NewWriter(w)
-	reportjson.Report[verify.State]{Torrent: r.dir.torrent, OK: r.OK(), Piece: r.Piece, Files: files, Skipped: r.report.Skipped()}.Begin(out)
+	reportjson.Report[verify.State]{
+		Torrent: r.task.torrent, OK: r.OK(), Piece: r.Piece, Files: files, Skipped: r.report.Skipped(), Damaged: r.damaged(),
+		Exact: r.task.Exact, TooLong: r.report.TooLong(), Extra: r.Extra(),
+	}.Begin(out)
 	fmt.Fprintf(out, ",%s\n", summary[len("{"):])
 	return out.Flush()
 }
 
+// damaged lists the files whose damage a twin makes up for.
+func (r *Result) damaged() (damaged []reportjson.Damage) {
+	for f := range r.Files() {
+		if f.Damaged != "" {
+			damaged = append(damaged, reportjson.Damage{Path: f.File.Path(), Source: f.Damaged})
+		}
+	}
+	return damaged
+}
+
 func (r *Result) summary() *summaryJSON {
-	s := &summaryJSON{Written: paths(r.Written), Linked: paths(r.Linked), Left: []leftoverJSON{}, Origins: []originJSON{}}
-	if r.dryRun {
-		s.Written, s.WouldWrite, s.WouldFetch = paths(nil), s.Written, &r.WouldFetch
+	s := &summaryJSON{
+		Written: paths(r.Written), Linked: paths(r.Linked), Links: paths(nil), Edited: paths(nil), Unmended: paths(nil),
+		BytesWritten: r.BytesWritten, Left: []leftoverJSON{}, Origins: []originJSON{},
+	}
+	if r.task.DryRun {
+		s.WouldWrite = s.Written
+		s.Written = paths(nil)
+		s.WouldFetch = &r.WouldFetch
+	}
+	for _, change := range r.Changes {
+		if change.LinkedTo != "" {
+			s.Links = append(s.Links, jsontext.String(change.File.Path()))
+		}
+		if change.Edited {
+			s.Edited = append(s.Edited, jsontext.String(change.File.Path()))
+		}
+	}
+	for _, path := range r.Unmended {
+		s.Unmended = append(s.Unmended, jsontext.String(path))
 	}
 	for _, left := range r.Left {
 		s.Left = append(s.Left, leftoverJSON{jsontext.String(left.File.Path()), jsontext.String(left.Cause.Error())})

@@ -160,7 +160,7 @@ func TestNothingIsWrittenThroughALink(t *testing.T) {
 		os.Symlink(precious, out+"/album/a.bin.part"), os.Link(precious, out+"/album/d/b.bin.part"), os.Symlink(precious, out+"/album/d/tiny")))
 	result := run(t, made, out, overwriting(from(made.Download(t))))
 	same(t, "outside", contents(t, outside), map[string]string{"precious": "mine"})
-	same(t, "inside", names(t, out), []string{"album/a.bin", "album/d/b.bin", "album/d/empty", "album/d/tiny"})
+	same(t, "inside", names(t, out), []string{"album/a.bin", "album/d/b.bin", "album/d/b.bin.part", "album/d/empty", "album/d/tiny"})
 	if len(result.Left) != 1 || !strings.Contains(result.Left[0].Cause.Error(), "escapes") {
 		t.Errorf("left %v", result.Left)
 	}

@@ -10,23 +10,33 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/torrentfs/torrentfs/internal/claims"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
-// lastSweepTime bounds the sweep that delays the end. A later run makes up for it.
-const lastSweepTime = 10 * time.Second
+const (
+	// lastCheckTimeout bounds the check of unfinished files that delays the end. A later run makes up for it.
+	lastCheckTimeout = 10 * time.Second
+	// finishTimeout is how long the end waits for a disk on which nothing moves.
+	finishTimeout = 30 * time.Second
+	// saveLockTimeout is how long one locked file may hold up the saving of the others.
+	saveLockTimeout = 300 * time.Millisecond
+)
 
-// saving never replaces a file: the pieces that a damaged one lacks are kept beside it.
-var saving = policy{beside: true}
-
-// A Saver keeps what readers fetch in a download directory, for any number of torrents.
-// Failing to write never fails a reader: each cause is logged once.
+// A Saver keeps what readers fetch in a download directory, for any number of torrents. It never
+// replaces a file: the pieces that a damaged one lacks are kept beside it. Failing to write
+// never fails a reader, and a disk that stalls holds none up: each cause is logged once.
 type Saver struct {
 	dir    string
 	logger *slog.Logger
-	logged sync.Map      // of causes
+	logged sync.Map // of causes
+	files  *fileWriter
+	queue  *saveQueue
 	turns  chan struct{} // to finish a file
+
+	mu     sync.Mutex
+	others func() ([]Job, error)
 }
 
 // NewSaver makes dir if it is absent. The logger may be nil.
@@ -41,40 +51,50 @@ func NewSaver(dir string, logger *slog.Logger) (*Saver, error) {
 	if logger == nil {
 		logger = slog.New(slog.DiscardHandler)
 	}
-	return &Saver{dir: dir, logger: logger, turns: make(chan struct{}, finishers)}, nil
+	s := &Saver{dir: dir, logger: logger, turns: make(chan struct{}, maxFinishing)}
+	folders := newFolders(true, nil)
+	s.queue = newSaveQueue(folders.closeAll)
+	s.files = &fileWriter{
+		ctx: context.Background(), folders: folders, lockTimeout: saveLockTimeout, notify: s.complain, advanced: s.queue.advanced,
+	}
+	return s, nil
+}
+
+// Protect names torrents whose unfinished files in the directory must survive, as for [RunAll].
+// others is called when an unfinished file is found that might be continued.
+func (s *Saver) Protect(others func() ([]Job, error)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.others = others
 }
 
 // Attach changes the options for a torrent, so that the directory is its first copy and gets
-// what is fetched, as their own Fetched still does. Call finish once reading is over: it names the files that are whole.
+// what is fetched, as their own Fetched still does. If they have SameFiles, that must have the
+// directory as its first copy already. Call finish once reading is over: it names the files
+// that are whole.
 func (s *Saver) Attach(t *meta.Torrent, options *verify.Options) (finish func()) {
-	k := &keeper{
-		Saver: s, dir: directory{s.dir, t}, engine: options.Engine, skipped: options.Hints.Skipped,
-		targets: map[meta.File]*target{}, touched: map[meta.File]bool{}, news: make(chan struct{}, 1),
-	}
 	if len(options.Dirs) == 0 || options.Dirs[0] != s.dir {
 		options.Dirs = append([]string{s.dir}, options.Dirs...)
 	}
+	local := verify.Options{
+		Dirs: options.Dirs, Hints: options.Hints, UseSavePaths: options.UseSavePaths, Engine: options.Engine,
+		SameFiles: options.SameFiles, AllowAbsent: true,
+	}
+	k := newKeeper(s, t, local)
 	callers := options.Fetched
 	options.Fetched = func(e verify.Extent) {
-		k.keep(e)
+		k.enqueue(e)
 		if callers != nil {
 			callers(e)
 		}
 	}
-	ctx, stop := context.WithCancel(context.Background())
-	var sweeper sync.WaitGroup
-	sweeper.Go(func() { k.sweepWhenQuiet(ctx) })
-	return func() {
-		stop()
-		sweeper.Wait()
-		ctx, cancel := context.WithTimeout(context.Background(), lastSweepTime)
-		defer cancel()
-		k.sweep(ctx)
-		k.mu.Lock()
-		k.closed = true
-		k.mu.Unlock()
-		k.finishing.Wait()
-	}
+	return k.finish
+}
+
+func (s *Saver) newGuard(own claims.Torrent) *guard {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return &guard{own: []claims.Torrent{own}, others: s.others}
 }
 
 func (s *Saver) complain(err error) {
@@ -82,70 +102,10 @@ func (s *Saver) complain(err error) {
 		return
 	}
 	cause := err.Error()
-	if errno := syscall.Errno(0); errors.As(err, &errno) {
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
 		cause = errno.Error()
 	}
 	if _, known := s.logged.LoadOrStore(cause, true); !known {
 		s.logger.Warn("can't save what is fetched; reading goes on", "dir", s.dir, "cause", err.Error())
 	}
-}
-
-// A keeper saves one torrent.
-type keeper struct {
-	*Saver
-	dir       directory
-	engine    *verify.Engine
-	skipped   []int
-	news      chan struct{}
-	bare      sync.Once
-	finishing sync.WaitGroup
-
-	mu      sync.Mutex
-	targets map[meta.File]*target // the unfinished ones
-	touched map[meta.File]bool    // since the last sweep
-	closed  bool
-}
-
-func (k *keeper) keep(e verify.Extent) {
-	k.accept(e)
-	k.touch(e.File)
-}
-
-func (k *keeper) touch(f meta.File) {
-	k.mu.Lock()
-	k.touched[f] = true
-	k.mu.Unlock()
-	select {
-	case k.news <- struct{}{}:
-	default:
-	}
-}
-
-func (k *keeper) targetOf(f meta.File) *target {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	if k.targets[f] == nil {
-		k.targets[f] = newTarget(k.dir, f)
-	}
-	return k.targets[f]
-}
-
-func (k *keeper) accept(e verify.Extent) {
-	t := k.targetOf(e.File)
-	_, whole, err := t.accept(e, saving)
-	k.complain(err)
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	if !whole || k.closed {
-		return
-	}
-	k.finishing.Go(func() {
-		k.turns <- struct{}{}
-		k.complain(t.finish(saving, nil))
-		<-k.turns
-		// Should the file be deleted and fetched again, it is saved again.
-		k.mu.Lock()
-		defer k.mu.Unlock()
-		delete(k.targets, t.file)
-	})
 }

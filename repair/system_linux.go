@@ -1,9 +1,14 @@
 package repair
 
 import (
+	"cmp"
+	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"slices"
+	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -40,3 +45,60 @@ func syncFileSystem(dir string) fs.FileInfo {
 	info, _ := f.Stat()
 	return info
 }
+
+// tryLock reports false if another has the lock. Where there are no locks, the reading back of a
+// finished file is all that guards it.
+func tryLock(f *os.File, dir *folder) bool {
+	var err error
+	if dir.hasMandatoryLocks {
+		// A lock on the whole file would fail our own reading of it.
+		farPastTheEnd := unix.Flock_t{Type: unix.F_WRLCK, Start: 1 << 62, Len: 1}
+		err = unix.FcntlFlock(f.Fd(), unix.F_OFD_SETLK, &farPastTheEnd)
+	} else {
+		err = unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+	}
+	return !errors.Is(err, unix.EWOULDBLOCK) && !errors.Is(err, unix.EACCES) && !errors.Is(err, unix.EINTR)
+}
+
+func isCIFS(fd int) bool {
+	var system unix.Statfs_t
+	return unix.Fstatfs(fd, &system) == nil && slices.Contains([]uint32{unix.CIFS_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC}, uint32(system.Type))
+}
+
+func renameUnlessTaken(fromDir int, from string, toDir int, to string) error {
+	return unix.Renameat2(fromDir, from, toDir, to, unix.RENAME_NOREPLACE)
+}
+
+func cloneFile(to, from *os.File) error {
+	err := unix.IoctlFileClone(int(to.Fd()), int(from.Fd()))
+	if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, unix.ENOTTY) {
+		return fmt.Errorf("the file system has no reflinks: %w", err)
+	}
+	return err
+}
+
+// setModTime is futimens, which package unix offers only to the microsecond.
+func setModTime(f *os.File, modified time.Time) error {
+	times := [2]unix.Timespec{{Nsec: unix.UTIME_OMIT}, unix.NsecToTimespec(modified.UnixNano())}
+	if _, _, errno := unix.Syscall6(unix.SYS_UTIMENSAT, f.Fd(), 0, uintptr(unsafe.Pointer(&times)), 0, 0, 0); errno != 0 {
+		return errno
+	}
+	return nil
+}
+
+// giveSymlink changes the owner only of what is still a symlink with one name: the user may have
+// put a hard link to another's file there meanwhile.
+func giveSymlink(dir *folder, name string, owner *Owner) error {
+	link, err := dir.open(name, unix.O_PATH, 0)
+	if err != nil {
+		return err
+	}
+	defer link.Close()
+	info, err := link.Stat()
+	if err != nil || info.Mode()&fs.ModeSymlink == 0 || linkCount(info) != 1 {
+		return errors.Join(errDisturbed, err)
+	}
+	return unix.Fchownat(int(link.Fd()), "", owner.UID, owner.GID, unix.AT_EMPTY_PATH)
+}
+
+func blockSizeOf(status *unix.Statfs_t) int64 { return int64(cmp.Or(status.Frsize, status.Bsize)) } //nolint:unconvert // its type differs between systems

@@ -3,210 +3,187 @@ package repair
 import (
 	"errors"
 	"io/fs"
+	"iter"
 	"os"
-	"path/filepath"
+	"slices"
 	"sync"
 	"syscall"
 
+	"github.com/torrentfs/torrentfs/internal/byterange"
+	"github.com/torrentfs/torrentfs/internal/claims"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
-// A policy is what may be done with matched bytes.
-type policy struct {
-	// beside allows an unfinished file beside a damaged one, and replace its taking that one's place.
-	beside, replace bool
-	// gather also copies what the directory already has in another file.
-	gather           bool
-	dryRun, fromDisk bool
-}
+// An action is what the plan allows for a file that lacks bytes.
+type action uint8
+
+const (
+	create  action = iota // write a file where there is none
+	replace               // write one beside the occupant, and rename it over that
+	mend                  // overwrite the occupant's wrong parts
+	keep                  // only find out whether the occupant is good
+)
 
 // A stage is how far a file has come.
 type stage uint8
 
 const (
-	lacking    stage = iota
+	planned    stage = iota
 	publishing       // whole, and being given its name
-	untouched        // it was good
-	presumed         // good, as far as a dry run can tell
+	heldBack         // whole, and waiting until another entry's pieces are safe
+	postponed        // to the next round, since another entry has its place in this one
+	disturbed        // by a change that the plan did not foresee
+	left
+	untouched // it was good
+	presumed  // good, as far as a dry run can tell
 	written
-	failed
 )
 
-// A target is one file that is to be whole under its final name.
+// A target is one file that is to be whole in its place.
 type target struct {
-	dir  directory
-	file meta.File
-	// flushing is held while the unfinished file is synced in the background, and guards flushErr.
-	flushing sync.Mutex
-	flushErr error
-	// reserved, unless nil, is why what has the final name must never be replaced.
-	reserved error
+	torrent *meta.Torrent
+	file    meta.File
+	place   place
+	round   int // in which it was planned
+	// attempts counts the rounds that were disturbed, and mayNotLink is set after a link's source was.
+	attempts   int
+	mayNotLink bool
+	// bytesWrittenBefore is the bytesWritten of earlier rounds.
+	bytesWrittenBefore int64
 
-	mu sync.Mutex
-	// disturbed is set once another process has interfered: what was read under the final
-	// name may then have come from a file that no longer has it.
-	disturbed bool
-	lodgers   []*target // whose bytes have been read under the final name
-	knowledge
+	// mu guards the rest while pieces are being delivered.
+	mu    sync.Mutex
+	stage stage
+	// why is the cause for which the file is left, or would be.
+	why error
+	occupant
+	action action
+	// claims are other entries' pieces in the occupant's doubtful ranges, and harmed those of them
+	// that the new content lacks.
+	claims, harmed []claims.Claim
+	claimed        byterange.Set // the bytes of all claims
+	// rivals are all the targets of the round that have this place, or nil if there is only this.
+	rivals   *[]*target
+	sharedAs placeKey
+	link     *linkSource // unless nil, it stands in for writing
+	part     part
+	// atHand is the bytes that the place has by now, or will have for certain.
+	atHand byterange.Set
+	// obtainable is the lacking bytes that the sources have, where the plan needed to know.
+	obtainable byterange.Set
+	// unobtainable is what the sources said of the bytes that they lack.
+	unobtainable error
+	spaceNeeded  int64
+	bytesWritten int64
+	// mended is what has been overwritten in the occupant, and mendedAs describes it after that.
+	mended   byterange.Set
+	mendedAs fs.FileInfo
 }
 
-// knowledge is what holds until another process interferes.
-type knowledge struct {
-	stage   stage
-	err     error       // why it failed, or why bytes are lacking
-	old     fs.FileInfo // what has the final name, if anything
-	damaged bool        // and is known not to be good
-	intact  coverage    // the bytes that it has right
-	stored  coverage    // the bytes in the unfinished file
-	atHand  coverage    // both, and those that a client's unfinished file has
-
-	receipts  []receipt
-	unflushed int64
+// An occupant is what is in a target's place when it is planned for.
+type occupant struct {
+	// named is what has the name, or nil. content is the regular file that this is or leads to, or nil.
+	named, content fs.FileInfo
+	// intact are the bytes that it has right, and bad those of pieces that it alone makes fail.
+	intact, bad byterange.Set
+	// wrong is set once it is known not to be the whole, good file.
+	wrong bool
 }
 
-func newTarget(dir directory, f meta.File) *target {
-	t := &target{dir: dir, file: f}
-	t.survey()
-	return t
+func (t *target) path() string { return t.place.path() }
+
+func (t *target) key() claims.Key { return claims.KeyOf(t.torrent, t.file) }
+
+func (t *target) all() byterange.Range { return byterange.Range{End: t.file.Size()} }
+
+func (t *target) isWhole() bool { return t.stage == untouched || t.stage == written }
+
+// spans yields the file's pieces, each with the file's part of it.
+func (t *target) spans() iter.Seq2[meta.Piece, byterange.Range] {
+	return func(yield func(meta.Piece, byterange.Range) bool) {
+		for i, end := t.file.Pieces(); i < end; i++ {
+			piece := t.torrent.Piece(i)
+			if !yield(piece, byterange.Of(claims.SpanIn(piece, t.file))) {
+				return
+			}
+		}
+	}
 }
 
-func (t *target) path() string { return t.dir.pathOf(t.file.Entry()) }
+func (t *target) leave(why error) {
+	t.stage = left
+	t.why = why
+}
 
-// survey forgets everything, and looks at what has the final name.
-func (t *target) survey() {
-	t.knowledge = knowledge{}
-	old, err := os.Lstat(t.path())
+// lookAtOccupant sets what can be told without reading.
+func (t *target) lookAtOccupant() {
+	t.occupant = occupant{}
+	named, err := os.Lstat(t.path())
 	if err != nil {
 		return
 	}
-	t.old = old
+	t.named = named
+	content := named
+	if named.Mode()&fs.ModeSymlink != 0 {
+		content, _ = os.Stat(t.path()) // one that dangles has none
+	}
 	if link := t.file.LinkTarget(); link != "" {
-		found, _ := os.Readlink(t.path())
-		t.damaged = found != link
-	} else {
-		content, err := os.Stat(t.path())
-		t.damaged = err != nil || !content.Mode().IsRegular() || content.Size() < t.file.Size()
-	}
-	if old.IsDir() {
-		t.stage, t.err = failed, &fs.PathError{Op: "replace", Path: t.path(), Err: syscall.EISDIR}
-	} else if !t.damaged && t.file.Size() == 0 {
-		t.stage = untouched
-	}
-}
-
-func (t *target) startAnew() {
-	t.disturbed = true
-	t.survey()
-}
-
-// isOld reports whether the final name, as it is now, shows what it did at first.
-func (t *target) isOld(now fs.FileInfo) bool {
-	return now == nil && t.old == nil || os.SameFile(now, t.old)
-}
-
-// wanted reports whether more bytes could be of use.
-func (t *target) wanted(p policy) bool {
-	return t.stage == lacking && (p.beside && t.reserved == nil || !t.damaged)
-}
-
-// accept takes matched bytes. It reports whether they were written, and whether the file is
-// whole now, in which case the caller must call finish.
-func (t *target) accept(e verify.Extent, p policy) (wrote, whole bool, err error) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	// Losing a race to create the unfinished file is no reason to fetch the bytes again.
-	for range 3 {
-		if wrote, err = t.place(e, p); !errors.Is(err, errDisturbed) {
-			break
+		found, err := os.Readlink(t.path())
+		t.wrong = found != link
+		if err == nil {
+			return // what a symlink leads to is not the entry's concern
 		}
-		t.startAnew()
 	}
-	if whole = t.stage == lacking && t.stored.hasAll(t.file) && (t.old == nil || p.replace && len(t.lodgers) == 0); whole {
-		t.stage = publishing
+	if content != nil && content.IsDir() {
+		t.leave(&fs.PathError{Op: "replace", Path: t.path(), Err: syscall.EISDIR})
 	}
-	if errors.Is(err, errDisturbed) {
-		return false, false, nil
+	if content != nil && content.Mode().IsRegular() {
+		t.content = content
 	}
-	return wrote, whole, err
+	t.wrong = t.wrong || t.content == nil || t.content.Size() < t.file.Size()
 }
 
-func (t *target) place(e verify.Extent, p policy) (wrote bool, err error) {
-	if !t.wanted(p) {
-		return false, nil
-	}
-	inOld := t.old != nil && t.oldHolds(e, p)
-	if inOld {
-		if t.intact.add(e.Span); t.intact.hasAll(t.file) {
-			t.knowledge = knowledge{stage: untouched}
-			return false, nil
-		}
-	} else if t.damaged = t.old != nil; !t.wanted(p) {
-		return false, nil
-	}
-	// What the directory has is copied only once that is sure to make the file whole.
-	inTwin := !e.Fetched && filepath.Dir(e.Source) == filepath.Dir(t.path()) && !t.isPart(e.Source)
-	if !inOld && !inTwin || p.gather && t.atHand.hasAll(t.file) {
-		if p.dryRun {
-			wrote = !t.isPart(e.Source)
-		} else if wrote, err = t.store(e); err != nil {
-			return false, err
-		}
-		t.stored.add(e.Span)
-	}
-	t.atHand.add(e.Span)
-	return wrote, nil
-}
+// isTooLong reports whether the occupant has bytes past the entry's end.
+func (t *target) isTooLong() bool { return t.content != nil && t.content.Size() > t.file.Size() }
 
-// oldHolds compares if need be: a piece may come from another copy for a neighbour's fault.
-func (t *target) oldHolds(e verify.Extent, p policy) bool {
-	if e.Source == t.path() && !t.disturbed {
-		return true
+// isGood reports whether the occupant has turned out to be the whole, good file.
+func (t *target) isGood() bool { return t.named != nil && !t.wrong && t.intact.Has(t.all()) }
+
+// lacks reports whether the place needs an extent. It compares if need be, since a piece may have
+// come from elsewhere for a neighbour's fault, and notes whom writing the extent would harm.
+func (t *target) lacks(e verify.Extent, fromDisk bool) (bool, error) {
+	span := byterange.Of(e.Span)
+	if t.content == nil || t.intact.Has(span) {
+		return t.content == nil, nil
 	}
 	file, err := os.OpenFile(t.path(), os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, errDisturbed
+	}
 	if err != nil {
-		return false
+		return false, err
 	}
 	defer file.Close()
-	if p.fromDisk {
+	if fromDisk {
 		dropCache(file)
 	}
-	return holds(file, e)
-}
-
-// isPart reports whether a path is the first choice for the unfinished file.
-func (t *target) isPart(source string) bool {
-	names := partNames(t.file)
-	return len(names) > 0 && source == filepath.Join(filepath.Dir(t.path()), names[0])
-}
-
-// finish publishes a whole file. If another process has interfered, the file starts anew.
-func (t *target) finish(p policy, synced fs.FileInfo) (err error) {
-	switch {
-	case p.dryRun:
-	case t.file.Size() == 0:
-		err = t.makeBare()
-	default:
-		err = t.publish(synced)
+	if !t.bad.Overlaps(span) && holds(file, e) {
+		t.intact.Add(span)
+		t.atHand.Add(span)
+		return false, nil
 	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	switch {
-	case err == nil:
-		t.knowledge = knowledge{stage: written, old: t.old}
-	case errors.Is(err, errDisturbed) || errors.Is(err, fs.ErrExist):
-		t.startAnew()
-		return nil
-	default:
-		t.stage, t.err = failed, err
+	t.wrong = true
+	for _, claim := range t.claims {
+		if claim.IsHarmedBy(file, e) {
+			t.noteHarm(claim)
+		}
 	}
-	return err
+	return true, nil
 }
 
-func (t *target) fail(err error) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.stage, t.err = failed, err
+func (t *target) noteHarm(claim claims.Claim) {
+	if !slices.ContainsFunc(t.harmed, func(known claims.Claim) bool { return known.Key() == claim.Key() }) {
+		t.harmed = append(t.harmed, claim)
+	}
 }
-
-func (t *target) whole() bool { return t != nil && (t.stage == untouched || t.stage == written) }

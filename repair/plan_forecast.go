@@ -1,0 +1,135 @@
+package repair
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/torrentfs/torrentfs/internal/byterange"
+	"github.com/torrentfs/torrentfs/verify"
+)
+
+// forecast ends a dry run: it gives each target the stage that writing would.
+func (r *run) forecast(ctx context.Context, tasks []*task) error {
+	for _, k := range tasks {
+		report, err := k.findObtainable(ctx)
+		if err != nil {
+			return err
+		}
+		k.noteCauses(report)
+	}
+	for _, k := range tasks {
+		k.pretendToFetch()
+		for _, t := range k.targetsAt(planned) {
+			k.forecastOne(t)
+		}
+	}
+	byHash := r.tasksByHash()
+	for _, k := range tasks {
+		for _, t := range k.targetsAt(written) {
+			if claim, blocks := t.unsettledClaim(byHash); blocks {
+				t.leave(claimedBy(claim))
+			}
+		}
+	}
+	for _, k := range tasks {
+		for _, t := range k.targets {
+			t.forecastRivalry()
+		}
+	}
+	return nil
+}
+
+// findObtainable reads the local copies to learn which of the lacking bytes they have.
+func (k *task) findObtainable(ctx context.Context) (*verify.Report, error) {
+	wants := func(t *target, span byterange.Range) bool { return t.link == nil && t.wants(span) }
+	return k.readSpans(ctx, k.local, k.targetsAt(planned), wants, func(t *target, e verify.Extent) error {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		lacks, err := t.lacks(e, k.FromDisk)
+		if err != nil {
+			t.fail(err)
+		}
+		if !lacks {
+			return nil
+		}
+		t.obtainable.Add(byterange.Of(e.Span))
+		if k.DryRun && t.action != keep && !t.part.isAt(t, e.Source) {
+			k.origins.count(e)
+		}
+		return nil
+	})
+}
+
+// pretendToFetch counts the pieces that only the network could give.
+func (k *task) pretendToFetch() {
+	if !k.usesNetwork() {
+		return
+	}
+	counted := map[int]bool{}
+	for _, t := range k.targetsAt(planned) {
+		for piece, span := range t.spans() {
+			if !t.wants(span) || t.obtainable.Has(span) {
+				continue
+			}
+			t.obtainable.Add(span)
+			if t.link != nil {
+				t.link.matched.Add(span)
+			}
+			if counted[piece.Index] {
+				continue
+			}
+			counted[piece.Index] = true
+			for part := range k.torrent.Spans(piece) {
+				k.wouldFetch += part.Length
+			}
+		}
+	}
+}
+
+func (k *task) forecastOne(t *target) {
+	complete := !slices.ContainsFunc(t.intact.Gaps(t.file.Size()), func(gap byterange.Range) bool { return !t.obtainable.Has(gap) })
+	switch {
+	case t.isGood():
+		t.stage = untouched
+	case t.link != nil:
+		if k.settleLink(t) {
+			t.stage = written
+		} else if t.stage == postponed {
+			t.leave(ErrLacking)
+		}
+	case t.action == keep && t.wrong:
+		t.stage = left
+	case !complete:
+		t.leaveLacking()
+	case t.named != nil && !t.wrong:
+		t.stage = presumed // only a neighbour's bytes keep it from being checked
+	default:
+		t.stage = written
+	}
+}
+
+// forecastRivalry guesses at the second round. Entries of one size that want one place are
+// mostly cross-seeds, and a file that suits the first then suits them all.
+func (t *target) forecastRivalry() {
+	if t.rivals == nil || t.stage != postponed && !errors.Is(t.why, ErrLacking) {
+		return
+	}
+	for _, rival := range *t.rivals {
+		sameFile := t.content != nil || t.path() == rival.path()
+		switch {
+		case rival == t || rival.stage != written && rival.stage != presumed:
+			continue
+		case !sameFile:
+			t.stage = written // only their letter case is alike
+		case rival.file.Size() == t.file.Size():
+			t.stage = presumed
+		default:
+			t.leave(refused("%q of the torrent %q takes its place", rival.file.Path(), rival.torrent.Name))
+		}
+		return
+	}
+	if t.stage == postponed {
+		t.leave(ErrLacking)
+	}
+}

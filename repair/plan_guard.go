@@ -1,0 +1,242 @@
+package repair
+
+import (
+	"context"
+	"errors"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/torrentfs/torrentfs/internal/byterange"
+	"github.com/torrentfs/torrentfs/internal/claims"
+	"github.com/torrentfs/torrentfs/internal/fileid"
+)
+
+// A guard keeps one round from destroying what any entry has. It is not safe for concurrent use.
+type guard struct {
+	// own and others are the torrents whose data must survive. others may be nil.
+	own    []claims.Torrent
+	others func() ([]Job, error)
+	tasks  map[string][]*task // by info hash
+	index  *claims.Index      // nil until a file is in question
+}
+
+func (r *run) newGuard() *guard {
+	g := &guard{tasks: r.tasksByHash(), others: r.others}
+	for _, k := range r.tasks {
+		g.own = append(g.own, claims.Torrent{Meta: k.torrent, Sources: k.local})
+	}
+	return g
+}
+
+func (r *run) tasksByHash() map[string][]*task {
+	byHash := map[string][]*task{}
+	for _, k := range r.tasks {
+		byHash[k.torrent.InfoHash] = append(byHash[k.torrent.InfoHash], k)
+	}
+	return byHash
+}
+
+func (g *guard) newIndex(ctx context.Context) (*claims.Index, error) {
+	if g.others == nil {
+		return claims.NewIndex(ctx, g.own)
+	}
+	jobs, err := g.others()
+	if err != nil {
+		return nil, err
+	}
+	torrents := slices.Clone(g.own)
+	for _, job := range jobs {
+		sources := job.Options.Sources
+		if job.Dir != "" {
+			sources.Dirs = append([]string{job.Dir}, sources.Dirs...)
+		}
+		torrents = append(torrents, claims.Torrent{Meta: job.Torrent, Sources: sources})
+	}
+	return claims.NewIndex(ctx, torrents)
+}
+
+func (g *guard) close() {
+	if g.index != nil {
+		g.index.Close()
+	}
+}
+
+// find returns the claims of other entries on some bytes of a file that a target wants.
+func (g *guard) find(ctx context.Context, t *target, path string, changed byterange.Set) ([]claims.Claim, error) {
+	if g.index == nil {
+		index, err := g.newIndex(ctx)
+		if err != nil {
+			return nil, err
+		}
+		g.index = index
+	}
+	return g.index.Find(ctx, claims.Query{Path: path, Changed: changed, Writer: t.key(), IsWholeElsewhere: g.isWholeElsewhere})
+}
+
+// isWholeElsewhere reports whether an entry of the run is good in its own place, and that is another file.
+func (g *guard) isWholeElsewhere(key claims.Key, other fileid.ID) bool {
+	return slices.ContainsFunc(g.tasks[key.InfoHash], func(k *task) bool {
+		path := k.goodAt[key.Index]
+		if t := k.byFile[k.torrent.File(key.Index)]; t != nil && t.isWhole() {
+			path = t.path()
+		}
+		if path == "" {
+			return false
+		}
+		id := k.idAt(path)
+		return id != other && id != fileid.ID{}
+	})
+}
+
+// idAt remembers, since each damaged file asks about every entry of its size.
+func (k *task) idAt(path string) fileid.ID {
+	id, known := k.ids[path]
+	if !known {
+		id = fileid.At(path)
+		k.ids[path] = id
+	}
+	return id
+}
+
+// protectOthers finds the claims on the occupants that a task would change, and keeps those
+// whose new content is known to harm another entry. The writer tests the bytes that only the
+// network has against the same claims.
+func (g *guard) protectOthers(ctx context.Context, k *task) error {
+	for _, t := range k.targetsAt(planned) {
+		if t.content == nil || t.action == keep {
+			continue
+		}
+		changed := t.intact.Gaps(t.content.Size())
+		if len(changed) == 0 {
+			continue
+		}
+		found, err := g.find(ctx, t, t.path(), changed)
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if errors.Is(err, claims.ErrTooMany) {
+			err = refused("%v", err)
+		}
+		if err != nil {
+			t.keepFor(err)
+			continue
+		}
+		t.takeClaims(found)
+	}
+	err := k.compare(ctx, func(t *target, span byterange.Range) bool { return t.claimed.Overlaps(span) && !t.intact.Has(span) })
+	for _, t := range k.targetsAt(planned) {
+		if t.action == mend && len(t.harmed) > 0 && k.Overwrite {
+			t.action = replace // which can wait for the other entry
+		}
+		if claim, blocks := g.blockingClaim(t); blocks {
+			t.keepFor(claimedBy(claim))
+		}
+	}
+	return err
+}
+
+func (t *target) takeClaims(found []claims.Claim) {
+	t.claims = found
+	for _, claim := range found {
+		t.claimed.Add(claim.Range)
+		if claim.End > t.file.Size() {
+			t.noteHarm(claim) // it would be cut off
+		}
+	}
+}
+
+// blockingClaim returns a harmed claim that no waiting can settle.
+func (g *guard) blockingClaim(t *target) (claims.Claim, bool) {
+	for _, claim := range t.harmed {
+		if t.action != replace || rescuerOf(claim, t, g.tasks) == nil {
+			return claim, true
+		}
+	}
+	return claims.Claim{}, false
+}
+
+// rescuerOf returns the target that gives a claim's entry a file of its own, other than the
+// occupant of t. It returns nil if there is none, or if the entry is expected at that occupant.
+func rescuerOf(claim claims.Claim, t *target, tasks map[string][]*task) *target {
+	if claim.Named {
+		return nil
+	}
+	key := claim.Key()
+	for _, k := range tasks[key.InfoHash] {
+		other := k.byFile[k.torrent.File(key.Index)]
+		if other != nil && other.stage != left && fileid.Of(other.content) != fileid.Of(t.content) {
+			return other
+		}
+	}
+	return nil
+}
+
+// A placeKey is equal for all targets that may end up writing one file.
+type placeKey struct {
+	id   fileid.ID // of the occupant or, if there is none, of the nearest directory
+	rest string    // below that directory, as a file system that ignores case sees it
+}
+
+// sharePlaces lets one target write to each place in a round. The others are judged anew in the
+// next, when it may be what they wanted, as for cross-seeds, or is protected as another's.
+func sharePlaces(tasks []*task) {
+	sharers := map[placeKey][]*target{}
+	dirs := map[string]placeKey{}
+	for _, k := range tasks {
+		for _, t := range k.targets {
+			if t.stage == planned || t.stage == left && t.place.base != "" {
+				key := t.placeKey(dirs)
+				t.sharedAs = key
+				sharers[key] = append(sharers[key], t)
+			}
+		}
+	}
+	for _, targets := range sharers {
+		if len(targets) < 2 {
+			continue
+		}
+		var writer *target
+		for _, t := range targets {
+			t.rivals = &targets
+			switch {
+			case t.stage == left || t.action == keep:
+				continue
+			case writer == nil:
+				writer = t
+			default:
+				t.stage = postponed
+			}
+		}
+	}
+}
+
+func (t *target) placeKey(dirs map[string]placeKey) placeKey {
+	if t.content != nil {
+		return placeKey{id: fileid.Of(t.content)}
+	}
+	dir := filepath.Dir(t.path())
+	key, known := dirs[dir]
+	if !known {
+		existing, info := nearestExisting(dir)
+		key = placeKey{fileid.Of(info), strings.TrimPrefix(dir, existing)}
+		dirs[dir] = key
+	}
+	key.rest = strings.ToLower(norm.NFC.String(key.rest + "/" + filepath.Base(t.path())))
+	return key
+}
+
+// toBeChanged returns the occupants that the round may overwrite or replace.
+func toBeChanged(tasks []*task) map[fileid.ID]bool {
+	ids := map[fileid.ID]bool{}
+	for _, k := range tasks {
+		for _, t := range k.targets {
+			if t.content != nil && t.action != keep && !t.isWhole() {
+				ids[fileid.Of(t.content)] = true
+			}
+		}
+	}
+	return ids
+}
