@@ -61,8 +61,12 @@ func (k *task) beginSurvey(ctx context.Context) (verify.Job, error) {
 }
 
 func (k *task) endSurvey(ctx context.Context, data *verify.Data, report *verify.Report) {
+	finder := ownFiles{task: k, ctx: ctx, data: data, report: report}
 	for f := range report.Files() {
 		t := k.byFile[f.File]
+		if k.InPlace {
+			t = finder.targetFor(f)
+		}
 		if t != nil {
 			t.learnFrom(report, f)
 		}
