@@ -35,7 +35,11 @@ func (r *run) plan(ctx context.Context, tasks []*task) error {
 		}
 	}
 	sharePlaces(tasks)
+	changing := toBeChanged(tasks)
 	for _, k := range tasks {
+		if err := k.planLinks(ctx, changing); err != nil {
+			return err
+		}
 		if err := k.planParts(ctx, guard); err != nil {
 			return err
 		}

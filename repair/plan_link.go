@@ -1,11 +1,17 @@
 package repair
 
 import (
+	"context"
 	"io/fs"
 	"os"
+	"path/filepath"
+	"slices"
 	"syscall"
 
 	"github.com/torrentfs/torrentfs/internal/byterange"
+	"github.com/torrentfs/torrentfs/internal/claims"
+	"github.com/torrentfs/torrentfs/internal/fileid"
+	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
@@ -17,6 +23,69 @@ type linkSource struct {
 	matched byterange.Set
 	// lacksNeighbour is whether that is all that is known against those edges.
 	lacksNeighbour bool
+}
+
+// planLinks finds the files that can be linked. A file that the round changes is no source.
+func (k *task) planLinks(ctx context.Context, changing map[fileid.ID]bool) error {
+	mayLink := func(f meta.File) bool {
+		t := k.byFile[f]
+		return t != nil && t.stage == planned && t.action != keep && !t.mayNotLink && f.Size() > 0
+	}
+	if k.Link == "" || !slices.ContainsFunc(k.targets, func(t *target) bool { return mayLink(t.file) }) {
+		return nil
+	}
+	data, err := verify.Open(k.torrent, k.local)
+	if err != nil {
+		return err
+	}
+	defer data.Close()
+	report, err := data.Check(ctx, k.complete(verify.CheckOptions{Only: mayLink}))
+	if err != nil {
+		return err
+	}
+	for f := range report.Files() {
+		t := k.byFile[f.File]
+		source := t.linkSourceIn(report, f)
+		if source == nil || changing[fileid.Of(source.info)] {
+			continue
+		}
+		// Looking again withdraws the verdict if the file has changed since it was read.
+		if data.ReportFileContext(ctx, f.File).State == f.State {
+			t.link = source
+		}
+	}
+	return ctx.Err()
+}
+
+func (t *target) linkSourceIn(report *verify.Report, f verify.FileReport) *linkSource {
+	suppliers := report.Suppliers(f.File)
+	if len(suppliers) != 1 || !filepath.IsAbs(suppliers[0]) || finalName(suppliers[0]) == t.path() {
+		return nil
+	}
+	source := &linkSource{path: suppliers[0], lacksNeighbour: f.State == verify.Unverifiable}
+	hasOwnPieces := false
+	for piece, span := range t.spans() {
+		good := report.Piece(piece.Index) == verify.Good
+		if good {
+			source.matched.Add(span)
+		}
+		if f.State == verify.Good || claims.IsShared(t.torrent, piece) {
+			continue
+		}
+		if !good {
+			return nil
+		}
+		hasOwnPieces = true
+	}
+	if f.State != verify.Good && !hasOwnPieces {
+		return nil
+	}
+	info, err := os.Stat(source.path)
+	if err != nil || !info.Mode().IsRegular() || info.Size() != t.file.Size() {
+		return nil
+	}
+	source.info = info
+	return source
 }
 
 // confirm compares an edge that the network has brought, and reports whether the source has it.
