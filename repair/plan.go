@@ -47,7 +47,7 @@ func (r *run) plan(ctx context.Context, tasks []*task) error {
 	if r.dryRun {
 		return r.forecast(ctx, tasks)
 	}
-	return nil
+	return r.planSpace(ctx, tasks)
 }
 
 // chooseAction decides what may be done for a file, by its own occupant alone.

@@ -18,6 +18,7 @@ func (r *run) forecast(ctx context.Context, tasks []*task) error {
 		}
 		k.noteCauses(report)
 	}
+	leaveNotFitting(tasks)
 	for _, k := range tasks {
 		k.pretendToFetch()
 		for _, t := range k.targetsAt(planned) {

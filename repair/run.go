@@ -60,7 +60,7 @@ func (r *run) do(ctx context.Context, report func(*Result) bool) error {
 	if err := r.reportWhile(ctx, report, func(*task) bool { return true }); err != nil {
 		return err
 	}
-	return nil
+	return r.lackOfSpace()
 }
 
 // write carries out one round's plan.
