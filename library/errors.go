@@ -9,6 +9,8 @@ import (
 var (
 	// ErrNoTorrents is a directory or database that holds none.
 	ErrNoTorrents = errors.New("it holds no *.torrent file, and no torrent of a client's")
+	// ErrNoDestination is a repair that has neither a directory nor, in place, any client's record.
+	ErrNoDestination = errors.New("there is no directory to write to, and no save path that a client has recorded")
 	// ErrNoMatch is a [Filter] whose Only matches no file of any torrent.
 	ErrNoMatch = errors.New("no file matches")
 )

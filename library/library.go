@@ -30,11 +30,14 @@ type Library struct {
 	name       string
 	collection bool
 
-	dirs  []string // the absolute paths of Options.Save and Options.Data
-	urls  []string // the rest of Options.Data
-	web   *remote.Client
-	peers *peers        // nil unless any may be asked
-	saver *repair.Saver // nil without Options.Save
+	sourcesOnDisk []string
+
+	copies []string // Options.Data, with absolute paths
+	dirs   []string // the paths among them, after that of Options.Save
+	urls   []string // the others
+	web    *remote.Client
+	peers  *peers        // nil unless any may be asked
+	saver  *repair.Saver // nil without Options.Save
 
 	contents atomic.Pointer[contents]
 	follower *follower // nil unless a collection is followed
@@ -87,9 +90,16 @@ func newLibrary(sources []string, options Options) (*Library, error) {
 	if err != nil {
 		return nil, err
 	}
-	l.dirs, l.urls, err = splitData(options.Data)
+	l.copies, err = checkData(options.Data)
 	if err != nil {
 		return nil, err
+	}
+	l.dirs = slices.DeleteFunc(slices.Clone(l.copies), remote.IsURL)
+	l.urls = slices.DeleteFunc(slices.Clone(l.copies), filepath.IsAbs)
+	for _, source := range sources {
+		if source != location.StandardInput && !location.IsURL(source) && !location.IsMagnet(source) {
+			l.sourcesOnDisk = append(l.sourcesOnDisk, source)
+		}
 	}
 	l.peers, err = newPeers(options, slices.ContainsFunc(sources, location.IsMagnet))
 	return l, err
@@ -135,6 +145,7 @@ func (l *Library) startSaving() error {
 		return &OptionError{Field: "Save", Value: l.options.Save, Err: withoutPath(err)}
 	}
 	l.dirs = slices.Insert(l.dirs, 0, dir)
+	l.saver.Protect(func() ([]repair.Job, error) { return l.bystanders(nil, dir) })
 	return nil
 }
 

@@ -71,26 +71,24 @@ func checkInfoHash(digits string) (string, error) {
 	return strings.ToLower(digits), nil
 }
 
-// splitData tells paths from URLs, and checks both. The paths come back absolute, since a
-// library may outlive the working directory.
-func splitData(copies []string) (dirs, urls []string, err error) {
-	for _, place := range copies {
-		if !location.IsURL(place) {
-			dirs = append(dirs, place)
+// checkData returns the copies with their paths made absolute, since a library may outlive the
+// working directory.
+func checkData(given []string) (copies []string, err error) {
+	for _, place := range given {
+		if location.IsURL(place) {
+			if err := remote.Validate(place); err != nil {
+				return nil, &OptionError{Field: "Data", Malformed: true, Err: err}
+			}
+			copies = append(copies, place)
 			continue
 		}
-		if err := remote.Validate(place); err != nil {
-			return nil, nil, &OptionError{Field: "Data", Malformed: true, Err: err}
-		}
-		urls = append(urls, place)
-	}
-	for i, dir := range dirs {
-		dirs[i], err = existingPath(dir)
+		absolute, err := existingPath(place)
 		if err != nil {
-			return nil, nil, &OptionError{Field: "Data", Value: dir, Err: withoutPath(err)}
+			return nil, &OptionError{Field: "Data", Value: place, Err: withoutPath(err)}
 		}
+		copies = append(copies, absolute)
 	}
-	return dirs, urls, nil
+	return copies, nil
 }
 
 // existingPath gives a path that hangs the benefit of the doubt.

@@ -2,130 +2,147 @@ package library
 
 import (
 	"context"
+	"io/fs"
 	"iter"
+	"os"
 	"path/filepath"
-	"strings"
+	"slices"
+	"syscall"
 
-	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/repair"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
-// RepairOptions say what a repair may write, and where.
+// RepairOptions say what a repair may write, and where. It needs To or InPlace.
 type RepairOptions struct {
-	VerifyOptions
+	CheckOptions
 	// To is the download directory that gets the good copy. It counts as the first copy.
 	To string
-	// Overwrite and DryRun are as in [repair.Options].
+	// InPlace mends each torrent's own files where they lie: as a check of To finds them or,
+	// without To, where their client saved them. Root then changes only what belongs to the
+	// user who owns the client's state.
+	InPlace bool
+	// Link, Overwrite and DryRun are as in [repair.Options].
+	Link              repair.Link
 	Overwrite, DryRun bool
+	// Notice, unless nil, is told what [repair.Options.Notice] is.
+	Notice func(*Torrent, error)
 }
 
 // A Result is what a repair did for one torrent.
 type Result struct {
 	*repair.Result
 	Torrent *Torrent
-	// SharesName is set if another torrent of the library has its name. Nothing was replaced
-	// then, since the one's healthy file would pass for the other's damaged one.
-	SharesName bool
-	// Unmended are the client's own files that were written anew under other names.
-	Unmended []string
 }
 
-// Repair makes a good copy of each torrent from all the library's sources, and yields the
-// results in order. An error, such as [ErrNoMatch] or a full disk, is the last thing yielded.
+// Repair makes each torrent whole from all the library's sources, and yields the results in
+// order. It destroys no good piece of any torrent that the sources name, or that is in the same
+// client's state. An error, such as [ErrNoMatch] or a [*repair.SpaceError], is the last thing yielded.
 func (l *Library) Repair(ctx context.Context, options RepairOptions) iter.Seq2[*Result, error] {
 	return l.repairAll(ctx, l.Torrents(), options)
 }
 
 // Repair is [Library.Repair] for one torrent. The others' data is safe from it all the same.
-func (t *Torrent) Repair(ctx context.Context, options RepairOptions) (*Result, error) {
-	return first(t.library.repairAll(ctx, []*Torrent{t}, options))
+// With a [*repair.SpaceError] it also returns the result.
+func (t *Torrent) Repair(ctx context.Context, options RepairOptions) (only *Result, err error) {
+	for result, err := range t.library.repairAll(ctx, []*Torrent{t}, options) {
+		if err != nil {
+			return only, err
+		}
+		only = result
+	}
+	return only, nil
 }
 
 func (l *Library) repairAll(ctx context.Context, torrents []*Torrent, options RepairOptions) iter.Seq2[*Result, error] {
 	return func(yield func(*Result, error) bool) {
-		choices, err := options.choose(torrents)
-		if err != nil {
+		if err := l.repair(ctx, torrents, options, func(result *Result) bool { return yield(result, nil) }); err != nil {
 			yield(nil, err)
-			return
 		}
-		progress := newProgress(options.Progress, choices)
-		shared := sharedNames(l.Torrents())
-		for _, c := range choices {
-			sharesName := shared[c.torrent.meta.Name]
-			result, err := c.torrent.repair(ctx, options.To, repair.Options{
-				Only: c.only, FromDisk: options.FromDisk, Progress: progress.growingShare(c.size),
-				Overwrite: options.Overwrite && !sharesName, DryRun: options.DryRun,
-			})
+	}
+}
+
+func (l *Library) repair(ctx context.Context, torrents []*Torrent, options RepairOptions, report func(*Result) bool) error {
+	hasSavePath := func(t *Torrent) bool { return len(t.hints().SavePaths) > 0 }
+	if options.To == "" && (!options.InPlace || len(torrents) > 0 && !slices.ContainsFunc(torrents, hasSavePath)) {
+		return ErrNoDestination
+	}
+	choices, err := options.choose(torrents)
+	if err != nil {
+		return err
+	}
+	progress := newProgress(options.Progress, choices)
+	var jobs []repair.Job
+	var leaves []func() // the swarms of the torrents that are not done
+	defer func() {
+		for _, leave := range leaves {
+			leave()
+		}
+	}()
+	for _, c := range choices {
+		job := c.repairJob(options)
+		job.Options.Progress = progress.growingShare(c.size)
+		leaves = append(leaves, c.torrent.addNetwork(&job.Options.Sources))
+		jobs = append(jobs, job)
+	}
+	others := func() ([]repair.Job, error) { return l.bystanders(choices, options.To) }
+	for result, err := range repair.RunAll(ctx, jobs, others) {
+		if err != nil {
+			return err
+		}
+		done := len(jobs) - len(leaves)
+		leaves[0]()
+		leaves = leaves[1:]
+		if !report(&Result{result, choices[done].torrent}) {
+			break
+		}
+	}
+	return nil
+}
+
+func (c choice) repairJob(options RepairOptions) repair.Job {
+	t := c.torrent
+	job := repair.Job{Torrent: t.meta, Dir: options.To, Options: repair.Options{
+		Sources: t.repairSources(options), Only: c.only, FromDisk: options.FromDisk, Exact: options.Exact,
+		InPlace: options.InPlace, Link: options.Link, Overwrite: options.Overwrite, DryRun: options.DryRun, Finished: t.Entry().Finished,
+	}}
+	if options.To == "" {
+		job.Options.Owner = t.stateOwner()
+	}
+	if options.Notice != nil {
+		job.Options.Notice = func(notice error) { options.Notice(t, notice) }
+	}
+	return job
+}
+
+// repairSources include the place that is written, so that trackers are told truly what is left.
+func (t *Torrent) repairSources(options RepairOptions) verify.Options {
+	sources := t.localOptions()
+	sources.AllowUnverifiable = t.library.options.AllowUnverifiable
+	if options.To == "" {
+		sources.UseSavePaths = true
+	} else {
+		sources.Dirs = append([]string{options.To}, sources.Dirs...)
+	}
+	return sources
+}
+
+// stateOwner returns, if we are root, the user who can make the torrent's record name any path.
+func (t *Torrent) stateOwner() *repair.Owner {
+	if os.Geteuid() != 0 {
+		return nil
+	}
+	entry := t.Entry()
+	for _, path := range []string{entry.ResumePath, filepath.Dir(entry.ResumePath), entry.State, entry.Path} {
+		for _, stat := range []func(string) (fs.FileInfo, error){os.Lstat, os.Stat} {
+			info, err := stat(path)
 			if err != nil {
-				yield(nil, err)
-				return
+				continue
 			}
-			result.SharesName = sharesName
-			if !yield(result, nil) {
-				return
+			if status := info.Sys().(*syscall.Stat_t); status.Uid != 0 {
+				return &repair.Owner{UID: int(status.Uid), GID: int(status.Gid)}
 			}
 		}
 	}
-}
-
-func (t *Torrent) repair(ctx context.Context, dir string, options repair.Options) (*Result, error) {
-	options.Sources = t.localOptions()
-	leave, err := t.addNetwork(&options.Sources)
-	if err != nil {
-		return nil, err
-	}
-	defer leave()
-	options.Sources.SameFiles = nil // a repair looks in the directory that it writes, too
-	names := clientsNames(ctx, t.meta, dir, options.Sources)
-	written, err := repair.Run(ctx, t.meta, dir, options)
-	if err != nil {
-		return nil, err
-	}
-	result := &Result{Result: written, Torrent: t}
-	for _, f := range written.Written {
-		if name, found := names[f]; found {
-			result.Unmended = append(result.Unmended, name)
-		}
-	}
-	return result, nil
-}
-
-// sharedNames returns the names that torrents of different info hashes have.
-func sharedNames(torrents []*Torrent) map[string]bool {
-	hashes := map[string]string{}
-	shared := map[string]bool{}
-	for _, t := range torrents {
-		hash, seen := hashes[t.meta.Name]
-		if seen && hash != t.meta.InfoHash {
-			shared[t.meta.Name] = true
-		}
-		hashes[t.meta.Name] = t.meta.InfoHash
-	}
-	return shared
-}
-
-// clientsNames returns the files that a client has in dir at other paths than repair writes.
-// It must look first: afterwards the new files would hide those that are only spelled otherwise.
-func clientsNames(ctx context.Context, t *meta.Torrent, dir string, sources verify.Options) map[meta.File]string {
-	dir, err := filepath.Abs(dir)
-	if err != nil || len(sources.Hints.SavePaths) == 0 {
-		return nil
-	}
-	data, err := verify.Open(t, verify.Options{Dirs: []string{dir}, Hints: sources.Hints, Engine: sources.Engine})
-	if err != nil { // as when dir is yet to be made
-		return nil
-	}
-	defer data.Close()
-	if !t.SingleFile {
-		dir = filepath.Join(dir, t.Name)
-	}
-	names := map[meta.File]string{}
-	for f := range t.Files() {
-		// An unfinished file's suffix is no other name: the client finds the finished one.
-		if found := data.ReportFileByName(ctx, f).Source; found != "" && !strings.HasPrefix(found+".", filepath.Join(dir, f.Path())+".") {
-			names[f] = found
-		}
-	}
-	return names
+	return nil
 }

@@ -70,10 +70,12 @@ func (t *Torrent) fetchesFromPeers() bool {
 	return t.discoversPeers() || len(t.library.options.Swarm.Peers) > 0
 }
 
-// mirrors returns the web servers that may be asked for the torrent's content.
-func (t *Torrent) mirrors(withWebSeeds bool) (mirrors []verify.Source) {
+func (t *Torrent) joinsSwarm() bool { return t.fetchesFromPeers() || t.library.options.Swarm.Seed }
+
+// mirrors returns the torrent's copies at some URLs.
+func (t *Torrent) mirrors(urls []string, withWebSeeds bool) (mirrors []verify.Source) {
 	l := t.library
-	for _, url := range l.urls {
+	for _, url := range urls {
 		mirror, _ := l.web.Mirror(t.meta, url) // Open has checked the URL
 		mirrors = append(mirrors, mirror)
 	}
@@ -86,20 +88,13 @@ func (t *Torrent) mirrors(withWebSeeds bool) (mirrors []verify.Source) {
 }
 
 // addNetwork adds web servers and peers to options whose local copies are settled. The swarm
-// gets the same view of those files as the options then have, so it seeds what readers find.
-func (t *Torrent) addNetwork(options *verify.Options) (leave func(), err error) {
+// seeds from their SameFiles, if they have that.
+func (t *Torrent) addNetwork(options *verify.Options) (leave func()) {
 	l := t.library
-	view := *options
-	options.Mirrors = t.mirrors(l.options.WebSeeds || t.discoversPeers())
-	if !t.fetchesFromPeers() && !l.options.Swarm.Seed {
-		return func() {}, nil
+	options.Mirrors = t.mirrors(l.urls, l.options.WebSeeds || t.discoversPeers())
+	if !t.joinsSwarm() {
+		return func() {}
 	}
-	view.Fetched = nil
-	files, err := verify.Open(t.meta, view)
-	if err != nil {
-		return nil, err
-	}
-	options.SameFiles = files
 	joined := l.peers.swarm.Join(t.meta, *options)
 	if t.fetchesFromPeers() {
 		options.LastResort = joined
@@ -108,10 +103,7 @@ func (t *Torrent) addNetwork(options *verify.Options) (leave func(), err error) 
 		status, _ := json.Marshal(joined.Status()) // it holds nothing that can fail
 		return map[string]json.RawMessage{"swarm": status}
 	}
-	return func() {
-		_ = joined.Close() // it never fails
-		files.Close()
-	}, nil
+	return func() { _ = joined.Close() } // it never fails
 }
 
 // DataWarnings looks for the torrent's files by name. For each path of [Options.Data] that

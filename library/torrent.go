@@ -97,15 +97,19 @@ func (t *Torrent) openWithSources(options verify.Options) (*verify.Data, func(),
 			step()
 		}
 	}
+	if l.saver != nil || t.joinsSwarm() {
+		// Readers, saving and seeding get one view of the files, so all follow the client's record.
+		view, err := verify.Open(t.meta, options)
+		if err != nil {
+			return nil, nil, err
+		}
+		options.SameFiles = view
+		releases = append(releases, func() { view.Close() })
+	}
 	if l.saver != nil {
 		releases = append(releases, l.saver.Attach(t.meta, &options))
 	}
-	leaveSwarm, err := t.addNetwork(&options)
-	if err != nil {
-		release()
-		return nil, nil, err
-	}
-	releases = append(releases, leaveSwarm)
+	releases = append(releases, t.addNetwork(&options))
 	data, releaseData, err := l.openData(t.meta, options)
 	if err != nil {
 		release()

@@ -2,25 +2,69 @@ package library
 
 import (
 	"context"
+	"io"
 	"iter"
+	"slices"
 
+	"github.com/torrentfs/torrentfs/internal/jsontext"
+	"github.com/torrentfs/torrentfs/remote"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
-// VerifyOptions narrow and watch a check.
-type VerifyOptions struct {
+// CheckOptions narrow and watch a check or a repair.
+type CheckOptions struct {
 	Filter
-	// FromDisk reads past the kernel's cache.
-	FromDisk bool
+	// FromDisk and Exact are as in [verify.CheckOptions].
+	FromDisk, Exact bool
 	// Progress, unless nil, is called often, and never concurrently, with the bytes of the
 	// whole run that have been dealt with, and their total.
 	Progress func(done, total int64)
+}
+
+// VerifyOptions are for [Library.Verify].
+type VerifyOptions struct {
+	CheckOptions
+	// EachCopy checks each of [Options.Data] on its own, and gives a report for each. A client's
+	// save paths count with the first.
+	EachCopy bool
 }
 
 // A Report is what a check found of one torrent.
 type Report struct {
 	*verify.Report
 	Torrent *Torrent
+	// Copy is set by [VerifyOptions.EachCopy]: an absolute path, or a URL without its secrets.
+	// It is empty for a client's save paths.
+	Copy string
+
+	namesCopy bool
+}
+
+// WriteJSON is [verify.Report.WriteJSON], with the key "copy" if each was checked on its own.
+func (r *Report) WriteJSON(w io.Writer) error {
+	if !r.namesCopy {
+		return r.Report.WriteJSON(w)
+	}
+	value := []byte("null")
+	if r.Copy != "" {
+		value = jsontext.AppendString(nil, r.Copy)
+	}
+	return r.Report.WriteJSON(&firstMember{w: w, text: slices.Concat([]byte(`{"copy":`), value, []byte(","))})
+}
+
+// A firstMember puts text in place of the opening brace of the object that is written to it.
+type firstMember struct {
+	w    io.Writer
+	text []byte
+}
+
+func (m *firstMember) Write(p []byte) (int, error) {
+	if m.text == nil || len(p) == 0 {
+		return m.w.Write(p)
+	}
+	_, err := m.w.Write(append(m.text, p[1:]...))
+	m.text = nil
+	return len(p), err
 }
 
 // Verify hashes the data of all torrents as it is now, and yields their reports in order.
@@ -30,63 +74,100 @@ func (l *Library) Verify(ctx context.Context, options VerifyOptions) iter.Seq2[*
 	return verifyAll(ctx, l.Torrents(), options)
 }
 
-// Verify is [Library.Verify] for one torrent.
-func (t *Torrent) Verify(ctx context.Context, options VerifyOptions) (*Report, error) {
-	return first(verifyAll(ctx, []*Torrent{t}, options))
-}
-
-func first[T any](results iter.Seq2[*T, error]) (result *T, err error) {
-	for result, err = range results {
+// Verify is [Library.Verify] for one torrent, with all its copies together.
+func (t *Torrent) Verify(ctx context.Context, options CheckOptions) (report *Report, err error) {
+	for report, err = range verifyAll(ctx, []*Torrent{t}, VerifyOptions{CheckOptions: options}) {
 		break
 	}
-	return result, err
+	return report, err
 }
 
 func verifyAll(ctx context.Context, torrents []*Torrent, options VerifyOptions) iter.Seq2[*Report, error] {
 	return func(yield func(*Report, error) bool) {
-		choices, err := options.choose(torrents)
-		if err != nil {
-			yield(nil, err)
-			return
-		}
-		jobs, err := checkJobs(choices, options)
-		defer func() {
-			for _, job := range jobs {
-				job.Data.Close()
-			}
-		}()
-		if err != nil {
+		var checks checks
+		defer checks.close()
+		if err := checks.open(torrents, options); err != nil {
 			yield(nil, err)
 			return
 		}
 		next := 0
-		for report, err := range verify.CheckAll(ctx, jobs) {
+		for found, err := range verify.CheckAll(ctx, checks.jobs) {
 			if err != nil {
 				yield(nil, err)
 				return
 			}
-			if !yield(&Report{report, choices[next].torrent}, nil) {
+			report := checks.reports[next]
+			report.Report = found
+			next++
+			if !yield(&report, nil) {
 				return
 			}
-			next++
 		}
 	}
 }
 
-// checkJobs returns the jobs that it has opened even if it fails.
-func checkJobs(choices []choice, options VerifyOptions) (jobs []verify.Job, err error) {
-	progress := newProgress(options.Progress, choices)
-	for _, c := range choices {
-		t := c.torrent
-		sources := t.localOptions()
-		sources.SameFiles = t.OpenedData()
-		sources.Mirrors = t.mirrors(t.library.options.WebSeeds)
-		data, err := verify.Open(t.meta, sources)
-		if err != nil {
-			return jobs, err
-		}
-		check := verify.CheckOptions{Only: c.only, FromDisk: options.FromDisk, Progress: progress.share(c.size)}
-		jobs = append(jobs, verify.Job{Data: data, Options: check})
+// checks are the jobs of one run, each with the report that awaits its findings.
+type checks struct {
+	jobs    []verify.Job
+	reports []Report
+}
+
+func (c *checks) open(torrents []*Torrent, options VerifyOptions) error {
+	choices, err := options.choose(torrents)
+	if err != nil {
+		return err
 	}
-	return jobs, nil
+	progress := newProgress(options.Progress, nil)
+	for _, choice := range choices {
+		t := choice.torrent
+		for name, sources := range t.copiesToCheck(options.EachCopy) {
+			data, err := verify.Open(t.meta, sources)
+			if err != nil {
+				return err
+			}
+			progress.total += choice.size
+			check := verify.CheckOptions{Only: choice.only, FromDisk: options.FromDisk, Exact: options.Exact, Progress: progress.share(choice.size)}
+			c.jobs = append(c.jobs, verify.Job{Data: data, Options: check})
+			c.reports = append(c.reports, Report{Torrent: t, Copy: name, namesCopy: options.EachCopy})
+		}
+	}
+	return nil
+}
+
+func (c *checks) close() {
+	for _, job := range c.jobs {
+		job.Data.Close()
+	}
+}
+
+// copiesToCheck yields all the torrent's copies together, or each with its name.
+func (t *Torrent) copiesToCheck(each bool) iter.Seq2[string, verify.Options] {
+	l := t.library
+	return func(yield func(string, verify.Options) bool) {
+		if !each || len(l.copies) == 0 {
+			all := t.localOptions()
+			all.SameFiles = t.OpenedData()
+			all.Mirrors = t.mirrors(l.urls, l.options.WebSeeds)
+			yield("", all)
+			return
+		}
+		for i, name := range l.copies {
+			one := t.localOptions()
+			one.UseSavePaths = one.UseSavePaths && i == 0
+			if remote.IsURL(name) {
+				one.Dirs = nil
+				one.Mirrors = t.mirrors([]string{name}, l.options.WebSeeds)
+				name = remote.Redact(name)
+			} else {
+				one.Dirs = []string{name}
+				one.Mirrors = t.mirrors(nil, l.options.WebSeeds)
+			}
+			if one.UseSavePaths && len(one.Hints.SavePaths) > 0 {
+				name = ""
+			}
+			if !yield(name, one) {
+				return
+			}
+		}
+	}
 }

@@ -24,8 +24,8 @@ func TestAFilterChoosesAcrossTorrents(t *testing.T) {
 	} {
 		var got []string
 		var last [2]int64
-		options := library.VerifyOptions{Filter: c.filter, Progress: func(done, total int64) { last = [2]int64{done, total} }}
-		for report, err := range lib.Verify(t.Context(), options) {
+		options := library.CheckOptions{Filter: c.filter, Progress: func(done, total int64) { last = [2]int64{done, total} }}
+		for report, err := range lib.Verify(t.Context(), library.VerifyOptions{CheckOptions: options}) {
 			fixture.Check(t, err)
 			fixture.Same(t, "ok", report.OK(), true)
 			for f := range report.Files() {
@@ -36,7 +36,7 @@ func TestAFilterChoosesAcrossTorrents(t *testing.T) {
 		fixture.Same(t, "progress", last, [2]int64{c.size, c.size})
 	}
 
-	_, err := lib.Torrents()[1].Verify(t.Context(), library.VerifyOptions{Filter: library.Filter{Only: []string{"*.flac"}}})
+	_, err := lib.Torrents()[1].Verify(t.Context(), library.CheckOptions{Filter: library.Filter{Only: []string{"*.flac"}}})
 	fixture.Same(t, "no match", errors.Is(err, library.ErrNoMatch), true)
 	unmatched := lib.Unmatched(library.Filter{Only: []string{"*.mkv", "*.iso"}, Exclude: []string{"x", "art"}})
 	fixture.Same(t, "unmatched", unmatched, library.Filter{Only: []string{"*.iso"}, Exclude: []string{"x"}})
@@ -46,7 +46,7 @@ func TestSavePathsCountOnlyWhenAskedFor(t *testing.T) {
 	made, state := single("one", 0), t.TempDir()
 	record(t, state, made, made.Download(t))
 	for _, asked := range []bool{false, true} {
-		report, err := open(t, library.Options{ClientData: asked}, state).Torrents()[0].Verify(t.Context(), library.VerifyOptions{})
+		report, err := open(t, library.Options{ClientData: asked}, state).Torrents()[0].Verify(t.Context(), library.CheckOptions{})
 		fixture.Check(t, err)
 		fixture.Same(t, "ok", report.OK(), asked)
 	}

@@ -16,7 +16,7 @@ Examples:
   cp -r /mnt/t/files ~/checked-copy
   torrentfs unmount /mnt/t
   torrentfs verify x.torrent --data ~/Downloads
-  torrentfs repair x.torrent --to ~/Downloads --web-seeds --overwrite
+  torrentfs repair x.torrent --in-place --to ~/Downloads --web-seeds
   torrentfs info x.torrent
 
 Exit codes:
@@ -34,6 +34,7 @@ working directory.
 Examples:
   torrentfs verify x.torrent -d ~/Downloads
   torrentfs verify x.torrent -d /mnt/old -d /mnt/new --only '*.flac'
+  torrentfs verify x.torrent -d /mnt/main -d /mnt/backup --each-copy
   torrentfs verify ~/torrents -d ~/Downloads --search --json
   torrentfs verify ~/.local/share/qBittorrent/BT_backup`
 
@@ -51,6 +52,8 @@ const (
 	flagThreads    = "threads"
 	flagOnly       = "only"
 	flagExclude    = "exclude"
+	flagEachCopy   = "each-copy"
+	flagExact      = "exact"
 	flagFromDisk   = "from-disk"
 	flagJSON       = "json"
 	flagQuiet      = "quiet"
@@ -73,10 +76,10 @@ func newApp() *cli.App {
 			},
 			{
 				Name: "verify", Usage: "check the data, and say which files are good", ArgsUsage: "TORRENT...",
-				Description: verifyDescription, Flags: slices.Concat(dataFlags(), verifyFlags(), networkFlags("verify")), Action: runVerify,
+				Description: verifyDescription, Flags: slices.Concat(dataFlags(), verifyFlags(), []cli.Flag{eachCopyFlag()}, networkFlags("verify")), Action: runVerify,
 			},
 			{
-				Name: "repair", Usage: "write a good copy from all that is at hand", ArgsUsage: "TORRENT... --to DIR",
+				Name: "repair", Usage: "mend the data in place, or write or link a good copy", ArgsUsage: "TORRENT... --in-place | --to DIR",
 				Description: repairDescription, Flags: slices.Concat(dataFlags(), verifyFlags(), repairFlags(), networkFlags("repair")), Action: runRepair,
 			},
 			{
@@ -120,6 +123,8 @@ func noResumeFlag() cli.Flag {
 	return toggle(flagNoResume, "ignore the save paths, new names and choice of files that a client recorded")
 }
 
+func eachCopyFlag() cli.Flag { return toggle(flagEachCopy, "check each --data on its own") }
+
 func clientDataFlag() cli.Flag {
 	return toggle(flagClientData, "look for the data where the torrent's client saved it")
 }
@@ -143,6 +148,7 @@ func verifyFlags() []cli.Flag {
 		&cli.StringSliceFlag{Name: flagOnly, KeepSpace: true, Usage: "choose just the files whose path, name or directory matches `GLOB`; repeatable"},
 		&cli.StringSliceFlag{Name: flagExclude, KeepSpace: true, Usage: "leave out the files that match `GLOB`; repeatable"},
 		toggle(flagFromDisk, "read the disk itself, not the kernel's cache of it"),
+		toggle(flagExact, "also fail for files that are too long, and for extra files in the content's root"),
 		jsonFlag(),
 		toggle(flagQuiet, "print only errors", "q"),
 	}

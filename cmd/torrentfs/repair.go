@@ -1,12 +1,9 @@
 package main
 
 import (
-	"bufio"
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"os/signal"
 	"slices"
 	"syscall"
@@ -15,31 +12,42 @@ import (
 
 	"github.com/torrentfs/torrentfs/internal/location"
 	"github.com/torrentfs/torrentfs/library"
-	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/repair"
 )
 
-const repairDescription = `Writes a good copy as DIR/NAME, from DIR itself and all other copies, and
-fetches only what they lack. A file gets its name once it is whole; until
-then it is NAME.part, and a second run goes on from there.
+const repairDescription = `Makes torrents whole from their own good pieces and all other copies, and
+fetches only what those lack. It does one of three jobs:
+
+  --in-place          mend the files where they lie, under the names they have
+  --to DIR            write a good copy as DIR/NAME
+  --to DIR --link     link the files that are good elsewhere, and write the rest
+
+It never destroys a good piece of any torrent that it is given, or that is in
+the same client's state. A second run goes on from where the first stopped.
 
 Examples:
+  torrentfs repair ~/.local/share/qBittorrent --in-place -d /mnt/backup --swarm
+  torrentfs repair x.torrent --in-place --to ~/Downloads --web-seeds --dry-run
   torrentfs repair x.torrent -d /mnt/old -d /mnt/older --to ~/good
-  torrentfs repair x.torrent --to ~/Downloads --web-seeds --overwrite
-  torrentfs repair x.torrent --to ~/Downloads --swarm --overwrite -n`
+  torrentfs repair x.torrent -d ~/Films --search --link hard --to ~/Downloads`
 
 // The names of the options that only repair has.
 const (
 	flagTo        = "to"
+	flagInPlace   = "in-place"
+	flagLink      = "link"
 	flagOverwrite = "overwrite"
 	flagDryRun    = "dry-run"
 )
 
 func repairFlags() []cli.Flag {
 	return []cli.Flag{
-		&cli.StringFlag{Name: flagTo, Usage: "write the good copy in `DIR`, which counts as the first copy"},
+		&cli.StringFlag{Name: flagTo, Usage: "write in `DIR`, which counts as the first copy"},
+		toggle(flagInPlace, "mend the files where they lie: where their client saved them, or in DIR"),
+		&cli.StringFlag{Name: flagLink, Usage: "link the files that are good elsewhere; `KIND` is hard, sym or ref"},
+		toggle(flagAllowUnverifiable, "also link a file whose edges can't be checked for want of a neighbour"),
 		toggle(flagOverwrite, "replace a damaged file once its good twin is whole"),
-		toggle(flagDryRun, "only say what would be written and fetched", "n"),
+		toggle(flagDryRun, "only say what would be written, fetched and refused", "n"),
 	}
 }
 
@@ -47,14 +55,17 @@ func repairFlags() []cli.Flag {
 type repairRun struct {
 	*run
 	repair library.RepairOptions
+	// changed counts the files of the whole run by what was done for them.
+	changed map[string]int
+	// advice is the hints that the end of the run gives, each once.
+	advice           []string
+	advisedOnSources bool
 }
 
 func runRepair(c *cli.Context) error {
-	if c.NArg() == 0 || c.String(flagTo) == "" {
-		return usageError("repair takes at least one TORRENT, and --to DIR for the good copy")
-	}
-	if location.IsURL(c.String(flagTo)) {
-		return usageError("--to takes a directory; give a server with --data")
+	repairOptions, err := readRepairFlags(c)
+	if err != nil {
+		return err
 	}
 	options, err := libraryOptions(c)
 	if err != nil {
@@ -64,121 +75,68 @@ func runRepair(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	r := &repairRun{run: started}
+	r := &repairRun{run: started, repair: repairOptions, changed: map[string]int{}}
 	defer r.library.Close()
-	r.repair = library.RepairOptions{VerifyOptions: r.check, To: c.String(flagTo), Overwrite: c.Bool(flagOverwrite), DryRun: c.Bool(flagDryRun)}
+	r.repair.CheckOptions = r.check
+	r.repair.Notice = r.notice
 	// The first signal lets trackers be told; the second ends us.
 	ctx, stop := signal.NotifyContext(c.Context, syscall.SIGINT, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop)
 	for result, err := range r.library.Repair(ctx, r.repair) {
 		if err != nil {
-			return r.finish(r.explain(ctx, err))
+			return r.finishRepair(explainRepair(ctx, err))
 		}
 		r.progress.pause(func() { r.report(result) })
 	}
-	return r.finish(nil)
+	return r.finishRepair(nil)
 }
 
-func (r *repairRun) explain(ctx context.Context, err error) error {
+func readRepairFlags(c *cli.Context) (library.RepairOptions, error) {
+	options := library.RepairOptions{
+		To: c.String(flagTo), InPlace: c.Bool(flagInPlace), Link: repair.Link(c.String(flagLink)),
+		Overwrite: c.Bool(flagOverwrite), DryRun: c.Bool(flagDryRun),
+	}
+	isLink := slices.Contains([]repair.Link{repair.HardLink, repair.Symlink, repair.Reflink}, options.Link)
+	switch {
+	case c.NArg() == 0 || options.To == "" && !options.InPlace:
+		return options, usageError("repair takes at least one TORRENT, and --in-place or --to DIR")
+	case c.IsSet(flagTo) && (options.To == "" || location.IsURL(options.To)):
+		return options, usageError("--to takes a directory; give a server with --data")
+	case c.IsSet(flagLink) && !isLink:
+		return options, usageError("--link takes hard, sym or ref, not %q", options.Link)
+	case isLink && options.InPlace:
+		return options, usageError("--link makes a download directory, and --in-place mends one; give one of them")
+	}
+	return options, nil
+}
+
+func explainRepair(ctx context.Context, err error) error {
 	switch {
 	case ctx.Err() != nil:
 		return errors.New("interrupted; the same command goes on from here")
+	case errors.Is(err, library.ErrNoDestination):
+		return usageError("--in-place needs a client's records, or --to DIR for the directory that holds the download")
 	case errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT):
-		return fmt.Errorf("--to %q: %w; make room, and the same command goes on from here", r.repair.To, withoutPath(err))
+		return fmt.Errorf("%w; free some, and the same command goes on from here", err)
 	}
-	return fmt.Errorf("--to %q: %w", r.repair.To, err)
+	return fmt.Errorf("can't repair: %w", err)
 }
 
-func (r *repairRun) report(result *library.Result) {
-	path := result.Torrent.Entry().Path
-	r.count(len(result.Left) == 0)
-	for f := range result.Files() {
-		r.bytes += f.File.Size()
+// notice speaks even with --quiet, since the run would otherwise hang or fail without a word.
+func (r *repairRun) notice(t *library.Torrent, notice error) {
+	remedy := "; waiting for it"
+	if errors.As(notice, new(*repair.UnmendedError)) {
+		remedy = "; --in-place mends it where it lies"
 	}
-	r.fail(r.refusal(result))
-	if result.SharesName && leftFor(result, repair.ErrDamaged) {
-		r.warn("%s: another torrent has the same name, so no file was replaced; give this one another --to", path)
-	}
-	for _, f := range result.Linked {
-		r.warn("%s: %s: its other hard links keep the damaged bytes; link them anew", path, f.Path())
-	}
-	if names := result.Unmended; len(names) > 0 {
-		r.warn("%s: repair writes under the torrent's names, and does not mend the client's %s; move what it writes there", path, firstOf(names[0], len(names)))
-	}
-	if r.json {
-		r.fail(result.WriteJSON(os.Stdout))
-	} else if !r.quiet {
-		out := bufio.NewWriter(os.Stdout)
-		r.print(out, result)
-		r.fail(out.Flush())
-	}
+	r.progress.pause(func() { warn("%s: %v%s", t.Entry().Path, notice, remedy) })
 }
 
-func leftFor(result *library.Result, cause error) bool {
-	return slices.ContainsFunc(result.Left, func(l repair.Leftover) bool { return errors.Is(l.Cause, cause) })
-}
-
-// refusal sums up the files that the system would not let us write, if there are any.
-func (r *repairRun) refusal(result *library.Result) error {
-	refused := slices.DeleteFunc(slices.Clone(result.Left), func(l repair.Leftover) bool {
-		return errors.Is(l.Cause, repair.ErrDamaged) || errors.Is(l.Cause, repair.ErrLacking)
-	})
-	if len(refused) == 0 {
-		return nil
+func (r *repairRun) finishRepair(err error) error {
+	r.summaryNote = r.describeChanges(r.changed)
+	code := r.finish(err)
+	for _, advice := range r.advice {
+		r.hint(advice)
 	}
-	return fmt.Errorf("%s: can't write %s under %q: %w", result.Torrent.Entry().Path, firstOf(refused[0].File.Path(), len(refused)), r.repair.To, refused[0].Cause)
-}
-
-// print lists the files that were written and left, and then sums up.
-func (r *repairRun) print(out io.Writer, result *library.Result) {
-	s := r.screen
-	t := result.Torrent.Meta()
-	wrote, left := "wrote", "left"
-	limit := t.NumFiles()
-	if r.repair.DryRun {
-		wrote, left = "would write", "would leave"
-	} else if r.brief() {
-		limit = maxBriefFiles
-	}
-	line := func(c colour, verb string, f meta.File) {
-		fmt.Fprintf(out, "%s %s\n", s.paint(c, fmt.Sprintf("%-*s", stateWidth, verb)), printable(f.Path()))
-	}
-	more := func(count int) {
-		if count > limit {
-			fmt.Fprintf(out, "%*s and %s, which --json lists\n", stateWidth, "", counted(count-limit, "more file"))
-		}
-	}
-	for _, f := range result.Written[:min(limit, len(result.Written))] {
-		line(green, wrote, f)
-	}
-	more(len(result.Written))
-	for _, l := range result.Left[:min(limit, len(result.Left))] {
-		line(red, left, l.File)
-		fmt.Fprintf(out, "%*s %s\n", stateWidth+2, "", printable(l.Cause.Error()))
-	}
-	more(len(result.Left))
-
-	label := verdict(s, len(result.Left) == 0, 0)
-	if r.repair.DryRun && !result.OK() {
-		label = "would be " + label
-	}
-	fmt.Fprintf(out, "%s: %s\n  %s %s", printable(t.Name), label, wrote, counted(len(result.Written), "file"))
-	if len(result.Left) > 0 {
-		fmt.Fprintf(out, ", %s %s", left, grouped(len(result.Left)))
-	}
-	fmt.Fprintln(out)
-	for _, origin := range result.Origins {
-		fmt.Fprintf(out, "  %s from %s\n", humanSize(origin.Bytes), printable(origin.Place))
-	}
-	if result.WouldFetch > 0 {
-		fmt.Fprintf(out, "  %s to fetch\n", humanSize(result.WouldFetch))
-	}
-	if leftFor(result, repair.ErrDamaged) && !r.repair.Overwrite {
-		fmt.Fprintln(out, "  --overwrite would replace what is damaged")
-	}
-	if leftFor(result, repair.ErrLacking) {
-		fmt.Fprintf(out, "  pieces: %s\n", tally(s, countPieces(t.NumPieces(), result.Piece), false))
-		fmt.Fprintf(out, "  the rest may come from %s\n", r.moreSources(t))
-	}
+	return code
 }

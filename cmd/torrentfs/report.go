@@ -19,6 +19,8 @@ const (
 	maxRanges = 5
 	// maxBriefFiles is how many troubled files are shown for one torrent among many.
 	maxBriefFiles = 10
+	// maxListedFiles is how many files any other list has before it counts the rest.
+	maxListedFiles = 20
 	// stateWidth is that of "unverifiable".
 	stateWidth = 12
 )
@@ -61,9 +63,10 @@ func printReport(w io.Writer, s screen, report *library.Report, ok bool) error {
 		fmt.Fprintf(out, "[%s]\n", pieceMap(s, t.NumPieces(), report.Report))
 	}
 	files, _ := printTroubledFiles(out, s, report.Report, "", t.NumFiles())
+	printInexact(out, s, "", report.TooLong(), report.Extra())
 	pieces := countPieces(t.NumPieces(), report.Piece)
 	fmt.Fprintf(out, "%s: %s\n  files:  %s%s\n  pieces: %s\n",
-		printable(t.Name), verdict(s, ok, 0), tally(s, files, false), skippedNote(report.Report), tally(s, pieces, s.columns > 0))
+		titleOf(report), verdict(s, ok, 0), tally(s, files, false), skippedNote(report.Report), tally(s, pieces, s.columns > 0))
 	return out.Flush()
 }
 
@@ -71,15 +74,14 @@ func printReport(w io.Writer, s screen, report *library.Report, ok bool) error {
 func printBrief(w io.Writer, s screen, report *library.Report, ok, found bool) error {
 	const indent = "        "
 	out := bufio.NewWriter(w)
-	fmt.Fprintf(out, "%s %s%s\n", verdict(s, ok, len(indent)-1), printable(report.Torrent.Meta().Name), skippedNote(report.Report))
+	fmt.Fprintf(out, "%s %s%s\n", verdict(s, ok, len(indent)-1), titleOf(report), skippedNote(report.Report))
 	if ok {
 		return out.Flush()
 	}
 	if found {
 		files, unlisted := printTroubledFiles(out, s, report.Report, indent, maxBriefFiles)
-		if unlisted > 0 {
-			fmt.Fprintf(out, "%sand %s, which --json lists\n", indent, counted(unlisted, "more file"))
-		}
+		printRest(out, indent, unlisted)
+		printInexact(out, s, indent, report.TooLong(), report.Extra())
 		fmt.Fprintf(out, "%sfiles: %s\n", indent, tally(s, files, false))
 	} else if paths := report.Torrent.Entry().Hints.SavePaths; len(paths) > 0 {
 		fmt.Fprintf(out, "%snone of its files was found; its client last recorded them in %s\n", indent, printable(paths[0]))
@@ -88,6 +90,38 @@ func printBrief(w io.Writer, s screen, report *library.Report, ok, found bool) e
 	}
 	fmt.Fprintf(out, "%storrent: %s\n", indent, printable(report.Torrent.Entry().Path))
 	return out.Flush()
+}
+
+func titleOf(report *library.Report) string {
+	title := report.Torrent.Meta().Name
+	if report.Copy != "" {
+		title += " in " + report.Copy
+	}
+	return printable(title)
+}
+
+// printInexact lists what only --exact objects to.
+func printInexact(out io.Writer, s screen, indent string, tooLong, extra []string) {
+	list := func(label string, paths []string) {
+		for _, path := range paths[:min(len(paths), maxListedFiles)] {
+			fmt.Fprintf(out, "%s%s %s\n", indent, s.label(yellow, label), printable(path))
+		}
+		printRest(out, indent, len(paths)-maxListedFiles)
+	}
+	list("too long", tooLong)
+	list("extra", extra)
+}
+
+// printRest counts the files that a list has left out, if there are any.
+func printRest(out io.Writer, indent string, count int) {
+	if count > 0 {
+		fmt.Fprintf(out, "%sand %s, which --json lists\n", indent, counted(count, "more file"))
+	}
+}
+
+// label is the first column of a line about a file.
+func (s screen) label(c colour, text string) string {
+	return s.paint(c, fmt.Sprintf("%-*s", stateWidth, text))
 }
 
 func verdict(s screen, ok bool, width int) string {
@@ -121,7 +155,7 @@ func printTroubledFiles(out io.Writer, s screen, report *verify.Report, indent s
 }
 
 func printTroubled(out io.Writer, s screen, f verify.FileReport, indent string) {
-	state := s.paint(stateStyles[styleIndex(f.State)].colour, fmt.Sprintf("%-*s", stateWidth, f.State))
+	state := s.label(stateStyles[styleIndex(f.State)].colour, string(f.State))
 	fmt.Fprintf(out, "%s%s %s\n", indent, state, printable(f.File.Path()))
 	detail := func(format string, args ...any) {
 		fmt.Fprintf(out, "%s%*s %s\n", indent, stateWidth+2, "", printable(fmt.Sprintf(format, args...)))

@@ -12,6 +12,7 @@ import (
 	"github.com/torrentfs/torrentfs/internal/location"
 	"github.com/torrentfs/torrentfs/library"
 	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify"
 )
 
 // A run is one use of a command that goes through the chosen files of some torrents, and
@@ -19,7 +20,7 @@ import (
 type run struct {
 	library     *library.Library
 	options     library.Options
-	check       library.VerifyOptions
+	check       library.CheckOptions
 	arguments   []string
 	json, quiet bool
 	screen      screen
@@ -27,15 +28,18 @@ type run struct {
 	start       time.Time
 
 	code      int
-	good, bad int // torrents
+	good, bad int
+	unit      string // what those two count
 	bytes     int64
+	// summaryNote, unless empty, is a further line for the summary.
+	summaryNote string
 }
 
 // startRun reads the TORRENT arguments. It complains of those that can't be read, and goes on.
 // The caller must close the library.
 func startRun(c *cli.Context, options library.Options) (*run, error) {
 	r := &run{
-		options: options, arguments: c.Args().Slice(),
+		unit: "torrent", options: options, arguments: c.Args().Slice(),
 		json: c.Bool(flagJSON), quiet: c.Bool(flagQuiet), screen: screenOf(os.Stdout), start: time.Now(),
 	}
 	if len(options.Data) == 0 {
@@ -54,9 +58,9 @@ func startRun(c *cli.Context, options library.Options) (*run, error) {
 		r.fail(failure)
 	}
 	r.progress = newProgress(r.quiet)
-	r.check = library.VerifyOptions{
+	r.check = library.CheckOptions{
 		Filter:   library.Filter{Only: c.StringSlice(flagOnly), Exclude: c.StringSlice(flagExclude)},
-		FromDisk: c.Bool(flagFromDisk), Progress: r.progress.callback(),
+		FromDisk: c.Bool(flagFromDisk), Exact: c.Bool(flagExact), Progress: r.progress.callback(),
 	}
 	return r, nil
 }
@@ -67,6 +71,25 @@ func (r *run) brief() bool { return r.library.Collection() }
 func (r *run) warn(format string, args ...any) {
 	if !r.quiet {
 		warn(format, args...)
+	}
+}
+
+func (r *run) hint(text string) {
+	if !r.quiet {
+		fmt.Fprintln(os.Stderr, "torrentfs: hint:", printable(text))
+	}
+}
+
+// warnOfLongFiles is for the files that Exact would not let pass.
+func (r *run) warnOfLongFiles(torrent string, long []verify.FileReport) {
+	if r.check.Exact {
+		return
+	}
+	for _, f := range long[:min(len(long), maxListedFiles)] {
+		r.warn("%s: %s: ignored %d bytes past its end", torrent, f.File.Path(), f.Excess)
+	}
+	if rest := len(long) - maxListedFiles; rest > 0 {
+		r.warn("%s: likewise %s; --exact --json lists them", torrent, counted(rest, "more file"))
 	}
 }
 
@@ -115,8 +138,11 @@ func (r *run) printSummary() error {
 	if unreadable > 0 {
 		counts += fmt.Sprintf(", %s not checked", grouped(unreadable))
 	}
-	torrents := counted(r.good+r.bad+unreadable, "torrent")
-	_, err := fmt.Printf("\n%s: %s; %s in %s\n", torrents, counts, humanSize(r.bytes), humanDuration(time.Since(r.start)))
+	summary := fmt.Sprintf("%s: %s; %s in %s", counted(r.good+r.bad+unreadable, r.unit), counts, humanSize(r.bytes), humanDuration(time.Since(r.start)))
+	if r.summaryNote != "" {
+		summary += "\n" + r.summaryNote
+	}
+	_, err := fmt.Printf("\n%s\n", summary)
 	return err
 }
 
@@ -124,7 +150,10 @@ func (r *run) printSummary() error {
 func (r *run) moreSources(t *meta.Torrent) string {
 	swarm := r.options.Swarm
 	usesPeers := swarm.Discover || len(swarm.Peers) > 0 || slices.ContainsFunc(r.arguments, location.IsMagnet)
-	text := "another copy or mirror (--data)"
+	text := "another copy or mirror"
+	if r.options.ClientData { // which only the lack of --data sets
+		text += " (--data)"
+	}
 	if !r.options.Search {
 		text += ", renamed files (--search)"
 	}

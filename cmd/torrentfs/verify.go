@@ -12,7 +12,6 @@ import (
 
 	"github.com/torrentfs/torrentfs/internal/location"
 	"github.com/torrentfs/torrentfs/library"
-	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/remote"
 	"github.com/torrentfs/torrentfs/verify"
 )
@@ -20,8 +19,9 @@ import (
 // A verifyRun is one use of the verify command.
 type verifyRun struct {
 	*run
-	notFound int           // torrents of which there is nothing
-	mendable *meta.Torrent // one that is on disk, and not all good there
+	notFound     int // torrents of which there is nothing
+	damage       damageFound
+	absoluteData map[string]string // the --data paths, by how they were given
 }
 
 func runVerify(c *cli.Context) error {
@@ -36,16 +36,23 @@ func runVerify(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	r := &verifyRun{run: started}
+	r := &verifyRun{run: started, absoluteData: map[string]string{}}
+	for _, path := range r.dataPaths() {
+		r.absoluteData[path] = absolute(path)
+	}
 	defer r.library.Close()
-	for report, err := range r.library.Verify(c.Context, r.check) {
+	eachCopy := c.Bool(flagEachCopy)
+	if eachCopy {
+		r.unit = "check"
+	}
+	for report, err := range r.library.Verify(c.Context, library.VerifyOptions{CheckOptions: r.check, EachCopy: eachCopy}) {
 		if err != nil {
 			return r.finish(err)
 		}
 		r.progress.pause(func() { r.report(report) })
 	}
 	r.progress.pause(func() {
-		r.suggestRepair()
+		r.suggestRepair(c)
 		r.warnOfNotFound()
 	})
 	return r.finish(nil)
@@ -72,7 +79,7 @@ func (r *verifyRun) report(report *library.Report) {
 func (r *verifyRun) warnAboutFiles(report *library.Report, ok bool) (found bool) {
 	path := report.Torrent.Entry().Path
 	var fromServer error
-	var passedOver []verify.FileReport
+	var passedOver, long, onlyHere []verify.FileReport
 	for f := range report.Files() {
 		hasContent := f.File.Size() > 0
 		if f.State != verify.Missing {
@@ -81,12 +88,12 @@ func (r *verifyRun) warnAboutFiles(report *library.Report, ok bool) (found bool)
 		if f.Source != "" && hasContent || refusedBySystem(f) {
 			found = true
 		}
-		troubled := !ok || f.Joined || f.Damaged != ""
-		if troubled && hasContent && filepath.IsAbs(f.Source) {
-			r.mendable = report.Torrent.Meta()
-		}
+		r.noteDamage(report.Torrent, f, ok)
 		if f.Excess > 0 {
-			warn("%s: %s: ignored %d bytes past its end", path, f.File.Path(), f.Excess)
+			long = append(long, f)
+		}
+		if hasContent && r.isOutsideSavePaths(report.Torrent, f.Source) {
+			onlyHere = append(onlyHere, f)
 		}
 		if f.Damaged != "" {
 			passedOver = append(passedOver, f)
@@ -98,13 +105,33 @@ func (r *verifyRun) warnAboutFiles(report *library.Report, ok bool) (found bool)
 			fromServer = f.Cause
 		}
 	}
+	r.warnOfLongFiles(path, long)
 	warnOfPassedOver(path, passedOver)
+	if len(onlyHere) > 0 {
+		warn("%s: %s: not where its client saved it, but only under the working directory", path, firstOf(onlyHere[0].File.Path(), len(onlyHere)))
+	}
 	reportShowsCauses := !r.json && (!r.brief() || found)
 	if fromServer != nil && !reportShowsCauses {
 		warn("%s: %v", path, fromServer)
 	}
-	r.warnAboutCopies(report.Torrent, ok, found)
+	if report.Copy == "" { // or else the report itself says so
+		r.warnAboutCopies(report.Torrent, ok, found)
+	}
 	return found
+}
+
+// isOutsideSavePaths reports whether a file was found only because --data defaults to the working directory.
+func (r *verifyRun) isOutsideSavePaths(t *library.Torrent, source string) bool {
+	savePaths := t.Entry().Hints.SavePaths
+	if !r.options.ClientData || len(savePaths) == 0 || !filepath.IsAbs(source) {
+		return false
+	}
+	return !slices.ContainsFunc(savePaths, func(dir string) bool { return isWithin(source, dir) })
+}
+
+func isWithin(path, dir string) bool {
+	relative, err := filepath.Rel(dir, path)
+	return err == nil && filepath.IsLocal(relative)
 }
 
 // warnAboutCopies names the --data paths that seem to hold nothing of a torrent.
@@ -125,12 +152,11 @@ func (r *verifyRun) warnAboutCopies(t *library.Torrent, ok, found bool) {
 	}
 }
 
-// warnOfPassedOver names the files that are good only in another copy. It takes one line, and
-// does not call them damaged, since stale resume data may just have named other files.
+// warnOfPassedOver names the files that are good only in another copy. It takes one line.
 func warnOfPassedOver(torrent string, files []verify.FileReport) {
 	var remarks []string
 	for _, f := range files[:min(len(files), maxBriefFiles)] {
-		remarks = append(remarks, fmt.Sprintf("%s does not match, and the good bytes are in %s", f.Damaged, f.Source))
+		remarks = append(remarks, fmt.Sprintf("%s is damaged, and the good bytes are in %s", f.Damaged, f.Source))
 	}
 	if rest := len(files) - len(remarks); rest > 0 {
 		remarks = append(remarks, "likewise "+counted(rest, "more file"))
@@ -167,13 +193,6 @@ func (r *verifyRun) warnOfNotFound() {
 		places = []string{"a client's save path", "the working directory"}
 	}
 	r.warn("found nothing of %s in %s%s", counted(r.notFound, "torrent"), strings.Join(places, " or "), r.adviceOnData())
-}
-
-// suggestRepair speaks to a person who was shown damage on disk, not just an absent download.
-func (r *verifyRun) suggestRepair() {
-	if r.mendable != nil && !r.json && !r.quiet {
-		fmt.Fprintf(os.Stderr, "torrentfs: hint: `torrentfs repair TORRENT --to DIR --overwrite` mends DIR from %s\n", r.moreSources(r.mendable))
-	}
 }
 
 // absolute leaves a path as it is if the working directory is gone.

@@ -43,4 +43,6 @@ func warnAboutTorrents(lib *library.Library, options library.Options) {
 	}
 }
 
-func hasWebSeeds(t *meta.Torrent) bool { return len(remote.NewClient(remote.Options{}).WebSeeds(t)) > 0 }
+func hasWebSeeds(t *meta.Torrent) bool {
+	return len(remote.NewClient(remote.Options{}).WebSeeds(t)) > 0
+}

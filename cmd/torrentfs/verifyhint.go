@@ -1,0 +1,132 @@
+package main
+
+import (
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/torrentfs/torrentfs/library"
+	"github.com/torrentfs/torrentfs/verify"
+)
+
+// damageFound is what a check has seen that a repair in place could heal. A download that is
+// wholly absent is not that.
+type damageFound struct {
+	// copies are the --data paths that hold damage, as they were given. "" is the clients' save paths.
+	copies []string
+	// lacksPieces is whether some file is not good, and lacksWebSeeds whether its torrent has none.
+	lacksPieces, lacksWebSeeds bool
+	// coveredUp is whether one copy has made up for damage in another.
+	coveredUp bool
+	tooLong   bool
+}
+
+func (r *verifyRun) noteDamage(t *library.Torrent, f verify.FileReport, torrentOK bool) {
+	d := &r.damage
+	isBad := f.State != verify.Good
+	if isBad && !d.lacksWebSeeds {
+		d.lacksWebSeeds = !hasWebSeeds(t.Meta())
+	}
+	d.lacksPieces = d.lacksPieces || isBad
+	tooLong := r.check.Exact && f.Excess > 0
+	d.tooLong = d.tooLong || tooLong
+	d.coveredUp = d.coveredUp || f.Damaged != ""
+	path := f.Damaged
+	if path == "" && f.File.Size() > 0 && (!torrentOK || tooLong) {
+		path = f.Source
+	}
+	if !filepath.IsAbs(path) {
+		return
+	}
+	if place := r.copyHolding(t, path); !slices.Contains(d.copies, place) {
+		d.copies = append(d.copies, place)
+	}
+}
+
+// copyHolding returns the --data path under which a file was found, or "" for a client's save path.
+func (r *verifyRun) copyHolding(t *library.Torrent, path string) (holder string) {
+	if r.options.ClientData && len(t.Entry().Hints.SavePaths) > 0 && !r.isOutsideSavePaths(t, path) {
+		return ""
+	}
+	longest := 0
+	for _, given := range r.options.Data {
+		dir := r.absoluteData[given]
+		if isWithin(path, dir) && len(dir) > longest {
+			holder, longest = given, len(dir)
+		}
+	}
+	return holder
+}
+
+// suggestRepair gives a person the whole command that would heal each damaged copy.
+func (r *verifyRun) suggestRepair(c *cli.Context) {
+	d := r.damage
+	if r.json || !d.lacksPieces && !d.tooLong && !d.coveredUp {
+		return
+	}
+	othersMayHelp := c.Bool(flagEachCopy) && len(r.options.Data) > 1
+	needsNetwork := d.lacksPieces && !othersMayHelp
+	for _, place := range d.copies {
+		words := append([]string{"torrentfs", "repair"}, r.arguments...)
+		words = append(words, "--in-place")
+		if place != "" {
+			words = append(words, "--to", place)
+		}
+		for _, other := range c.StringSlice(flagData) {
+			if other != place {
+				words = append(words, "-d", other)
+			}
+		}
+		words = append(words, sharedFlags(c)...)
+		if d.tooLong {
+			words = append(words, "--overwrite")
+		}
+		text := "to heal it, run: "
+		if needsNetwork {
+			source, flag := "peers", "--swarm"
+			if !d.lacksWebSeeds && !r.options.WebSeeds {
+				source, flag = "its web seeds", "--web-seeds"
+			}
+			words = append(words, flag)
+			text = "to heal it from " + source + " (or from a backup, with -d PATH in place of " + flag + "), run: "
+		}
+		r.hint(text + shellLine(words))
+	}
+}
+
+// sharedFlags returns those of the command line that a repair needs too, to deal with the same files.
+func sharedFlags(c *cli.Context) (words []string) {
+	for _, flag := range []string{flagSearch, flagNoResume, flagAllFiles, flagExact, flagFromDisk, flagWebSeeds, flagNoDHT} {
+		if c.Bool(flag) {
+			words = append(words, dashed(flag))
+		}
+	}
+	for _, flag := range []string{flagEncoding, flagInfoHash} {
+		if c.IsSet(flag) {
+			words = append(words, dashed(flag), c.String(flag))
+		}
+	}
+	for _, flag := range []string{flagOnly, flagExclude, flagPeer} {
+		for _, value := range c.StringSlice(flag) {
+			words = append(words, dashed(flag), value)
+		}
+	}
+	return words
+}
+
+var plainWord = regexp.MustCompile(`^[\pL\pN_@%+=:,./-]+$`)
+
+// shellLine quotes words for a POSIX shell, and leaves out the passwords in URLs.
+func shellLine(words []string) string {
+	quoted := make([]string, len(words))
+	for i, word := range words {
+		quoted[i] = withoutSecrets(word)
+		if !plainWord.MatchString(quoted[i]) {
+			quoted[i] = "'" + strings.ReplaceAll(quoted[i], "'", `'\''`) + "'"
+		}
+	}
+	return strings.Join(quoted, " ")
+}
