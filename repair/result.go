@@ -173,7 +173,8 @@ func (r *Result) isKnownGood(piece int) (known bool) {
 }
 
 // OK reports whether every chosen file is whole and good under its final name. With
-// [Options.Exact], there must also be no extra file.
+// [Options.Exact], there must also be no extra file. After a dry run it is false if there is
+// work to do; that the work would succeed shows in an empty Left.
 func (r *Result) OK() bool {
 	wouldWork := r.task.DryRun && (len(r.Written) > 0 || r.WouldFetch > 0)
 	return len(r.Left) == 0 && len(r.Unmended) == 0 && len(r.Extra()) == 0 && !wouldWork

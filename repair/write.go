@@ -3,10 +3,10 @@ package repair
 import (
 	"context"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/torrentfs/torrentfs/internal/byterange"
 	"github.com/torrentfs/torrentfs/internal/claims"
@@ -237,7 +237,8 @@ func (t *target) leaveLacking() {
 		t.leave(ErrLacking)
 		return
 	}
-	t.leave(fmt.Errorf("%w: %w", ErrLacking, t.unobtainable))
+	detail := strings.TrimPrefix(t.unobtainable.Error(), verify.ErrMissing.Error()+": ")
+	t.leave(newCause(ErrLacking.Error()+": "+detail, ErrLacking, t.unobtainable))
 }
 
 func (k *task) canRespell(t *target) bool { return t.place != t.place.respelled() && !k.respell }
