@@ -60,7 +60,8 @@ func (o Options) treeOptions() tree.Options {
 
 // MountTorrents shows a library at an empty directory, and returns once the tree can be read.
 // One torrent is shown at the root. A collection shows each torrent under its name, and
-// follows the library as torrents come and go. The caller closes lib after [Server.Wait].
+// follows the library as torrents come and go, closing those that have left once they are out
+// of use. The caller closes lib after [Server.Wait].
 func MountTorrents(mountpoint string, lib *library.Library, options Options) (*Server, error) {
 	return mountTorrents(mountpoint, lib, options, func() {})
 }

@@ -94,7 +94,8 @@ func TestHarmlessSignalsFailNoReadOrFault(t *testing.T) {
 				return err
 			}
 			// Faulting in a system call, where a SIGBUS is EFAULT, lets the runtime go on meanwhile.
-			if err = errors.Join(unix.Madvise(view, unix.MADV_RANDOM), unix.Madvise(view, unix.MADV_POPULATE_READ)); err == nil {
+			err = errors.Join(unix.Madvise(view, unix.MADV_RANDOM), unix.Madvise(view, unix.MADV_POPULATE_READ))
+			if err == nil {
 				copy(into, view)
 			}
 			return errors.Join(err, unix.Munmap(view))

@@ -94,3 +94,13 @@ func TestFaultsLeaveNoGoroutineOrDescriptor(t *testing.T) {
 		return runtime.NumGoroutine() <= goroutines && len(names(t, "/proc/self/fd")) <= open
 	})
 }
+
+func TestAReaderInsideATorrentThatLeavesIsStillServed(t *testing.T) {
+	made, point := fixture.Album(fixture.V1), newPoint(t)
+	torrent, dir := made.Save(t), made.Download(t)
+	server, err := fs.MountLibrary(point, fs.Library{Dir: filepath.Dir(torrent), Data: verify.Options{Dirs: []string{dir}}}, fs.Options{FilesOnly: true})
+	fixture.Check(t, err)
+	shell(t, `cd "$1/album"; rm "$2"; while [ -n "$(ls "$1")" ]; do sleep 0.1; done; cmp a.bin "$3/album/a.bin"`, point, torrent, dir)
+	fixture.Check(t, server.Detach())
+	server.Wait()
+}

@@ -9,7 +9,7 @@ import (
 )
 
 // bystanders returns the torrents whose data must survive a writer that deals with others, or
-// in dir: all that the sources name, and all in the same clients' states. Their records count
+// in dir: all that the inputs name, and all in the same clients' states. Their records count
 // whatever the options say.
 func (l *Library) bystanders(written []choice, dir string) ([]repair.Job, error) {
 	type identity struct{ infoHash, resumePath string }
@@ -41,10 +41,10 @@ func (l *Library) allEntries() (entries []*clients.Entry, err error) {
 	}
 	withRecords := clients.Options{Load: l.options.Load}
 	isRead := map[string]bool{}
-	for _, source := range l.sourcesOnDisk {
-		isRead[source] = true
+	for _, input := range l.inputsOnDisk {
+		isRead[input] = true
 		if l.options.NoResume || l.options.InfoHash != "" {
-			more, _ := clients.Read(source, withRecords) // Unreadable has said why, if it fails
+			more, _ := clients.Read(input, withRecords) // Unreadable has said why, if it fails
 			entries = append(entries, more...)
 		}
 	}

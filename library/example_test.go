@@ -42,12 +42,9 @@ func ExampleLibrary_Verify() {
 		log.Fatal(err)
 	}
 	defer lib.Close()
-	for _, failure := range lib.Unreadable() {
-		fmt.Println(failure)
-	}
 	for report, err := range lib.Verify(ctx, library.VerifyOptions{}) {
 		if err != nil {
-			log.Print(err)
+			fmt.Println(err)
 			return
 		}
 		for f := range report.Files() {
@@ -55,8 +52,8 @@ func ExampleLibrary_Verify() {
 		}
 	}
 	// Output:
-	// absent.torrent: no such file or directory
 	// greeting.txt is corrupt
+	// absent.torrent: no such file or directory
 }
 
 func ExampleLibrary_Repair() {

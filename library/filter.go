@@ -9,7 +9,7 @@ import (
 )
 
 // A Filter chooses files. A pattern is as for [path.Match], and matches a file or any directory
-// above it, by path or by name. It also matches its own text, since so many names hold brackets.
+// above it in the content's root, by path or by name. It also matches its own text, since so many names hold brackets.
 // The zero value chooses all but the files that a client deselected.
 type Filter struct {
 	// Only, unless empty, chooses just the files that match, deselected or not. A torrent with

@@ -96,6 +96,20 @@ func (l *Library) Refresh() {
 // update replaces the library's contents, given the entries in the order of their paths.
 func (f *follower) update(entries []*clients.Entry) {
 	l := f.library
+	if !l.life.beginWriting() { // a torrent that leaves finishes its saving
+		return
+	}
+	f.replaceContents(entries)
+	l.life.endWriting()
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, listener := range f.listeners {
+		(*listener)()
+	}
+}
+
+func (f *follower) replaceContents(entries []*clients.Entry) {
+	l := f.library
 	before := l.Torrents()
 	next := &contents{}
 	var readable []*clients.Entry
@@ -114,11 +128,6 @@ func (f *follower) update(entries []*clients.Entry) {
 		t.remove()
 	}
 	l.contents.Store(next)
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	for _, listener := range f.listeners {
-		(*listener)()
-	}
 }
 
 // carryOver returns one torrent for each info hash among the entries. It is the old one if some

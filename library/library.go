@@ -1,10 +1,10 @@
-// Package library holds torrents together with their clients' records and their sources: copies
-// on disk, web servers and peers. It does for a Go program what the command line does, and one
-// torrent is a library of one.
+// Package library holds torrents together with their clients' records, their copies on disk,
+// and their sources on web servers and among peers. It does for a Go program what the command
+// line does, and one torrent is a library of one.
 //
 // [Open] reads the torrents. [Torrent.Data] gives verified content as an [io/fs.FS],
 // [Library.Verify] and [Library.Repair] deal with all of them in one run, and package fs mounts
-// them. Nothing is written, and nobody is contacted, unless a source or an option asks for it.
+// them. Nothing is written, and nobody is contacted, unless an input or an option asks for it.
 package library
 
 import (
@@ -13,6 +13,7 @@ import (
 	"log/slog"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -30,7 +31,7 @@ type Library struct {
 	name       string
 	collection bool
 
-	sourcesOnDisk []string
+	inputsOnDisk []string
 
 	copies []string // Options.Data, with absolute paths
 	dirs   []string // the paths among them, after that of Options.Save
@@ -41,7 +42,7 @@ type Library struct {
 
 	contents atomic.Pointer[contents]
 	follower *follower // nil unless a collection is followed
-	closed   atomic.Bool
+	life     *life
 	close    func() error
 }
 
@@ -51,68 +52,73 @@ type contents struct {
 	unreadable []*TorrentError
 }
 
-// Open reads the torrents at each source: a torrent's file, "-" for standard input, a directory
+// Open reads the torrents at each input: a torrent's file, "-" for standard input, a directory
 // of torrents, a client's state as for [clients.Read], a URL or a magnet link. ctx bounds only
 // that reading.
 //
-// A torrent that can't be read is listed in [Library.Unreadable]. An option that can't be used
+// A torrent that can't be read is listed in [Library.Unreadable], and is the last error of each
+// check and repair. An option that can't be used
 // gives an [*OptionError].
-func Open(ctx context.Context, sources []string, options Options) (*Library, error) {
-	if len(sources) == 0 || options.Follow && len(sources) > 1 {
-		return nil, errors.New("a library needs a source, and can follow only one")
+func Open(ctx context.Context, inputs []string, options Options) (*Library, error) {
+	if len(inputs) == 0 {
+		return nil, errors.New("a library needs an input")
 	}
-	l, err := newLibrary(sources, options)
+	if err := options.check(inputs); err != nil {
+		return nil, err
+	}
+	l, err := newLibrary(inputs, options)
 	if err != nil {
 		return nil, err
 	}
-	if err := l.fill(ctx, sources); err != nil {
+	if err := l.fill(ctx, inputs); err != nil {
 		_ = l.Close() // the first error says more
 		return nil, err
 	}
 	return l, nil
 }
 
-// newLibrary checks the options, and takes the swarm's port.
-func newLibrary(sources []string, options Options) (*Library, error) {
-	l := &Library{options: options, logger: options.Logger, name: location.Public(sources[0])}
-	l.collection = len(sources) > 1 || isCollection(sources[0])
+// newLibrary looks for the copies, and takes the swarm's port.
+func newLibrary(inputs []string, options Options) (*Library, error) {
+	l := &Library{options: options, logger: options.Logger, name: location.Public(inputs[0])}
+	l.collection = len(inputs) > 1 || isCollection(inputs[0])
 	l.web = remote.NewClient(options.Web)
 	l.close = sync.OnceValue(l.closeOnce)
 	l.contents.Store(&contents{})
+	l.life = newLife()
 	if l.logger == nil {
 		l.logger = slog.New(slog.DiscardHandler)
 	}
 	if options.Engine == nil {
 		l.options.Engine = verify.NewEngine(verify.EngineOptions{})
 	}
+	l.options.InfoHash = strings.ToLower(options.InfoHash)
 	var err error
-	l.options.InfoHash, err = checkInfoHash(options.InfoHash)
-	if err != nil {
-		return nil, err
-	}
 	l.copies, err = checkData(options.Data)
 	if err != nil {
 		return nil, err
 	}
 	l.dirs = slices.DeleteFunc(slices.Clone(l.copies), remote.IsURL)
 	l.urls = slices.DeleteFunc(slices.Clone(l.copies), filepath.IsAbs)
-	for _, source := range sources {
-		if source != location.StandardInput && !location.IsURL(source) && !location.IsMagnet(source) {
-			l.sourcesOnDisk = append(l.sourcesOnDisk, source)
+	for _, input := range inputs {
+		if input != location.StandardInput && !location.IsURL(input) && !location.IsMagnet(input) {
+			l.inputsOnDisk = append(l.inputsOnDisk, input)
 		}
 	}
-	l.peers, err = newPeers(options, slices.ContainsFunc(sources, location.IsMagnet))
+	l.peers, err = newPeers(options, slices.ContainsFunc(inputs, location.IsMagnet))
 	return l, err
 }
 
 // fill reads the torrents, and starts what goes on in the background.
-func (l *Library) fill(ctx context.Context, sources []string) error {
+func (l *Library) fill(ctx context.Context, inputs []string) error {
 	if l.options.Follow && l.collection {
-		return l.follow(sources[0])
+		return l.follow(inputs[0])
 	}
 	found := &contents{}
-	for _, source := range sources {
-		l.add(ctx, found, source)
+	for _, input := range inputs {
+		l.add(ctx, found, input)
+	}
+	if err := ctx.Err(); err != nil {
+		return err
 	}
 	l.contents.Store(found)
 	if len(found.torrents) == 0 {
@@ -124,10 +130,8 @@ func (l *Library) fill(ctx context.Context, sources []string) error {
 	if err := l.startSaving(); err != nil {
 		return err
 	}
-	if l.options.Follow {
-		// That finishes what an earlier run left unsaved, even if nobody reads.
-		_, err := found.torrents[0].Data()
-		return err
+	if t := found.torrents[0]; t.fromMagnet {
+		l.name = t.meta.Path
 	}
 	go l.startSeeding()
 	return nil
@@ -155,7 +159,7 @@ func (l *Library) startSeeding() {
 		return
 	}
 	for _, t := range l.Torrents() {
-		if l.closed.Load() {
+		if l.life.hasEnded() {
 			return
 		}
 		if _, err := t.Data(); err != nil {
@@ -164,11 +168,11 @@ func (l *Library) startSeeding() {
 	}
 }
 
-func isCollection(source string) bool {
-	return source != location.StandardInput && clients.IsCollection(source)
+func isCollection(input string) bool {
+	return input != location.StandardInput && clients.IsCollection(input)
 }
 
-// Torrents returns the torrents, in the order of their sources and then of their paths. The
+// Torrents returns the torrents, in the order of their inputs and then of their paths. The
 // slice must not be modified. In a library that is followed, a torrent is the same pointer for
 // as long as some file holds the very same torrent.
 func (l *Library) Torrents() []*Torrent { return l.contents.Load().torrents }
@@ -176,23 +180,25 @@ func (l *Library) Torrents() []*Torrent { return l.contents.Load().torrents }
 // Unreadable returns why the other torrents are left out. The slice must not be modified.
 func (l *Library) Unreadable() []*TorrentError { return l.contents.Load().unreadable }
 
-// Collection reports whether the sources can hold any number of torrents, rather than being one.
+// Collection reports whether the inputs can hold any number of torrents, rather than being one.
 func (l *Library) Collection() bool { return l.collection }
 
-// Name returns the first source as other users may see it, without a URL's path or a link's content.
+// Name returns the first input as other users may see it, without a URL's path or a link's trackers.
 func (l *Library) Name() string { return l.name }
 
 // Engine returns the engine that all the torrents share.
 func (l *Library) Engine() *verify.Engine { return l.options.Engine }
 
-// Close stops following, finishes saving, leaves the swarms and ends all reading.
+// Close stops following, finishes saving and leaves the swarms. It ends all reading, checks and
+// repairs with [io/fs.ErrClosed], and nothing is written once it has returned.
 func (l *Library) Close() error { return l.close() }
 
 func (l *Library) closeOnce() error {
-	l.closed.Store(true)
+	l.life.end()
 	if l.follower != nil {
 		l.follower.watcher.stop()
 	}
+	defer l.web.CloseIdleConnections()
 	for _, t := range l.Torrents() {
 		_ = t.Close() // it never fails
 	}

@@ -4,10 +4,13 @@ import (
 	"encoding/hex"
 	"errors"
 	"log/slog"
+	"math"
 	"os"
 	"path/filepath"
-	"strings"
+	"slices"
+	"strconv"
 
+	"github.com/torrentfs/torrentfs/internal/hostport"
 	"github.com/torrentfs/torrentfs/internal/location"
 	"github.com/torrentfs/torrentfs/internal/timely"
 	"github.com/torrentfs/torrentfs/meta"
@@ -17,7 +20,7 @@ import (
 )
 
 // Options say how torrents are read and where their data is. With the zero value a library
-// has metadata alone, writes nothing, and contacts only what its own sources name.
+// has metadata alone, writes nothing, and contacts only what its inputs name.
 type Options struct {
 	// Load applies to each torrent.
 	Load []meta.Option
@@ -25,9 +28,9 @@ type Options struct {
 	InfoHash string
 	// NoResume ignores what a client recorded, and AllFiles just that it deselected files.
 	NoResume, AllFiles bool
-	// Follow is for a library of one source that stays open, as under a mount. A directory or
+	// Follow is for a library of one input that stays open, as under a mount. A directory or
 	// database is read again as it changes, a torrent that is there twice counts once, and what
-	// is odd in it is logged. A source that can't be read fails [Open].
+	// is odd in it is logged. An input that can't be read fails [Open].
 	Follow bool
 
 	// Data are copies of the content, best first: paths as in [verify.Options.Dirs], or URLs
@@ -56,19 +59,34 @@ type Options struct {
 	Engine *verify.Engine
 	// Logger, unless nil, is told of reads that fail, and of trouble in the background.
 	Logger *slog.Logger
-	// OpenData, unless nil, stands in for [verify.Open] in [Torrent.Data], and may change the
-	// options. Unless nil, release is called once, when the torrent leaves the library.
+	// OpenData, unless nil, stands in for [verify.Open] in [Torrent.Data] alone, and may change the
+	// options, though the places of those that have SameFiles are settled. Unless nil, release is called once, when the torrent leaves the library.
 	OpenData func(*meta.Torrent, verify.Options) (data *verify.Data, release func(), err error)
 }
 
-// checkInfoHash returns the digits in lower case.
-func checkInfoHash(digits string) (string, error) {
-	_, err := hex.DecodeString(digits)
-	hasLength := len(digits) == 0 || len(digits) == 40 || len(digits) == 64
-	if err != nil || !hasLength {
-		return "", &OptionError{Field: "InfoHash", Value: digits, Malformed: true, Err: errors.New("it is not 40 or 64 hex digits")}
+// check finds the options that are wrong whatever the machine has.
+func (o Options) check(inputs []string) error {
+	malformed := func(field, value, why string) error {
+		return &OptionError{Field: field, Value: value, Malformed: true, Err: errors.New(why)}
 	}
-	return strings.ToLower(digits), nil
+	switch {
+	case o.Follow && len(inputs) > 1:
+		return malformed("Follow", "", "only one input can be followed")
+	case o.ClientData && o.NoResume:
+		return malformed("ClientData", "", "it needs the records that NoResume ignores")
+	case o.Swarm.Port < 0 || o.Swarm.Port > math.MaxUint16:
+		return malformed("Swarm.Port", strconv.Itoa(o.Swarm.Port), "not a port")
+	}
+	for _, peer := range o.Swarm.Peers {
+		if !hostport.Valid(peer) {
+			return malformed("Swarm.Peers", peer, "not a HOST:PORT")
+		}
+	}
+	_, err := hex.DecodeString(o.InfoHash)
+	if err != nil || !slices.Contains([]int{0, 40, 64}, len(o.InfoHash)) {
+		return malformed("InfoHash", o.InfoHash, "not 40 or 64 hex digits")
+	}
+	return nil
 }
 
 // checkData returns the copies with their paths made absolute, since a library may outlive the

@@ -12,9 +12,9 @@ import (
 	"github.com/torrentfs/torrentfs/swarm"
 )
 
-// add reads one source, and adds at least one torrent or error to found.
-func (l *Library) add(ctx context.Context, found *contents, source string) {
-	entries, failure := l.read(ctx, source)
+// add reads one input, and adds at least one torrent or error to found.
+func (l *Library) add(ctx context.Context, found *contents, input string) {
+	entries, failure := l.read(ctx, input)
 	if failure != nil {
 		found.unreadable = append(found.unreadable, failure)
 	}
@@ -24,28 +24,28 @@ func (l *Library) add(ctx context.Context, found *contents, source string) {
 			continue
 		}
 		t := l.newTorrent(entry)
-		t.fromMagnet = location.IsMagnet(source)
+		t.fromMagnet = location.IsMagnet(input)
 		found.torrents = append(found.torrents, t)
 	}
 }
 
-// read knows each kind of source.
-func (l *Library) read(ctx context.Context, source string) ([]*clients.Entry, *TorrentError) {
+// read knows each kind of input.
+func (l *Library) read(ctx context.Context, input string) ([]*clients.Entry, *TorrentError) {
 	switch {
-	case location.IsMagnet(source):
-		return l.readMagnet(ctx, source)
-	case location.IsURL(source):
-		return l.readURL(ctx, source)
-	case source == location.StandardInput:
+	case location.IsMagnet(input):
+		return l.readMagnet(ctx, input)
+	case location.IsURL(input):
+		return l.readURL(ctx, input)
+	case input == location.StandardInput:
 		t, err := meta.Read(os.Stdin, l.options.Load...)
 		return []*clients.Entry{{Path: "standard input", Torrent: t, Err: err}}, nil
 	}
-	entries, err := clients.Read(source, l.clientOptions())
+	entries, err := clients.Read(input, l.clientOptions())
 	if err == nil && len(entries) == 0 {
 		err = ErrNoTorrents
 	}
 	if err != nil {
-		return nil, newTorrentError(source, err)
+		return nil, newTorrentError(input, err)
 	}
 	return entries, nil
 }

@@ -36,33 +36,24 @@ type Result struct {
 }
 
 // Repair makes each torrent whole from all the library's sources, and yields the results in
-// order. It destroys no good piece of any torrent that the sources name, or that is in the same
-// client's state. An error, such as [ErrNoMatch] or a [*repair.SpaceError], is the last thing yielded.
+// order. It destroys no good piece of any torrent that the inputs name, or that is in the same
+// client's state. An error is the last thing yielded, as for [Library.Verify]; a
+// [*repair.SpaceError] follows all results.
 func (l *Library) Repair(ctx context.Context, options RepairOptions) iter.Seq2[*Result, error] {
-	return l.repairAll(ctx, l.Torrents(), options)
+	return results(ctx, l, l.Unreadable(), func(ctx context.Context, report func(*Result) error) error {
+		return l.repair(ctx, l.Torrents(), options, report)
+	})
 }
 
 // Repair is [Library.Repair] for one torrent. The others' data is safe from it all the same.
 // With a [*repair.SpaceError] it also returns the result.
-func (t *Torrent) Repair(ctx context.Context, options RepairOptions) (only *Result, err error) {
-	for result, err := range t.library.repairAll(ctx, []*Torrent{t}, options) {
-		if err != nil {
-			return only, err
-		}
-		only = result
-	}
-	return only, nil
+func (t *Torrent) Repair(ctx context.Context, options RepairOptions) (*Result, error) {
+	return only(results(ctx, t.library, nil, func(ctx context.Context, report func(*Result) error) error {
+		return t.library.repair(ctx, []*Torrent{t}, options, report)
+	}))
 }
 
-func (l *Library) repairAll(ctx context.Context, torrents []*Torrent, options RepairOptions) iter.Seq2[*Result, error] {
-	return func(yield func(*Result, error) bool) {
-		if err := l.repair(ctx, torrents, options, func(result *Result) bool { return yield(result, nil) }); err != nil {
-			yield(nil, err)
-		}
-	}
-}
-
-func (l *Library) repair(ctx context.Context, torrents []*Torrent, options RepairOptions, report func(*Result) bool) error {
+func (l *Library) repair(ctx context.Context, torrents []*Torrent, options RepairOptions, report func(*Result) error) error {
 	hasSavePath := func(t *Torrent) bool { return len(t.hints().SavePaths) > 0 }
 	if options.To == "" && (!options.InPlace || len(torrents) > 0 && !slices.ContainsFunc(torrents, hasSavePath)) {
 		return ErrNoDestination
@@ -86,18 +77,40 @@ func (l *Library) repair(ctx context.Context, torrents []*Torrent, options Repai
 		jobs = append(jobs, job)
 	}
 	others := func() ([]repair.Job, error) { return l.bystanders(choices, options.To) }
-	for result, err := range repair.RunAll(ctx, jobs, others) {
+	for result, err := range whileWriting(l.life, repair.RunAll(ctx, jobs, others)) {
 		if err != nil {
 			return err
 		}
 		done := len(jobs) - len(leaves)
 		leaves[0]()
 		leaves = leaves[1:]
-		if !report(&Result{result, choices[done].torrent}) {
-			break
+		if err := report(&Result{result, choices[done].torrent}); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+// whileWriting keeps the library from closing in the middle of a run's writing. It may close
+// while the caller has a result, since nothing is written then and the caller may be who closes it.
+func whileWriting(life *life, run iter.Seq2[*repair.Result, error]) iter.Seq2[*repair.Result, error] {
+	return func(yield func(*repair.Result, error) bool) {
+		if !life.beginWriting() {
+			yield(nil, fs.ErrClosed)
+			return
+		}
+		for result, err := range run {
+			life.endWriting()
+			if !yield(result, err) {
+				return
+			}
+			if !life.beginWriting() {
+				yield(nil, fs.ErrClosed)
+				return
+			}
+		}
+		life.endWriting()
+	}
 }
 
 func (c choice) repairJob(options RepairOptions) repair.Job {

@@ -39,7 +39,8 @@ func (l *Library) newTorrent(entry *clients.Entry) *Torrent {
 // Meta returns the torrent's metadata, which never changes.
 func (t *Torrent) Meta() *meta.Torrent { return t.meta }
 
-// Entry returns where the torrent was read, and the latest that its client recorded.
+// Entry returns where the torrent was read, and what its client recorded: in a collection that
+// is followed, the latest.
 func (t *Torrent) Entry() *clients.Entry { return t.entry.Load() }
 
 func (t *Torrent) hints() verify.Hints {
@@ -51,7 +52,7 @@ func (t *Torrent) hints() verify.Hints {
 }
 
 // Data returns the verified content, as an [io/fs.FS], from all the library's sources. It is
-// opened on first use, follows the client's record, and is closed with the torrent.
+// opened on first use, follows [Torrent.Entry], and is closed with the torrent.
 func (t *Torrent) Data() (*verify.Data, error) {
 	t.opening.Lock()
 	defer t.opening.Unlock()
@@ -65,13 +66,16 @@ func (t *Torrent) Data() (*verify.Data, error) {
 		return nil, fs.ErrClosed
 	}
 	options := t.readerOptions()
+	open := t.openWithSources
 	if removed {
-		// Files that are still open are served from disk, with nothing to release afterwards.
-		data, err := verify.Open(t.meta, options)
-		return t.adopt(data, nil, options.Hints, err)
+		open = t.openLocal // for a reader that has got in before the torrent left
 	}
-	data, release, err := t.openWithSources(options)
-	return t.adopt(data, release, options.Hints, err)
+	data, release, err := open(options)
+	if err != nil {
+		return nil, err
+	}
+	t.adopt(data, release, options.Hints)
+	return data, nil
 }
 
 // OpenedData returns what [Torrent.Data] has opened, or nil. It never waits.
@@ -110,7 +114,7 @@ func (t *Torrent) openWithSources(options verify.Options) (*verify.Data, func(),
 		releases = append(releases, l.saver.Attach(t.meta, &options))
 	}
 	releases = append(releases, t.addNetwork(&options))
-	data, releaseData, err := l.openData(t.meta, options)
+	data, releaseData, err := t.openLocal(options)
 	if err != nil {
 		release()
 		return nil, nil, err
@@ -121,31 +125,28 @@ func (t *Torrent) openWithSources(options verify.Options) (*verify.Data, func(),
 	return data, release, nil
 }
 
-func (l *Library) openData(t *meta.Torrent, options verify.Options) (*verify.Data, func(), error) {
-	if l.options.OpenData != nil {
-		return l.options.OpenData(t, options)
+// openLocal adds nothing to the options. release may be nil.
+func (t *Torrent) openLocal(options verify.Options) (data *verify.Data, release func(), err error) {
+	if open := t.library.options.OpenData; open != nil {
+		return open(t.meta, options)
 	}
-	data, err := verify.Open(t, options)
+	data, err = verify.Open(t.meta, options)
 	return data, nil, err
 }
 
 // adopt keeps data that was opened with some hints, and catches up with what happened meanwhile.
-func (t *Torrent) adopt(data *verify.Data, release func(), hints verify.Hints, err error) (*verify.Data, error) {
-	if err != nil {
-		return nil, err
-	}
+func (t *Torrent) adopt(data *verify.Data, release func(), hints verify.Hints) {
 	t.mu.Lock()
 	t.data.Store(data)
 	t.release = release
 	t.passOnHints(hints)
 	removed, closed := t.removed, t.closed
 	t.mu.Unlock()
-	if closed || t.library.closed.Load() {
+	if closed || t.library.life.hasEnded() {
 		_ = t.Close() // it never fails
 	} else if removed {
 		t.remove()
 	}
-	return data, nil
 }
 
 // setEntry takes the client's latest record.

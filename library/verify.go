@@ -69,41 +69,40 @@ func (m *firstMember) Write(p []byte) (int, error) {
 
 // Verify hashes the data of all torrents as it is now, and yields their reports in order.
 // Different disks are read at once. Web servers count as copies, but peers are not asked.
-// Bad data is no error. An error, such as [ErrNoMatch] or that of ctx, is the last thing yielded.
+// Bad data is no error. An error is the last thing yielded: [ErrNoMatch], that of ctx, or after
+// all reports the first of [Library.Unreadable].
 func (l *Library) Verify(ctx context.Context, options VerifyOptions) iter.Seq2[*Report, error] {
-	return verifyAll(ctx, l.Torrents(), options)
+	return results(ctx, l, l.Unreadable(), func(ctx context.Context, report func(*Report) error) error {
+		return verifyAll(ctx, l.Torrents(), options, report)
+	})
 }
 
 // Verify is [Library.Verify] for one torrent, with all its copies together.
-func (t *Torrent) Verify(ctx context.Context, options CheckOptions) (report *Report, err error) {
-	for report, err = range verifyAll(ctx, []*Torrent{t}, VerifyOptions{CheckOptions: options}) {
-		break
-	}
-	return report, err
+func (t *Torrent) Verify(ctx context.Context, options CheckOptions) (*Report, error) {
+	return only(results(ctx, t.library, nil, func(ctx context.Context, report func(*Report) error) error {
+		return verifyAll(ctx, []*Torrent{t}, VerifyOptions{CheckOptions: options}, report)
+	}))
 }
 
-func verifyAll(ctx context.Context, torrents []*Torrent, options VerifyOptions) iter.Seq2[*Report, error] {
-	return func(yield func(*Report, error) bool) {
-		var checks checks
-		defer checks.close()
-		if err := checks.open(torrents, options); err != nil {
-			yield(nil, err)
-			return
+func verifyAll(ctx context.Context, torrents []*Torrent, options VerifyOptions, report func(*Report) error) error {
+	var checks checks
+	defer checks.close()
+	if err := checks.open(torrents, options); err != nil {
+		return err
+	}
+	next := 0
+	for found, err := range verify.CheckAll(ctx, checks.jobs) {
+		if err != nil {
+			return err
 		}
-		next := 0
-		for found, err := range verify.CheckAll(ctx, checks.jobs) {
-			if err != nil {
-				yield(nil, err)
-				return
-			}
-			report := checks.reports[next]
-			report.Report = found
-			next++
-			if !yield(&report, nil) {
-				return
-			}
+		complete := checks.reports[next]
+		complete.Report = found
+		next++
+		if err := report(&complete); err != nil {
+			return err
 		}
 	}
+	return nil
 }
 
 // checks are the jobs of one run, each with the report that awaits its findings.
@@ -146,7 +145,9 @@ func (t *Torrent) copiesToCheck(each bool) iter.Seq2[string, verify.Options] {
 	return func(yield func(string, verify.Options) bool) {
 		if !each || len(l.copies) == 0 {
 			all := t.localOptions()
-			all.SameFiles = t.OpenedData()
+			if l.options.OpenData == nil {
+				all.SameFiles = t.OpenedData()
+			}
 			all.Mirrors = t.mirrors(l.urls, l.options.WebSeeds)
 			yield("", all)
 			return

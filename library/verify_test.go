@@ -1,6 +1,8 @@
 package library_test
 
 import (
+	"bytes"
+	"encoding/json"
 	"errors"
 	"testing"
 
@@ -50,4 +52,24 @@ func TestSavePathsCountOnlyWhenAskedFor(t *testing.T) {
 		fixture.Check(t, err)
 		fixture.Same(t, "ok", report.OK(), asked)
 	}
+}
+
+func TestEachCopyGetsItsOwnReport(t *testing.T) {
+	made := single("one", 0)
+	good, bad := made.Download(t), made.Download(t)
+	fixture.Flip(t, bad+"/one", 0)
+	type line struct {
+		Copy string
+		OK   bool
+	}
+	var got []line
+	for report, err := range open(t, library.Options{Data: []string{bad, good}}, made.Save(t)).Verify(t.Context(), library.VerifyOptions{EachCopy: true}) {
+		fixture.Check(t, err)
+		var text bytes.Buffer
+		var decoded line
+		fixture.Check(t, report.WriteJSON(&text))
+		fixture.Check(t, json.Unmarshal(text.Bytes(), &decoded))
+		got = append(got, decoded)
+	}
+	fixture.Same(t, "reports", got, []line{{bad, false}, {good, true}})
 }

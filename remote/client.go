@@ -59,6 +59,9 @@ func NewClient(options Options) *Client {
 	}
 }
 
+// CloseIdleConnections lets go of the connections that are kept for later requests.
+func (c *Client) CloseIdleConnections() { c.options.HTTP.CloseIdleConnections() }
+
 func newTransport() *http.Transport {
 	return &http.Transport{
 		Proxy: http.ProxyFromEnvironment,

@@ -82,11 +82,14 @@ var optionFlags = map[string]struct{ flag, remedy string }{
 	"Data":       {flagData, "; give the directory that holds the download"},
 	"InfoHash":   {flagInfoHash, ""},
 	"Save":       {flagSave, ""},
-	"Swarm.Port": {flagPort, "; peers can't call there, so choose another --port"},
+	"Swarm.Port": {flagPort, "; choose another --port"},
 }
 
 func explainOption(err *library.OptionError) error {
-	option := optionFlags[err.Field]
+	option, known := optionFlags[err.Field]
+	if !known {
+		return err
+	}
 	flag := "--" + option.flag
 	if err.Value != "" || !err.Malformed {
 		flag += fmt.Sprintf(" %q:", err.Value)

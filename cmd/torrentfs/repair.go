@@ -84,6 +84,9 @@ func runRepair(c *cli.Context) error {
 	defer stop()
 	context.AfterFunc(ctx, stop)
 	for result, err := range r.library.Repair(ctx, r.repair) {
+		if isUnreadableTorrent(err) {
+			break
+		}
 		if err != nil {
 			return r.finishRepair(explainRepair(ctx, err))
 		}

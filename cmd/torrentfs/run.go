@@ -23,9 +23,11 @@ type run struct {
 	check       library.CheckOptions
 	arguments   []string
 	json, quiet bool
-	screen      screen
-	progress    *progress
-	start       time.Time
+	// defaultsData is set without --data: the copies are the save paths and the working directory.
+	defaultsData bool
+	screen       screen
+	progress     *progress
+	start        time.Time
 
 	code      int
 	good, bad int
@@ -42,9 +44,12 @@ func startRun(c *cli.Context, options library.Options) (*run, error) {
 		unit: "torrent", options: options, arguments: c.Args().Slice(),
 		json: c.Bool(flagJSON), quiet: c.Bool(flagQuiet), screen: screenOf(os.Stdout), start: time.Now(),
 	}
-	if len(options.Data) == 0 {
-		r.options.Data = []string{"."}
-		r.options.ClientData = true
+	r.defaultsData = len(options.Data) == 0
+	if r.defaultsData {
+		r.options.ClientData = !options.NoResume
+		if location.Exists(".") { // under sudo it may be another user's, and closed to us
+			r.options.Data = []string{"."}
+		}
 	}
 	var err error
 	r.library, err = library.Open(c.Context, r.arguments, r.options)
@@ -64,6 +69,9 @@ func startRun(c *cli.Context, options library.Options) (*run, error) {
 	}
 	return r, nil
 }
+
+// isUnreadableTorrent tells the error that ends a whole run, and of which startRun has complained already.
+func isUnreadableTorrent(err error) bool { return errors.As(err, new(*library.TorrentError)) }
 
 // brief is whether each torrent gets a line and the run a summary, rather than one torrent a page.
 func (r *run) brief() bool { return r.library.Collection() }
@@ -151,7 +159,7 @@ func (r *run) moreSources(t *meta.Torrent) string {
 	swarm := r.options.Swarm
 	usesPeers := swarm.Discover || len(swarm.Peers) > 0 || slices.ContainsFunc(r.arguments, location.IsMagnet)
 	text := "another copy or mirror"
-	if r.options.ClientData { // which only the lack of --data sets
+	if r.defaultsData {
 		text += " (--data)"
 	}
 	if !r.options.Search {

@@ -46,6 +46,9 @@ func runVerify(c *cli.Context) error {
 		r.unit = "check"
 	}
 	for report, err := range r.library.Verify(c.Context, library.VerifyOptions{CheckOptions: r.check, EachCopy: eachCopy}) {
+		if isUnreadableTorrent(err) {
+			break
+		}
 		if err != nil {
 			return r.finish(err)
 		}
@@ -143,7 +146,7 @@ func (r *verifyRun) warnAboutCopies(t *library.Torrent, ok, found bool) {
 		}
 		return
 	}
-	foundOtherwise := found && (r.options.Search || r.options.ClientData)
+	foundOtherwise := found && (r.options.Search || r.defaultsData)
 	if foundOtherwise || ok && len(r.dataPaths()) == 1 {
 		return
 	}
@@ -189,8 +192,11 @@ func (r *verifyRun) warnOfNotFound() {
 			places = append(places, strconv.Quote(absolute(place)))
 		}
 	}
+	if r.defaultsData {
+		places = []string{"the working directory"}
+	}
 	if r.options.ClientData {
-		places = []string{"a client's save path", "the working directory"}
+		places = append([]string{"a client's save path"}, places...)
 	}
 	r.warn("found nothing of %s in %s%s", counted(r.notFound, "torrent"), strings.Join(places, " or "), r.adviceOnData())
 }

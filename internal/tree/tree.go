@@ -7,7 +7,7 @@
 package tree
 
 import (
-	"errors"
+	"fmt"
 	"log/slog"
 
 	"github.com/torrentfs/torrentfs/library"
@@ -73,7 +73,7 @@ func OfLibrary(lib *library.Library, options Options) (*Tree, error) {
 	}
 	torrents := lib.Torrents()
 	if len(torrents) == 0 {
-		return nil, errors.New("there is no torrent to show")
+		return nil, fmt.Errorf("there is no torrent to show: %w", lib.Unreadable()[0])
 	}
 	// The tree is of no use without its only torrent's data, so that must open now.
 	if _, err := torrents[0].Data(); err != nil {
