@@ -25,7 +25,7 @@ if show 'cat mnt/files/hello.txt'; then
 	exit 1
 fi
 show 'grep refused log'
-show 'torrentfs repair example.torrent --data Backup --to Downloads --overwrite'
+show 'torrentfs repair example.torrent --in-place --to Downloads --data Backup'
 sleep 2 # a mount takes that long at most to notice
 show 'cat mnt/files/hello.txt'
 show 'torrentfs unmount mnt'
