@@ -54,7 +54,8 @@ type Options struct {
 	AllowUnverifiable bool
 	// Engine bounds memory and threads. If nil, the process shares a default one.
 	Engine *Engine
-	// Logger, unless nil, is told once of each piece or file that fails a reader.
+	// Logger, unless nil, is told once of each piece or file that fails a reader, and of
+	// each damaged file for which another copy has given the good bytes.
 	Logger *slog.Logger
 	// Status, unless nil, gives further members for [Data.WriteStatus], each as JSON on one line.
 	Status func() map[string]json.RawMessage

@@ -1,8 +1,12 @@
 package verify
 
-// Hints are what a BitTorrent client recorded about a download. They only add places to
-// look: they may be stale or hostile, and hashes decide. Files are named by their
+// Hints are what a BitTorrent client recorded about a download. They add places to look, but
+// may be stale or hostile, so hashes decide what is read. Files are named by their
 // [meta.File.Index].
+//
+// A file that they name decides its entry's state in reports, unless it is plainly some other
+// file. If it is damaged, only a later one of [Options.Dirs] or a [Source] makes up for it,
+// and only the latter if it was found through [Options.UseSavePaths].
 type Hints struct {
 	// SavePaths are where the client keeps the content's root, likeliest first, as it
 	// spells them. Each tail of each is tried under each of [Options.Dirs].

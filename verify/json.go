@@ -73,9 +73,9 @@ func (r *Report) writeMembers(out *bufio.Writer, listed func(State) bool) {
 		}
 	}
 	var damaged []reportjson.Damage
-	for f := range r.Files() {
-		for _, path := range r.DamagedCopies(f.File) {
-			damaged = append(damaged, reportjson.Damage{Path: f.File.Path(), Source: path})
+	for f := range r.chosenFiles() {
+		for _, path := range r.DamagedCopies(f) {
+			damaged = append(damaged, reportjson.Damage{Path: f.Path(), Source: path})
 		}
 	}
 	reportjson.Report[State]{

@@ -43,12 +43,14 @@ type FileReport struct {
 	File  meta.File
 	State State
 	// Source is the file's absolute path on disk or its name in a [Source], or "" if it was
-	// not found. That of a Good file holds its good bytes, unless it is Joined.
+	// not found. That of a Good file holds its good bytes, unless it is Joined. Where the file
+	// that [Hints] name keeps the entry from being Good, it is that file.
 	Source string
 	// Joined is whether a Good file's bytes came from several copies.
 	Joined bool
-	// Damaged is the file under the entry's own name, if a twin such as NAME.part was needed
-	// to make it Good. So is one that [Hints] name, if a copy under another name was needed.
+	// Damaged is the first of [Report.DamagedCopies], for a file that is Good or Unchecked.
+	// Without those, it is the file under the entry's own name if a twin such as NAME.part was
+	// needed to make it Good, or one that [Hints] name if that was passed over.
 	Damaged string
 	// Cause says why the file is Missing, Incomplete or Unverifiable. That of a Corrupt file
 	// is nil, unless reading or fetching some of it failed too.
@@ -128,15 +130,26 @@ func reportOf(f meta.File, d states.Description) FileReport {
 	return report
 }
 
-// Piece returns the state of the i'th piece.
-func (r *Report) Piece(i int) State { return stateOf[r.known.Piece(i)] }
+// Piece returns the state of the i'th piece. It is not Good if a file that [Hints] name lacks
+// it, even if readers get it from a twin of that file.
+func (r *Report) Piece(i int) State { return stateOf[r.known.Verdict(i)] }
 
 // Files yields the chosen files in the torrent's order.
 func (r *Report) Files() iter.Seq[FileReport] {
 	return func(yield func(FileReport) bool) {
+		for f := range r.chosenFiles() {
+			if !yield(reportOf(f, r.known.Describe(f))) {
+				return
+			}
+		}
+	}
+}
+
+func (r *Report) chosenFiles() iter.Seq[meta.File] {
+	return func(yield func(meta.File) bool) {
 		for f := range r.known.Torrent.Files() {
 			chosen := r.chosen == nil || r.chosen[f.Index()]
-			if chosen && !yield(reportOf(f, r.known.Describe(f))) {
+			if chosen && !yield(f) {
 				return
 			}
 		}
@@ -154,7 +167,8 @@ func (r *Report) Skipped() (paths []string) {
 }
 
 // Suppliers returns the paths, or the names in a [Source], of all the copies that a file's good
-// pieces came from, whatever its state. If that is one path, each of the file's pieces that
+// pieces came from, whatever its state. Where several had the right bytes, the first counts.
+// If that is one path, each of the file's pieces that
 // [Report.Piece] calls Good has its right bytes in that very file.
 func (r *Report) Suppliers(f meta.File) (names []string) {
 	for _, c := range r.known.Suppliers(f) {
@@ -163,14 +177,9 @@ func (r *Report) Suppliers(f meta.File) (names []string) {
 	return names
 }
 
-// DamagedCopies returns the paths of all the files on disk that have corrupt bytes of an entry
-// for which another copy has made up. [FileReport.Damaged] is the first of them.
-func (r *Report) DamagedCopies(f meta.File) []string {
-	if damaged := r.known.Describe(f).Damaged; damaged != "" {
-		return []string{damaged}
-	}
-	return nil
-}
+// DamagedCopies returns the paths of all the files on disk that have corrupt or unreadable
+// bytes of an entry, for which another copy has made up. They are "damaged" in the JSON.
+func (r *Report) DamagedCopies(f meta.File) []string { return slices.Clone(r.known.Damaged(f)) }
 
 // TooLong returns the paths of the chosen entries whose files on disk are longer than they
 // are. It is nil without [CheckOptions.Exact].

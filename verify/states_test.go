@@ -81,7 +81,7 @@ func TestReportHasRangesAndExactJSON(t *testing.T) {
 	fixture.Check(t, report.WriteJSON(&out))
 	same(t, "JSON", out.String(), `{"torrent":"-","name":"t","info_hash":"`+fixture.Parse(t, made).InfoHash+`","ok":false,`+
 		`"pieces":{"total":5,"good":2,"corrupt":1,"missing":2,"unchecked":0},"corrupt_pieces":[[1,1]],"missing_pieces":[[3,4]],"files":[`+
-		`{"path":"zeros","size":16384,"state":"good","source":"`+dir+`/t/zeros"},{"path":"a\"","size":65536,"state":"corrupt","source":"`+dir+`/t/a\""}],"skipped":[]}`+"\n")
+		`{"path":"zeros","size":16384,"state":"good","source":"`+dir+`/t/zeros"},{"path":"a\"","size":65536,"state":"corrupt","source":"`+dir+`/t/a\""}],"damaged":[],"skipped":[]}`+"\n")
 }
 
 func TestErrorsAreToldApartAndLoggedOnce(t *testing.T) {

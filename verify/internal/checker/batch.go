@@ -191,7 +191,7 @@ func (q *queue) countFinished(tasks []*task) {
 		lastOfJob := i == len(tasks)-1 || tasks[i+1].job != t.job
 		if lastOfJob && pieces > 0 {
 			t.job.advance(bytes)
-			t.job.countPieces(q.Pool, pieces)
+			t.job.countPieces(q.Checker, pieces)
 			bytes = 0
 			pieces = 0
 		}

@@ -47,7 +47,7 @@ func (c *Checker) distribute(ctx context.Context, jobs []*Job) {
 	fetches := make(chan struct{}, maxFetches)
 	for _, j := range jobs {
 		if j.left.Load() == 0 {
-			j.countPieces(c.Pool, 0)
+			j.countPieces(c, 0)
 			continue
 		}
 		file, known := j.someFile()

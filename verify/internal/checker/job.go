@@ -3,6 +3,7 @@ package checker
 import (
 	"context"
 	"io/fs"
+	"os"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -14,6 +15,7 @@ import (
 	"github.com/torrentfs/torrentfs/verify/internal/lifetime"
 	"github.com/torrentfs/torrentfs/verify/internal/pipeline"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
+	"github.com/torrentfs/torrentfs/verify/internal/stall"
 )
 
 // A Job is the check of one torrent.
@@ -127,14 +129,15 @@ func (j *Job) advance(bytes int64) {
 }
 
 // countPieces counts finished pieces, and finishes the job after its last.
-func (j *Job) countPieces(pool *hashing.Pool, pieces int) {
+func (j *Job) countPieces(c *Checker, pieces int) {
 	if j.left.Add(-int64(pieces)) > 0 {
 		return
 	}
 	go func() {
 		defer close(j.finished)
 		defer j.fail(nil)
-		w := &hashing.Worker{Pool: pool, Context: j.lookup.Context, ReadOptions: j.readOptions(0)}
+		w := &hashing.Worker{Pool: c.Pool, Context: j.lookup.Context, ReadOptions: j.readOptions(0)}
+		j.examineStalled(*w, c.StallTimeout)
 		for f := range j.Pipeline.Torrent.Files() {
 			chosen := j.Chosen == nil || j.Chosen[f.Index()]
 			if chosen && j.lookup.Err() == nil {
@@ -143,6 +146,30 @@ func (j *Job) countPieces(pool *hashing.Pool, pieces int) {
 		}
 		j.err = context.Cause(j.lookup.Context)
 	}()
+}
+
+// examineStalled waits for the recorded files that hung while other copies gave their pieces.
+// Once it has given up on one, the other pieces stay unchecked too.
+func (j *Job) examineStalled(w hashing.Worker, timeout time.Duration) {
+	if !j.Pipeline.States.HasFlaws() {
+		return
+	}
+	for piece, isNeeded := range j.needed {
+		if !isNeeded || j.Pipeline.States.WhyUnexamined(piece) == nil {
+			continue
+		}
+		deadline := time.Now().Add(timeout)
+		err := stall.Retry(j.lookup.Context, timeout, func(retries stall.Retries) error {
+			if time.Now().After(deadline) {
+				return os.ErrDeadlineExceeded
+			}
+			w.ReadOptions.Retries = retries
+			return j.Pipeline.ExamineAgain(&w, j.lookup.WithRetries(retries), piece)
+		})
+		if err != nil {
+			return
+		}
+	}
 }
 
 func (j *Job) finishFile(w *hashing.Worker, f meta.File) {

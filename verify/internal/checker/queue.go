@@ -175,7 +175,7 @@ func (q *queue) seekInJob() bool {
 		if q.job.lookup.Err() == nil {
 			return true
 		}
-		q.job.countPieces(q.Pool, 1)
+		q.job.countPieces(q.Checker, 1)
 	}
 	return false
 }

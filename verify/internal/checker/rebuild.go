@@ -28,7 +28,7 @@ func (b *batch) rebuild(t *task) {
 	})
 	if j.Matched == nil || !hashing.HasHash(j.Pipeline.Piece(t.request.Piece.Index)) {
 		j.advance(bytesLeft)
-		j.countPieces(b.Pool, len(needed))
+		j.countPieces(b.Checker, len(needed))
 		return
 	}
 	for _, i := range needed {

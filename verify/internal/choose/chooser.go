@@ -56,6 +56,8 @@ type Result struct {
 	Present hashing.Plan
 	// Bases are the copies that the result rests on, for each span.
 	Bases []states.Basis
+
+	failures []failure
 }
 
 // Plan finds the likeliest place of each of a piece's bytes. It reads no data.
@@ -69,15 +71,6 @@ func (c *Chooser) Plan(w *hashing.Worker, lookup disk.Lookup, piece meta.Piece) 
 		return Result{Err: hashing.ErrNowhere, Bases: a.bases}
 	}
 	return Result{Plan: plan, Err: a.whyNotRead(plan), Bases: a.bases}
-}
-
-// RecordGood notes that a whole piece has matched.
-func (c *Chooser) RecordGood(piece int, plan hashing.Plan) {
-	c.States.Good(piece, plan)
-	c.Log.Mended(piece)
-	if c.AllowUnchecked {
-		c.corruptParts.forget(piece)
-	}
 }
 
 func (c *Chooser) probe(w *hashing.Worker) hashing.Probe {

@@ -13,7 +13,7 @@ import (
 // diagnose says why a piece matches in no copy. It is missing if the bytes of some file are
 // lacking, and corrupt if they are all there.
 func (a *attempt) diagnose() Result {
-	result := Result{Bases: a.bases, Present: make(hashing.Plan, len(a.choices))}
+	result := Result{Bases: a.bases, Present: make(hashing.Plan, len(a.choices)), failures: a.failures}
 	for i, choice := range a.choices {
 		result.Present[i].Span = choice.Span
 	}

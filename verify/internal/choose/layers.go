@@ -105,6 +105,7 @@ func (c *Chooser) Rebuild(w *hashing.Worker, lookup disk.Lookup, f meta.File, ha
 	var tried []source.Location
 	var mismatched bool
 	var stalled error
+	var supplier source.Copy
 	matches := func(from source.Copy) bool {
 		if !from.HoldsAll(f) || slices.Contains(tried, from.Location) {
 			return false
@@ -123,10 +124,7 @@ func (c *Chooser) Rebuild(w *hashing.Worker, lookup disk.Lookup, f meta.File, ha
 			return false
 		}
 		c.layers.rebuilt.Store(f, layer)
-		plan := hashing.Plan{{Copy: from, Span: source.Whole(f)}}
-		for piece, end := f.Pieces(); piece < end; piece++ {
-			c.RecordGood(piece, plan)
-		}
+		supplier = from
 		return true
 	}
 	found, matched, err := c.Copies.WidenUntil(lookup, f, func(found *copies.Found) bool { return slices.ContainsFunc(found.Copies, matches) })
@@ -134,6 +132,7 @@ func (c *Chooser) Rebuild(w *hashing.Worker, lookup disk.Lookup, f meta.File, ha
 		return nil, err
 	}
 	if matched {
+		c.recordRebuild(w, lookup, states.Basis{File: f, Found: found}, supplier)
 		return found, nil
 	}
 	for _, remote := range c.Remotes {
@@ -142,6 +141,7 @@ func (c *Chooser) Rebuild(w *hashing.Worker, lookup disk.Lookup, f meta.File, ha
 			w.Scratch = slices.Collect(slices.Chunk(make([]byte, remoteScratch*hashing.BlockSize), hashing.BlockSize))
 		}
 		if matches(remote.CopyOf(f)) {
+			c.recordRebuild(w, lookup, states.Basis{File: f, Found: found}, supplier)
 			return found, nil
 		}
 	}
@@ -149,6 +149,16 @@ func (c *Chooser) Rebuild(w *hashing.Worker, lookup disk.Lookup, f meta.File, ha
 		return nil, err
 	}
 	return found, c.recordFailedRebuild(w, lookup, states.Basis{File: f, Found: found}, mismatched)
+}
+
+// recordRebuild notes that all of a file's pieces have matched in one copy.
+func (c *Chooser) recordRebuild(w *hashing.Worker, lookup disk.Lookup, basis states.Basis, supplier source.Copy) {
+	f := basis.File
+	for index, end := f.Pieces(); index < end; index++ {
+		piece := c.Piece(index)
+		part, _ := hashing.PartOf(piece, meta.Span{File: f, Offset: piece.Offset - f.Offset(), Length: piece.Length}, supplier)
+		c.RecordGood(w, lookup, piece, Result{Plan: hashing.Plan{part}, Bases: []states.Basis{basis}}, nil)
+	}
 }
 
 // recordFailedRebuild finds the pieces that are missing. If none is, the file is

@@ -49,7 +49,7 @@ func (c *Chooser) Settle(w *hashing.Worker, lookup disk.Lookup, failed hashing.I
 
 // matched returns the result of the plan that has just matched.
 func (a *attempt) matched() Result {
-	return Result{Plan: a.item.Plan, Marks: a.item.Marks, Bases: a.bases}
+	return Result{Plan: a.item.Plan, Marks: a.item.Marks, Bases: a.bases, failures: a.failures}
 }
 
 // tryEachRank reads the piece from each copy in turn.

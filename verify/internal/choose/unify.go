@@ -13,7 +13,7 @@ import (
 
 // Unify looks for one copy on disk that holds all of a good file whose pieces came from several.
 func (c *Chooser) Unify(w *hashing.Worker, lookup disk.Lookup, f meta.File) {
-	if len(c.States.Suppliers(f)) < 2 || c.States.Describe(f).State != states.Good {
+	if len(c.States.Suppliers(f)) < 2 || !c.States.HasMatchedWhole(f) {
 		return
 	}
 	var tried []source.Location
@@ -48,6 +48,9 @@ func (c *Chooser) isWholeIn(w *hashing.Worker, lookup disk.Lookup, f meta.File, 
 			return false
 		}
 		if !a.tryEachRank() && !a.tryMixing() {
+			if candidate.IsIdentified() {
+				c.noteDamage(w, lookup, piece, f, candidate)
+			}
 			return false
 		}
 	}

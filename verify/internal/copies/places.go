@@ -67,9 +67,7 @@ func (s *Shared) Places(t *meta.Torrent, where Where, hashed *atomic.Int64) *Pla
 	}
 	for i, path := range paths {
 		hints := where.Hints
-		if i < len(where.Recorded) {
-			hints.SavePaths = nil
-		}
+		hints.InSavePath = i < len(where.Recorded)
 		finder := locate.NewFinder(s.Disk, &s.listings, parts, path, hints)
 		rank := int32(i) * locate.MaxRank
 		p.finders = append(p.finders, finder)

@@ -33,6 +33,9 @@ func NewFinder(d *disk.Disk, listings *Listings, parts *disk.PartFiles, path str
 	return &Finder{listings: listings, area: d.Area(path), partFiles: parts, torrent: parts.Torrent, path: path, hints: hints}
 }
 
+// Path returns where it looks.
+func (f *Finder) Path() string { return f.path }
+
 // Quick returns the file that has the expected path and size, if there is one. It fails
 // only inconclusively.
 func (f *Finder) Quick(lookup disk.Lookup, file meta.File) ([]source.Copy, error) {
@@ -72,15 +75,20 @@ func (s *collector) everywhere(l *layout, file meta.File) {
 		}
 		return
 	}
-	if renamed := s.hints.pathOf(s.torrent, file); renamed != "" {
+	renamed := s.hints.pathOf(s.torrent, file)
+	if renamed != "" {
 		s.atRenamed(l, renamed, file)
 	}
-	for _, r := range l.roots {
+	s.atRenamedPath = len(s.found)
+	for i, r := range l.roots {
 		if s.isDone() {
 			return
 		}
 		before := len(s.found)
 		s.under(r, file)
+		if renamed == "" && i < l.recordedRoots {
+			s.markRecorded(before)
+		}
 		if r.dir == l.renamedRoot {
 			s.markRenamed(before)
 		}
@@ -94,7 +102,9 @@ func (s *collector) everywhere(l *layout, file meta.File) {
 func (s *collector) atRenamed(l *layout, renamed string, file meta.File) {
 	for _, base := range l.bases {
 		if !s.isDone() {
+			before := len(s.found)
 			s.at(base, renamed, file)
+			s.markRecorded(before)
 		}
 	}
 	if _, inRoot, found := strings.Cut(renamed, "/"); found && !s.isDone() {
@@ -120,6 +130,20 @@ func (s *collector) underOwnPath(l *layout, file meta.File) {
 	for i := before; i < len(s.found); i++ {
 		if sizeOf(s.found[i]) != file.Size() {
 			s.found[i].Match = source.Guess
+		}
+	}
+}
+
+// markRecorded takes the copies from some index on, which lie where a client has recorded the
+// file. It marks the one that the client uses: the finished name, or else an unfinished one.
+func (s *collector) markRecorded(from int) {
+	s.triedRecorded = true
+	for _, twin := range []bool{false, true} {
+		for i := from; i < len(s.found); i++ {
+			if c := &s.found[i]; c.Twin == twin && c.IsIdentified() {
+				c.Recorded = true
+				return
+			}
 		}
 	}
 }

@@ -20,10 +20,18 @@ type Hints struct {
 	SavePaths []string
 	Root      string
 	Paths     map[int]string
+	// InSavePath says that the Finder's path is itself a save path, so no tails are tried.
+	InSavePath bool
 }
+
+// areRecords reports whether a client has said anything about where the files are.
+func (h Hints) areRecords() bool { return len(h.SavePaths) > 0 || h.Root != "" || len(h.Paths) > 0 }
 
 // tails returns the ends of the save paths, longest first, and then ".".
 func (h Hints) tails() (tails []string) {
+	if h.InSavePath {
+		return []string{"."}
+	}
 	for _, savePath := range h.SavePaths[:min(len(h.SavePaths), maxSavePaths)] {
 		components := strings.FieldsFunc(savePath, func(r rune) bool { return r == '/' || r == '\\' })
 		components = slices.DeleteFunc(components, func(c string) bool { return c == "." })

@@ -30,6 +30,8 @@ type layout struct {
 	roots []root   // those that a name points to; the path itself is always a last resort
 	// renamedRoot is the first of them that has the name which a client gave it, if any does.
 	renamedRoot string
+	// recordedRoots is how many of the first roots are where a client's records put the content.
+	recordedRoots int
 
 	// These are costlier, and found when they are first needed.
 	isRoot atomic.Pointer[bool]
@@ -70,34 +72,41 @@ func (s *collector) findRoots(l *layout) {
 			l.bases = append(l.bases, base)
 		}
 	}
-	add := func(dir string, match source.Match) bool {
+	add := func(dir string, match source.Match, hasClientsName bool) bool {
 		found := len(l.roots) < maxRoots && s.isDir(dir)
-		if found && !slices.ContainsFunc(l.roots, func(r root) bool { return r.dir == dir }) {
+		if !found || slices.ContainsFunc(l.roots, func(r root) bool { return r.dir == dir }) {
+			return found
+		}
+		if hasClientsName && match == source.Sure && s.hints.areRecords() {
+			l.roots = slices.Insert(l.roots, l.recordedRoots, root{dir, match})
+			l.recordedRoots++
+		} else {
 			l.roots = append(l.roots, root{dir, match})
 		}
-		return found
+		return true
 	}
 	t := s.torrent
+	keepsName := !t.SingleFile && confined(s.hints.Root) == ""
 	for _, base := range l.bases {
 		if t.SingleFile {
-			add(base, source.Sure)
+			add(base, source.Sure, true)
 			// qBittorrent can give a single file a folder, named for its stem.
 			if stem := confined(t.Name[:len(t.Name)-len(path.Ext(t.Name))]); stem != "" {
-				add(join(base, stem), source.Sure)
+				add(join(base, stem), source.Sure, false)
 			}
 		} else if renamed := confined(s.hints.Root); renamed != "" {
 			dir := join(base, renamed)
-			exists := add(dir, source.Sure)
+			exists := add(dir, source.Sure, true)
 			if exists && renamed != t.Name && l.renamedRoot == "" {
 				l.renamedRoot = dir
 			}
 		}
-		exists := add(join(base, t.Name), source.Sure)
+		exists := add(join(base, t.Name), source.Sure, keepsName)
 		if exists || t.SingleFile {
 			continue
 		}
 		for name, match := range s.directories(base, t.Root()) {
-			add(join(base, name), match)
+			add(join(base, name), match, keepsName)
 		}
 	}
 }

@@ -24,11 +24,16 @@ type collector struct {
 	found             []source.Copy
 	rank              int32
 	stalled, unusable error
+	// atRenamedPath is how many of the first copies were found by the path of a renamed file.
+	atRenamedPath int
+	// triedRecorded ends a quick look. The recorded file may be there with another size or a
+	// suffix, and no other copy must be taken ahead of it.
+	triedRecorded bool
 }
 
 // isDone reports whether there is no point in looking further.
 func (s *collector) isDone() bool {
-	hasEnough := s.quick && len(s.found) > 0
+	hasEnough := s.quick && (len(s.found) > 0 || s.triedRecorded)
 	return hasEnough || s.stalled != nil
 }
 
@@ -42,9 +47,15 @@ func (s *collector) hasRightSize(file meta.File) bool {
 func (s *collector) at(base, relative string, file meta.File) {
 	defer s.nextRank()
 	s.exact(root{base, source.Sure}, relative, file)
-	if !s.quick {
-		s.loose(root{join(base, path.Dir(relative)), source.Sure}, []string{path.Base(relative)}, file, func(string, int64) bool { return false })
+	if s.quick {
+		return
 	}
+	spellings := []string{path.Base(relative)}
+	// qBittorrent records the suffix too, and the file may have been finished since.
+	if filename.IsUnfinished(relative) && !filename.IsUnfinished(file.Path()) {
+		spellings = append(spellings, filename.TrimUnfinished(spellings[0]))
+	}
+	s.loose(root{join(base, path.Dir(relative)), source.Sure}, spellings, file, func(string, int64) bool { return false })
 }
 
 // under looks for a file below a root.

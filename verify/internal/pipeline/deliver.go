@@ -44,10 +44,10 @@ func (e *rereadError) Error() string { return e.cause.Error() }
 // deliver hands over the bytes of a piece that has matched. If they were not all kept, they
 // are read again through the worker's scratch, and checked against the marks.
 func (r *Request) deliver(w *hashing.Worker, matched choose.Result) error {
-	all := hashing.Blocks(r.Piece.Length)
-	if len(r.Keep) == all {
-		return r.deliverBlocks(matched.Plan, r.Keep, 0)
+	if kept := r.wholePiece(); kept != nil {
+		return r.deliverBlocks(matched.Plan, kept, 0)
 	}
+	all := hashing.Blocks(r.Piece.Length)
 	for first := 0; first < all; first += len(w.Scratch) {
 		chunk := hashing.Item{
 			Piece: r.Piece, Plan: matched.Plan, Marks: matched.Marks, Recheck: true, Hashed: r.Pipeline.Hashed,

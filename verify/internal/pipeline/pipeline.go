@@ -118,9 +118,17 @@ func (r *Request) matched(w *hashing.Worker, result choose.Result, epoch uint64)
 		}
 	}
 	if r.Proof == nil {
-		r.Pipeline.RecordGood(r.Piece.Index, result.Plan)
+		r.Pipeline.RecordGood(w, r.Lookup, r.Piece, result, r.wholePiece())
 	}
 	return Outcome{Kind: Matched, Plan: result.Plan, Marks: result.Marks, Epoch: epoch}
+}
+
+// wholePiece returns the kept blocks if they are all of the piece's, and else nil.
+func (r *Request) wholePiece() [][]byte {
+	if len(r.Keep) == hashing.Blocks(r.Piece.Length) {
+		return r.Keep
+	}
+	return nil
 }
 
 // unmatched ends a request for which there is nowhere else to look.

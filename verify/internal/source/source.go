@@ -91,6 +91,8 @@ type Copy struct {
 	Twin bool
 	// Renamed is set for a name that a client has recorded in place of the torrent's.
 	Renamed bool
+	// Recorded is set for the very file that a client's records name.
+	Recorded bool
 }
 
 // IsFile reports whether c stands for the file, and not just for its edges as a part file does.

@@ -49,21 +49,29 @@ func (s *Snapshot) Describe(f meta.File) Description {
 	if !there {
 		return s.describeAbsent(f, found, details)
 	}
+	deciding := s.judgements[f].deciding
+	if len(deciding) > 0 {
+		c = deciding[0]
+	}
 	d := Description{State: Good}
 	d.Source = c.Name()
 	d.Excess = copies.Excess(c, f)
 	s.describePieces(f, &d)
+	if damaged := s.Damaged(f); len(damaged) > 0 && (d.State == Good || d.State == Unchecked) {
+		d.Damaged = damaged[0]
+	}
+	staysShort := len(deciding) > 0 || s.remote == nil && found != nil && !found.HasWhole(f)
 	switch {
 	case d.State == Good:
 		d.Joined = len(suppliers) > 1
-		d.Damaged = damagedBeside(suppliers, found)
+		d.Damaged = cmp.Or(d.Damaged, damagedBeside(suppliers, found))
 	case d.State == Corrupt:
 		d.Cause = cmp.Or(details.unfetched, details.readError)
-	case d.Excess < 0 && s.remote == nil && !found.HasWhole(f):
+	case d.Excess < 0 && staysShort:
 		d.State = Incomplete
 		d.Cause = fmt.Errorf("it is %d bytes too short", -d.Excess)
 	case d.State == Incomplete:
-		d.Cause = cmp.Or(details.readError, errNotDownloaded)
+		d.Cause = cmp.Or(d.Cause, details.readError, errNotDownloaded)
 	}
 	d.Excess = max(0, d.Excess)
 	return d
@@ -97,7 +105,7 @@ func (s *Snapshot) sourceOf(f meta.File, found *copies.Found, suppliers []source
 	if there && len(suppliers) == 1 {
 		return best, true
 	}
-	if there && s.isGood(f) {
+	if there && s.hasMatchedWhole(f) {
 		return best, true
 	}
 	if found != nil {
@@ -117,7 +125,7 @@ func (s *Snapshot) sourceOf(f meta.File, found *copies.Found, suppliers []source
 	return best, false
 }
 
-func (s *Snapshot) isGood(f meta.File) bool {
+func (s *Snapshot) hasMatchedWhole(f meta.File) bool {
 	first, end := f.Pieces()
 	return !slices.ContainsFunc(s.pieces[first:end], func(state State) bool { return state != Good })
 }
@@ -148,12 +156,16 @@ func (s *Snapshot) describePieces(f meta.File, d *Description) {
 	length := s.Torrent.PieceLength
 	for piece, end := f.Pieces(); piece < end; piece++ {
 		state := s.stateIn(f, piece)
+		flaw, isFlawed := s.decidingFlaw(f, piece)
+		if isFlawed {
+			state = flaw.State
+		}
 		if state == Good {
 			continue
 		}
 		if d.State == Good || state > d.State {
 			d.State = state
-			d.Cause = nil
+			d.Cause = flaw.Cause
 			if state == Unverifiable {
 				d.Cause = s.whyUnverifiable(piece)
 			}

@@ -28,10 +28,11 @@ type Entry struct {
 type Log struct {
 	Logger *slog.Logger // may be nil
 
-	mu     sync.Mutex
-	latest []Entry
-	pieces map[int][]refused
-	files  map[meta.File]string // what was last said on opening
+	mu      sync.Mutex
+	latest  []Entry
+	pieces  map[int][]refused
+	files   map[meta.File]string // what was last said on opening
+	damaged map[string]bool      // by path on disk
 }
 
 type refused struct {
@@ -87,6 +88,23 @@ func (l *Log) Opened(file meta.File, err error, excess int64) {
 		l.Logger.Error("open refused", "file", file.Path(), "cause", err)
 	} else {
 		l.Logger.Warn(remark, "file", file.Path(), "bytes", excess)
+	}
+}
+
+// Damaged notes a file on disk that has bad bytes of an entry, which another copy has given instead.
+func (l *Log) Damaged(file meta.File, path string) {
+	if l.Logger == nil {
+		return
+	}
+	l.mu.Lock()
+	isNew := !l.damaged[path]
+	if isNew {
+		l.damaged = bounded(l.damaged)
+		l.damaged[path] = true
+	}
+	l.mu.Unlock()
+	if isNew {
+		l.Logger.Warn("a copy is damaged, and another gave the good bytes", "file", file.Path(), "source", path)
 	}
 }
 

@@ -30,7 +30,9 @@ type Snapshot struct {
 	pieces       []State
 	filesAtFault map[int][]meta.File // of the bad pieces in which not all files are alike
 	files        []file
-	details      map[int]details // of the few files that have any
+	details      map[int]details         // of the few files that have any
+	flaws        map[int][]Flaw          // of the few good pieces that have any; replaced, never modified
+	judgements   map[meta.File]judgement // made from the flaws for each report
 }
 
 type file struct {
@@ -54,6 +56,12 @@ func (s *Snapshot) Piece(piece int) State {
 		return Unchecked
 	}
 	return s.pieces[piece]
+}
+
+// isPresent reports whether a copy on disk is still one of a file's, and unchanged.
+func (s *Snapshot) isPresent(f meta.File, c source.Copy) bool {
+	found := s.files[f.Index()].found
+	return found != nil && found.Index(c.Location) >= 0
 }
 
 func (s *Snapshot) edit(f meta.File, change func(*details)) {

@@ -58,6 +58,7 @@ func (t *Table) ready() *Snapshot {
 		s.files = make([]file, s.Torrent.NumFiles())
 		s.filesAtFault = map[int][]meta.File{}
 		s.details = map[int]details{}
+		s.flaws = map[int][]Flaw{}
 		t.recent = map[int]recentFault{}
 	}
 	return s
@@ -69,15 +70,16 @@ func (t *Table) Found(f meta.File, found *copies.Found) {
 	defer t.mu.Unlock()
 	s := t.ready()
 	suppliers := s.Suppliers(f)
-	first := s.files[f.Index()].found == nil
+	before := s.files[f.Index()].found
 	s.files[f.Index()].found = found
-	if first {
+	if before == nil {
 		return
 	}
 	// A copy that does not answer is not taken to have changed.
-	goodStands := found.Stalled != nil || !slices.ContainsFunc(suppliers, func(c source.Copy) bool {
-		return !c.IsRemote() && found.Index(c.Location) < 0
-	})
+	answers := found.Stalled == nil
+	lostSupplier := slices.ContainsFunc(suppliers, func(c source.Copy) bool { return !c.IsRemote() && !s.isPresent(f, c) })
+	hasChanged := lostSupplier || hasNewRecordedCopy(before, found, suppliers)
+	goodStands := !answers || !hasChanged
 	if !goodStands {
 		suppliers = nil
 		t.epoch++
@@ -90,6 +92,10 @@ func (t *Table) Found(f meta.File, found *copies.Found) {
 	for piece, end := f.Pieces(); piece < end; piece++ {
 		state := s.pieces[piece]
 		stands := state == Good && goodStands
+		if stands && answers && s.hasStaleFlaw(f, piece) {
+			stands = false
+			t.epoch++ // or cached blocks would keep the copy from being examined again
+		}
 		if state != Unchecked && !stands {
 			t.withdraw(f, piece)
 		}
@@ -117,26 +123,31 @@ func (t *Table) set(piece int, state State, filesAtFault []meta.File) {
 		delete(t.recent, piece)
 	}
 	s.pieces[piece] = state
+	delete(s.flaws, piece)
 	if filesAtFault != nil {
 		s.filesAtFault[piece] = filesAtFault
 	}
 }
 
-// Good records that a plan matched, unless its copies have changed since.
-func (t *Table) Good(piece int, plan hashing.Plan) {
+// Good records that a plan matched, and the flaws of other copies, unless any has changed since.
+func (t *Table) Good(piece int, plan hashing.Plan, flaws ...Flaw) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s := t.ready()
 	for _, part := range plan {
-		if part.IsRemote() {
-			continue
+		if !part.IsRemote() && !s.isPresent(part.Span.File, part.Copy) {
+			return
 		}
-		found := s.files[part.Span.File.Index()].found
-		if found == nil || found.Index(part.Location) < 0 {
+	}
+	for _, flaw := range flaws {
+		if !s.isPresent(flaw.File, flaw.Copy) {
 			return
 		}
 	}
 	t.set(piece, Good, nil)
+	if len(flaws) > 0 {
+		s.flaws[piece] = flaws
+	}
 	for _, part := range plan {
 		s.addSupplier(part.Span.File, part.Copy)
 	}
@@ -267,7 +278,18 @@ func (t *Table) Piece(piece int) State {
 func (t *Table) Describe(f meta.File) Description {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.now.Describe(f)
+	s := t.now
+	if len(s.flaws) > 0 {
+		s.judgements = s.judge([]meta.File{f})
+	}
+	return s.Describe(f)
+}
+
+// HasMatchedWhole reports whether each of a file's pieces has matched in some copy.
+func (t *Table) HasMatchedWhole(f meta.File) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.ready().hasMatchedWhole(f)
 }
 
 // LackingNeighbours returns a file that each of f's edges lacks, which may have arrived since.
@@ -292,5 +314,7 @@ func (t *Table) Snapshot() *Snapshot {
 	s.files = slices.Clone(s.files)
 	s.filesAtFault = maps.Clone(s.filesAtFault)
 	s.details = maps.Clone(s.details)
+	s.flaws = maps.Clone(s.flaws)
+	s.judgements = s.judge(s.filesWithFlaws())
 	return &s
 }
