@@ -182,7 +182,7 @@ func TestACollectionReadsOnlyWhatChanged(t *testing.T) {
 
 	before, err := os.Stat(resume)
 	fixture.Check(t, err)
-	fixture.Check(t, os.Chtimes(fixture.Put(t, resume, encode(t, dict{"save_path": "/b"})), before.ModTime(), before.ModTime()))
+	fixture.Check(t, os.Chtimes(fixture.Put(t, resume, encode(t, dict{"save_path": "/b", "completed_time": 1700000000})), before.ModTime(), before.ModTime()))
 	fixture.Same(t, "what matters", []bool{collection.Touch(resume), collection.Touch(dir + "/queue")}, []bool{true, false})
 	moved := read()
 	fixture.Same(t, "moved", moved.Hints.SavePaths, []string{"/b"})
@@ -192,6 +192,8 @@ func TestACollectionReadsOnlyWhatChanged(t *testing.T) {
 	fixture.Same(t, "while it is rewritten", read().Hints, moved.Hints)
 	fixture.Check(t, os.Remove(resume))
 	fixture.Same(t, "while it is replaced", read().Hints, moved.Hints)
+	kept := read()
+	fixture.Same(t, "the rest of the record", []any{kept.ResumePath, kept.State, kept.Finished.Unix()}, []any{moved.ResumePath, moved.State, int64(1700000000)})
 }
 
 func TestTransmissionsSettingsStandInUntilThereIsResumeData(t *testing.T) {
@@ -266,5 +268,26 @@ func TestARowOfADatabaseIsReadByItsPath(t *testing.T) {
 		if len(entries) != 1 || !strings.Contains(fmt.Sprint(entries[0].Err), cause) {
 			t.Errorf("%s: got %+v", path, entries)
 		}
+	}
+}
+
+func TestAnEntryKnowsItsClientsFilesAndWhenItWasFinished(t *testing.T) {
+	for folder, resumeEnd := range map[string]string{
+		"qbittorrent": ".fastresume", "qbittorrent-sqlite": "/torrents.db", "deluge": "/torrents.fastresume",
+		"transmission": ".resume", "rtorrent": ".rtorrent",
+	} {
+		path := filepath.Join(fixture.ClientStates(t), folder)
+		all := byName(t, path, clients.Options{})
+		plain := all["plain"]
+		fixture.Same(t, folder+": "+plain.ResumePath, strings.HasSuffix(plain.ResumePath, resumeEnd), true)
+		fixture.Same(t, folder+": finished", plain.Finished.Unix()/1000, 1797886)
+		if unfinished := all["unfinished"]; unfinished != nil {
+			fixture.Same(t, folder+": unfinished", unfinished.Finished.IsZero(), true)
+		}
+		alone := byName(t, plain.Path, clients.Options{})["plain"]
+		fixture.Same(t, folder+": read alone", []string{alone.State, alone.ResumePath}, []string{plain.State, plain.ResumePath})
+		fixture.Same(t, folder+": torrents in the state", len(byName(t, alone.State, clients.Options{})), len(all))
+		bare := byName(t, path, clients.Options{NoResume: true})["plain"]
+		fixture.Same(t, folder+": without resume data", []any{bare.State, bare.ResumePath, bare.Finished.IsZero()}, []any{"", "", true})
 	}
 }
