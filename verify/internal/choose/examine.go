@@ -113,10 +113,11 @@ func (e *examination) matchesOnDisk(plan hashing.Plan) bool {
 	return item.Err == nil
 }
 
-// examineSpan goes through the copies ahead of a good part, up to the first that is right too.
+// examineSpan goes through the copies ahead of a good part. It returns the first part that is right.
 func (e *examination) examineSpan(good hashing.Part, found *copies.Found) (first hashing.Part, flaws []states.Flaw) {
 	deciding := e.Copies.Places().Deciding(found, good.Copy)
 	compare := e.comparer(good)
+	first = good
 	for i, c := range found.Copies {
 		if c.Location == good.Location {
 			break
@@ -126,7 +127,11 @@ func (e *examination) examineSpan(good hashing.Part, found *copies.Found) (first
 		}
 		part, err := compare(c)
 		if err == nil {
-			return part, flaws
+			if first.Location == good.Location {
+				first = part
+			}
+			deciding = -1 // a better copy than the recorded one, or that itself, has the bytes
+			continue
 		}
 		flaw := e.flawFor(good.Span.File, c, err)
 		// A part file is the client's own place for bytes that the file lacks.
@@ -139,7 +144,7 @@ func (e *examination) examineSpan(good hashing.Part, found *copies.Found) (first
 			flaws = append(flaws, flaw)
 		}
 	}
-	return good, flaws
+	return first, flaws
 }
 
 // A comparer places a span in a copy, and says why the bytes there are not the right ones.
