@@ -4,7 +4,12 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/torrentfs/torrentfs/internal/fixture"
@@ -98,4 +103,31 @@ func TestCloseEndsAnOpenThatHangs(t *testing.T) {
 	fixture.Check(t, data.Close())
 	fixture.Soon(t, "it returns", func() bool { return len(result) > 0 })
 	same(t, "closed", errors.Is(<-result, fs.ErrClosed), true)
+}
+
+func TestCloseClosesItsOwnIdleDescriptorsAtOnce(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("it needs /proc")
+	}
+	openUnder := func(dir string) (count int) {
+		links, err := filepath.Glob("/proc/self/fd/*")
+		fixture.Check(t, err)
+		for _, link := range links {
+			if target, _ := os.Readlink(link); strings.HasPrefix(target, dir+"/") {
+				count++
+			}
+		}
+		return count
+	}
+	made := fixture.Album(fixture.V1)
+	dirs := []string{made.Download(t), made.Download(t)}
+	synctest.Test(t, func(t *testing.T) { // where no timer closes them meanwhile
+		options := withCache(4 * mib)
+		first := open(t, made, options, dirs[0])
+		second := open(t, made, options, dirs[1])
+		same(t, "OK", []bool{check(t, first).OK(), check(t, second).OK()}, []bool{true, true})
+		same(t, "open before", openUnder(dirs[0]) > 0, true)
+		fixture.Check(t, first.Close())
+		same(t, "open afterwards", []bool{openUnder(dirs[0]) > 0, openUnder(dirs[1]) > 0}, []bool{false, true})
+	})
 }

@@ -110,12 +110,13 @@ func Open(t *meta.Torrent, options Options) (*Data, error) {
 }
 
 // Close makes reads and checks fail with [io/fs.ErrClosed], those in flight too, and lets the
-// engine forget the torrent. The engine closes its descriptors by itself, within a second
-// of their last use.
+// engine forget the torrent. It closes the idle descriptors of the torrent's files, so that
+// those can be replaced even on CIFS. Any that a read still uses is closed within a second of its end.
 func (d *Data) Close() error {
 	d.loader.Close()
 	d.copies.Unwatch(d.states)
 	d.engine.streams.Forget(d.loader)
+	d.engine.places.Disk.CloseIdle(d.copies.Paths)
 	return nil
 }
 

@@ -73,6 +73,22 @@ func (c *Copies) Places() *Places {
 	return c.places
 }
 
+// Paths yields the path of each copy that has been found. The view is locked meanwhile.
+func (c *Copies) Paths(yield func(string) bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, e := range c.entries {
+		if e.found == nil {
+			continue
+		}
+		for _, found := range e.found.Copies {
+			if !yield(found.Name()) {
+				return
+			}
+		}
+	}
+}
+
 // Move has it look elsewhere from now on.
 func (c *Copies) Move(places *Places) {
 	c.mu.Lock()

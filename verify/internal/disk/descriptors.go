@@ -1,6 +1,8 @@
 package disk
 
 import (
+	"iter"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -14,6 +16,8 @@ const (
 	// idleLifetime is short, so that an idle mount neither keeps the data's disk from
 	// being unmounted nor holds on to deleted files.
 	idleLifetime = 500 * time.Millisecond
+	// closeTimeout is how long CloseIdle waits for a server.
+	closeTimeout = 500 * time.Millisecond
 )
 
 // descriptors bounds how many files and directories are open at once, and keeps the last
@@ -26,6 +30,8 @@ type descriptors struct {
 	mu       sync.Mutex
 	idle     []descriptor // oldest first
 	timerSet bool
+	// closing has the files that a server is still closing, each by a channel that is closed afterwards.
+	closing map[chan struct{}]File
 }
 
 type descriptor struct {
@@ -39,7 +45,7 @@ type descriptor struct {
 func newDescriptors() *descriptors {
 	limit := unix.Rlimit{Cur: 64}
 	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) // if it fails, assume the worst
-	return &descriptors{active: make(chan struct{}, max(2, min(limit.Cur/4, maxActive))), maxIdle: int(min(limit.Cur/16, maxIdle))}
+	return &descriptors{active: make(chan struct{}, max(2, min(limit.Cur/4, maxActive))), maxIdle: int(min(limit.Cur/16, maxIdle)), closing: map[chan struct{}]File{}}
 }
 
 // reserve waits for the right to have one descriptor open.
@@ -112,9 +118,81 @@ func (d *descriptors) closeExpired() {
 
 // close does not wait for a server. Nothing was written, so errors mean nothing.
 func (open descriptor) close() {
-	if open.file.drive.kind == served {
-		go func() { _ = unix.Close(open.fd) }()
-	} else {
+	if open.file.drive.kind != served {
 		_ = unix.Close(open.fd)
+		return
+	}
+	d := open.file.drive.disk.descriptors
+	done := make(chan struct{})
+	d.mu.Lock()
+	d.closing[done] = open.file
+	d.mu.Unlock()
+	go func() {
+		_ = unix.Close(open.fd)
+		d.mu.Lock()
+		delete(d.closing, done)
+		d.mu.Unlock()
+		close(done)
+	}()
+}
+
+// CloseIdle closes the descriptors that are kept for some paths. It waits briefly for a
+// server to close them, unless that is known to hang.
+func (d *Disk) CloseIdle(paths iter.Seq[string]) {
+	isChosen := d.descriptors.openPaths()
+	if len(isChosen) == 0 {
+		return
+	}
+	for path := range paths {
+		if _, isOpen := isChosen[path]; isOpen {
+			isChosen[path] = true
+		}
+	}
+	for _, open := range d.descriptors.takeAll(isChosen) {
+		open.close()
+	}
+	d.descriptors.awaitClosing(isChosen)
+}
+
+// openPaths returns the few paths that have an idle or closing descriptor, each with false.
+func (d *descriptors) openPaths() map[string]bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	paths := map[string]bool{}
+	for _, open := range d.idle {
+		paths[open.file.Path] = false
+	}
+	for _, file := range d.closing {
+		paths[file.Path] = false
+	}
+	return paths
+}
+
+func (d *descriptors) takeAll(isChosen map[string]bool) (taken []descriptor) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.idle = slices.DeleteFunc(d.idle, func(open descriptor) bool {
+		if isChosen[open.file.Path] {
+			taken = append(taken, open)
+		}
+		return isChosen[open.file.Path]
+	})
+	return taken
+}
+
+func (d *descriptors) awaitClosing(isChosen map[string]bool) {
+	d.mu.Lock()
+	closing := maps.Clone(d.closing)
+	d.mu.Unlock()
+	timeout := time.After(closeTimeout)
+	for done, file := range closing {
+		if !isChosen[file.Path] || file.MayHang() {
+			continue
+		}
+		select {
+		case <-done:
+		case <-timeout:
+			return
+		}
 	}
 }
