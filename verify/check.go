@@ -85,13 +85,23 @@ func (d *Data) reportAfter(check *checker.Job) (*Report, error) {
 	if err := check.Wait(); err != nil {
 		return nil, err
 	}
-	return d.report(check.Chosen), nil
+	report := d.report(check.Chosen)
+	if check.Exact {
+		report.exact = true
+		report.extra = check.Surplus.Extra
+		for f := range report.Files() {
+			if f.Excess > 0 || check.Surplus.TooLong[f.File] {
+				report.tooLong = append(report.tooLong, f.File.Path())
+			}
+		}
+	}
+	return report, nil
 }
 
 func (job Job) forChecker() *checker.Job {
 	d := job.Data
 	options := job.Options
-	check := &checker.Job{Pipeline: d.pipeline, Life: d.loader.Life, Chosen: d.local.selectedFiles(), Pieces: options.Pieces, FromDisk: options.FromDisk, Progress: options.Progress}
+	check := &checker.Job{Pipeline: d.pipeline, Life: d.loader.Life, Chosen: d.local.selectedFiles(), Pieces: options.Pieces, FromDisk: options.FromDisk, Exact: options.Exact, Progress: options.Progress}
 	if options.Only != nil {
 		check.Chosen = make([]bool, d.torrent.NumFiles())
 		for f := range d.torrent.Files() {

@@ -186,7 +186,8 @@ func (r *Report) DamagedCopies(f meta.File) []string { return slices.Clone(r.kno
 func (r *Report) TooLong() []string { return slices.Clone(r.tooLong) }
 
 // Extra returns the absolute paths of the files in the content's root that are not the
-// torrent's. It is nil without [CheckOptions.Exact].
+// torrent's, in order. A directory that could not be listed is among them, with a slash at its
+// end. It is nil without [CheckOptions.Exact].
 func (r *Report) Extra() []string { return slices.Clone(r.extra) }
 
 // OK reports whether every chosen file is [Good], and no file is too long or extra.

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/lifetime"
@@ -28,8 +29,12 @@ type Job struct {
 	// The others are as in the exported CheckOptions.
 	Pieces   func(int) bool
 	FromDisk bool
+	Exact    bool
 	Matched  func(pipeline.Extent) error
 	Progress func(done, total int64)
+
+	// Surplus is set by the time that Wait returns, if the job is Exact.
+	Surplus copies.Surplus
 
 	lookup       disk.Lookup
 	fail         context.CancelCauseFunc
@@ -143,6 +148,9 @@ func (j *Job) countPieces(c *Checker, pieces int) {
 			if chosen && j.lookup.Err() == nil {
 				j.finishFile(w, f)
 			}
+		}
+		if j.Exact {
+			j.Surplus = j.Pipeline.Copies.Surplus(j.lookup, j.Chosen, c.StallTimeout)
 		}
 		j.err = context.Cause(j.lookup.Context)
 	}()

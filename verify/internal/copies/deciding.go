@@ -30,11 +30,13 @@ func (p *Places) IsInLaterDir(c, other source.Copy) bool { return p.placeOf(c) >
 
 func (p *Places) isInSavePath(c source.Copy) bool { return p.placeOf(c) < len(p.where.Recorded) }
 
+func (p *Places) isByName(c source.Copy) bool { return int(c.Rank/locate.MaxRank) < len(p.finders) }
+
 // placeOf returns the index, among the save paths and then the directories, of the one that
 // holds a copy on disk. It returns -1 if a search has found it outside them all.
 func (p *Places) placeOf(c source.Copy) int {
-	if place := int(c.Rank / locate.MaxRank); place < len(p.finders) {
-		return place
+	if p.isByName(c) {
+		return int(c.Rank / locate.MaxRank)
 	}
 	return slices.IndexFunc(p.finders, func(finder *locate.Finder) bool {
 		return strings.HasPrefix(c.Name(), strings.TrimSuffix(finder.Path(), "/")+"/")

@@ -1,6 +1,8 @@
 package disk
 
 import (
+	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -134,12 +136,21 @@ func (a *Area) RealPath(lookup Lookup, path string) (string, error) {
 // ReadDir lists as much of a directory as can be read, sorted by name. It fails only
 // with a stall, or when the lookup's context ends.
 func (a *Area) ReadDir(lookup Lookup, path string) ([]fs.DirEntry, error) {
+	entries, err := a.List(lookup, path)
+	if stall.Inconclusive(lookup.Context, err) {
+		return nil, err
+	}
+	return entries, nil
+}
+
+// List is ReadDir, but also says why it could not read all of the directory.
+func (a *Area) List(lookup Lookup, path string) ([]fs.DirEntry, error) {
 	a.disk.Listings.Add(1)
 	return onWorker(lookup, a, path, func(steps *atomic.Int64) (entries []fs.DirEntry, _ error) {
 		defer a.disk.descriptors.reserve()()
 		dir, err := os.OpenFile(path, os.O_RDONLY|unix.O_DIRECTORY, 0)
 		if err != nil {
-			return nil, nil
+			return nil, err
 		}
 		defer dir.Close()
 		for err == nil {
@@ -149,6 +160,9 @@ func (a *Area) ReadDir(lookup Lookup, path string) ([]fs.DirEntry, error) {
 			steps.Add(1)
 		}
 		slices.SortFunc(entries, func(a, b fs.DirEntry) int { return strings.Compare(a.Name(), b.Name()) })
-		return entries, nil
+		if errors.Is(err, io.EOF) {
+			return entries, nil
+		}
+		return entries, err
 	})
 }
