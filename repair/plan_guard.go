@@ -167,11 +167,19 @@ func rescuerOf(claim claims.Claim, t *target, tasks map[string][]*task) *target 
 	key := claim.Key()
 	for _, k := range tasks[key.InfoHash] {
 		other := k.byFile[k.torrent.File(key.Index)]
-		if other != nil && other.stage != left && fileid.Of(other.content) != fileid.Of(t.content) {
+		if other != nil && other.stage != left && !t.hasOccupantOf(other) {
 			return other
 		}
 	}
 	return nil
+}
+
+// hasOccupantOf reports whether the occupant is another target's too, or is what an earlier round wrote for it.
+func (t *target) hasOccupantOf(other *target) bool {
+	if other.round < t.round {
+		return fileid.At(other.path()) == fileid.Of(t.content)
+	}
+	return fileid.Of(other.content) == fileid.Of(t.content)
 }
 
 // A placeKey is equal for all targets that may end up writing one file.
