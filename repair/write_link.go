@@ -3,10 +3,13 @@ package repair
 import (
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io/fs"
 	"os"
 	"path"
 	"syscall"
+
+	"github.com/torrentfs/torrentfs/internal/fileid"
 )
 
 // makeName makes what has no bytes of its own: a hard link, a symlink or an empty file. Where it
@@ -17,23 +20,39 @@ func (w *fileWriter) makeName(t *target) error {
 			return asDisturbance(w.makeNameIn(t, dir, path.Base(t.place.name)))
 		})
 	}
-	for _, name := range t.partNames() {
-		err := w.folders.around(t.partPlace(name), func(dir *folder) error {
-			if err := w.makeNameIn(t, dir, path.Base(name)); err != nil {
-				return err
-			}
-			err := w.moveIntoPlace(t, dir, path.Base(name))
-			if err != nil {
-				_ = dir.remove(path.Base(name)) // the first error says more
-			}
-			return err
-		})
-		if !errors.Is(err, fs.ErrExist) {
-			w.removeUnwantedDir(t, name)
+	// The name is one that no client uses, so that what a killed run left is known to be ours.
+	name := fmt.Sprintf(".torrentfs-%08x", crc32.ChecksumIEEE([]byte(path.Base(t.place.name))))
+	return w.folders.around(t.place, func(dir *folder) error {
+		if err := w.makeNameAgain(t, dir, name); err != nil {
 			return err
 		}
+		err := w.moveIntoPlace(t, dir, name)
+		if err != nil {
+			_ = dir.remove(name) // the first error says more
+		}
+		return err
+	})
+}
+
+// makeNameAgain is makeNameIn for a name that a killed run may have made already.
+func (w *fileWriter) makeNameAgain(t *target, dir *folder, name string) error {
+	found, err := os.Lstat(dir.pathOf(name))
+	if err != nil {
+		return w.makeNameIn(t, dir, name)
 	}
-	return errNoPartName
+	isSymlink := found.Mode()&fs.ModeSymlink != 0
+	leadsToSource := t.link != nil && fileid.At(dir.pathOf(name)) == fileid.Of(t.link.info)
+	if leadsToSource && isSymlink == (w.link == Symlink) {
+		return nil
+	}
+	holdsOnlyCopy := isSoleFile(found) && found.Size() > 0
+	if holdsOnlyCopy {
+		return refused("%q is in the way", dir.pathOf(name))
+	}
+	if err := dir.remove(name); err != nil {
+		return err
+	}
+	return w.makeNameIn(t, dir, name)
 }
 
 func (w *fileWriter) makeNameIn(t *target, dir *folder, name string) error {
