@@ -25,14 +25,12 @@ func (r *run) forecast(ctx context.Context, tasks []*task) error {
 			k.forecastOne(t)
 		}
 	}
-	byHash := r.tasksByHash()
 	for _, k := range tasks {
 		for _, t := range k.targetsAt(written) {
-			if claim, blocks := t.unsettledClaim(byHash); blocks {
-				t.leave(claimedBy(claim))
-			}
+			t.holdBackIfHarmful()
 		}
 	}
+	r.releaseHeldBack(tasks, func(_ *task, t *target) { t.stage = written })
 	for _, k := range tasks {
 		for _, t := range k.targets {
 			t.forecastRivalry()

@@ -199,16 +199,23 @@ func (w *writer) copyIntoPart(t *target, e verify.Extent) error {
 
 // finish gives a whole file its name, unless that must wait for the entries that it would harm.
 func (w *writer) finish(t *target) {
+	if t.holdBackIfHarmful() {
+		return
+	}
+	t.stage = publishing
+	w.finisher.add(t)
+}
+
+// holdBackIfHarmful reports whether a whole file has to wait.
+func (t *target) holdBackIfHarmful() bool {
 	if t.link != nil {
 		// The new content was not compared, so every claim counts.
 		t.harmed = t.claims
 	}
 	if len(t.harmed) > 0 {
 		t.stage = heldBack
-		return
 	}
-	t.stage = publishing
-	w.finisher.add(t)
+	return t.stage == heldBack
 }
 
 // fail records why writing a file has ended.
@@ -280,7 +287,6 @@ func (k *task) endRound(files *fileWriter, err error) {
 // replaceHeldBack replaces the occupants whose pieces are safe elsewhere by now. All the new
 // files are synced first, since two files may each hold the other's pieces.
 func (r *run) replaceHeldBack(ctx context.Context, tasks []*task) error {
-	byHash := r.tasksByHash()
 	for _, k := range tasks {
 		files := k.newWriter(ctx).files
 		for _, t := range k.targetsAt(heldBack) {
@@ -290,18 +296,34 @@ func (r *run) replaceHeldBack(ctx context.Context, tasks []*task) error {
 		}
 		k.folders.syncAndClose()
 	}
-	for _, k := range tasks {
-		files := k.newWriter(ctx).files
-		for _, t := range k.targetsAt(heldBack) {
-			if claim, blocks := t.unsettledClaim(byHash); blocks {
-				t.leave(claimedBy(claim))
-			} else {
-				files.finish(t, nil)
+	r.releaseHeldBack(tasks, func(k *task, t *target) {
+		k.newWriter(ctx).files.finish(t, nil)
+		k.folders.syncAndClose()
+	})
+	return ctx.Err()
+}
+
+// releaseHeldBack calls release for each file that harms nobody any more, which may free others
+// in turn, and leaves the rest.
+func (r *run) releaseHeldBack(tasks []*task, release func(*task, *target)) {
+	byHash := r.tasksByHash()
+	for releasedAny := true; releasedAny; {
+		releasedAny = false
+		for _, k := range tasks {
+			for _, t := range k.targetsAt(heldBack) {
+				if _, blocks := t.unsettledClaim(byHash); !blocks {
+					release(k, t)
+					releasedAny = true
+				}
 			}
 		}
-		k.folders.syncAndClose()
 	}
-	return ctx.Err()
+	for _, k := range tasks {
+		for _, t := range k.targetsAt(heldBack) {
+			claim, _ := t.unsettledClaim(byHash)
+			t.leave(claimedBy(claim))
+		}
+	}
 }
 
 // unsettledClaim returns a harmed claim whose entry is not whole in a file of its own.
