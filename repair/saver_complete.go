@@ -33,6 +33,7 @@ func (k *keeper) touch(f meta.File) {
 
 func (k *keeper) completeWhenQuiet(ctx context.Context) {
 	k.touchFullParts(ctx)
+	k.wasStoppedEarly = ctx.Err() != nil
 	var quiet <-chan time.Time
 	rest := quietTime
 	for {

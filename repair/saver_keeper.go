@@ -28,6 +28,8 @@ type keeper struct {
 	queued    sync.WaitGroup
 	finishing sync.WaitGroup
 	bare      sync.Once
+	// wasStoppedEarly is set if reading ended before the parts of earlier runs had been looked for.
+	wasStoppedEarly bool
 
 	// planning is held while a target is made, which looks at the disk. It covers the next four.
 	planning sync.Mutex
@@ -87,6 +89,9 @@ func (k *keeper) finish() {
 		k.checking.Wait()
 		ctx, cancel := context.WithTimeout(context.Background(), lastCheckTimeout)
 		defer cancel()
+		if k.wasStoppedEarly {
+			k.touchFullParts(ctx)
+		}
 		k.complete(ctx)
 		k.finishing.Wait()
 		k.files.folders.syncAndClose()
