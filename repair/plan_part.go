@@ -80,15 +80,18 @@ func (j *partJudge) adopt(ctx context.Context, t *target) {
 			continue
 		}
 		isOwn := j.looksOwn(ctx, t, file)
-		isFree := !j.isClaimed(ctx, t, file, info)
-		isOnlyEdges := !isOwn && !t.hasDataInOwnPieces(file)
+		mayBeOwn := isOwn || !t.hasDataInOwnPieces(file)
+		isAnothers, mayLoseBytes := j.isClaimed(ctx, t, file, info)
 		file.Close()
-		if isOwn && isFree {
+		if isAnothers {
+			continue
+		}
+		if isOwn && !mayLoseBytes {
 			t.part.name = name
 			t.part.info = info
 			return
 		}
-		if isFree && isOnlyEdges {
+		if mayBeOwn {
 			t.part.abandoned = append(t.part.abandoned, name)
 		}
 	}
@@ -121,16 +124,16 @@ func (t *target) hasDataInOwnPieces(file *claims.File) bool {
 	return false
 }
 
-// isClaimed reports whether a file is another entry's by its name, or has bytes of one that are
-// not known to be this entry's too.
-func (j *partJudge) isClaimed(ctx context.Context, t *target, file *claims.File, info fs.FileInfo) bool {
+// isClaimed reports whether a file is another entry's by its name, and whether it has bytes of one
+// that are not known to be this entry's too.
+func (j *partJudge) isClaimed(ctx context.Context, t *target, file *claims.File, info fs.FileInfo) (byName, byBytes bool) {
 	found, err := j.guard.find(ctx, t, file.Name(), byterange.Set{{End: info.Size()}})
 	if err != nil {
-		return true
+		return true, true
 	}
 	hasItsName := func(user claims.Entry) bool { return user.File.Entry().Name() == info.Name() && user.Key() != t.key() }
 	isLost := func(claim claims.Claim) bool { return !j.equalsGoodBytes(ctx, t, file, claim.Range) }
-	return slices.ContainsFunc(j.guard.index.Users(fileid.Of(info)), hasItsName) || slices.ContainsFunc(found, isLost)
+	return slices.ContainsFunc(j.guard.index.Users(fileid.Of(info)), hasItsName), slices.ContainsFunc(found, isLost)
 }
 
 // equalsGoodBytes reports whether a range of a file has the entry's bytes, by the local copies.
