@@ -62,14 +62,14 @@ func TestRepairAndVerifySayThatARenamedFileIsStillDamaged(t *testing.T) {
 
 		fixture.Flip(t, damaged, 0)
 		run(t, 1, "verify", torrent)
-		_, stderr = run(t, 0, "repair", torrent, "-d", album.Download(t), "--to", disk, "--overwrite")
-		contains(t, stderr, "does not mend the client's "+damaged)
-		_, stderr = run(t, 0, "verify", torrent)
-		contains(t, stderr, damaged+" does not match, and the good bytes are in "+disk+"/album/a.bin")
+		_, stderr = run(t, 1, "repair", torrent, "-d", album.Download(t), "--to", disk, "--overwrite")
+		contains(t, stderr, damaged, "--in-place")
+		_, stderr = run(t, 1, "verify", torrent)
+		contains(t, stderr, "torrentfs repair "+torrent+" --in-place")
 
-		fixture.Check(t, os.Rename(disk+"/album/a.bin", damaged))
+		run(t, 0, "repair", torrent, "--in-place")
 		_, stderr = run(t, 0, "verify", torrent)
-		same(t, "warnings once it is moved", stderr, "")
+		same(t, "warnings once it is mended from the second copy", stderr, "")
 	}
 }
 

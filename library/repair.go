@@ -153,9 +153,20 @@ func (t *Torrent) stateOwner() *repair.Owner {
 				continue
 			}
 			if status := info.Sys().(*syscall.Stat_t); status.Uid != 0 {
-				return &repair.Owner{UID: int(status.Uid), GID: int(status.Gid)}
+				return &repair.Owner{UID: int(status.Uid), GID: t.groupOfData(status)}
 			}
 		}
 	}
 	return nil
+}
+
+// groupOfData returns the group of the save path if that is the same user's, or else their record's.
+func (t *Torrent) groupOfData(record *syscall.Stat_t) int {
+	for _, path := range t.hints().SavePaths {
+		var status syscall.Stat_t
+		if syscall.Stat(path, &status) == nil && status.Uid == record.Uid {
+			return int(status.Gid)
+		}
+	}
+	return int(record.Gid)
 }

@@ -31,7 +31,8 @@ func (o *origins) count(e verify.Extent) {
 	defer o.mu.Unlock()
 	i := slices.IndexFunc(o.all, func(known Origin) bool { return known.Place == place })
 	if i < 0 {
-		i, o.all = len(o.all), append(o.all, Origin{Place: place, Fetched: e.Fetched})
+		i = len(o.all)
+		o.all = append(o.all, Origin{Place: place, Fetched: e.Fetched})
 	}
 	o.all[i].Bytes += e.Length
 }

@@ -34,7 +34,9 @@ func (r *run) plan(ctx context.Context, tasks []*task) error {
 			return err
 		}
 	}
-	sharePlaces(tasks)
+	if err := sharePlaces(ctx, tasks); err != nil {
+		return err
+	}
 	changing := toBeChanged(tasks)
 	for _, k := range tasks {
 		if err := k.planLinks(ctx, changing); err != nil {
@@ -118,8 +120,11 @@ func (k *task) checkOwner(t *target) error {
 	if k.Owner == nil || t.action == keep {
 		return nil
 	}
-	if err := k.Owner.checkOwns(t.path(), t.content); err != nil || t.action == mend {
+	if err := k.Owner.checkOwns(t.path(), t.content); err != nil {
 		return err
+	}
+	if t.action == mend {
+		return nil // its directory does not change
 	}
 	return k.Owner.checkOwns(nearestExisting(filepath.Dir(t.path())))
 }

@@ -12,7 +12,7 @@ import (
 // forecast ends a dry run: it gives each target the stage that writing would.
 func (r *run) forecast(ctx context.Context, tasks []*task) error {
 	for _, k := range tasks {
-		report, err := k.findObtainable(ctx)
+		report, err := k.findObtainable(ctx, k.targetsAt(planned))
 		if err != nil {
 			return err
 		}
@@ -40,16 +40,18 @@ func (r *run) forecast(ctx context.Context, tasks []*task) error {
 }
 
 // findObtainable reads the local copies to learn which of the lacking bytes they have.
-func (k *task) findObtainable(ctx context.Context) (*verify.Report, error) {
-	wants := func(t *target, span byterange.Range) bool { return t.link == nil && t.wants(span) }
-	return k.readSpans(ctx, k.local, k.targetsAt(planned), wants, func(t *target, e verify.Extent) error {
+func (k *task) findObtainable(ctx context.Context, targets []*target) (*verify.Report, error) {
+	wants := func(t *target, span byterange.Range) bool {
+		return t.link == nil && t.wants(span) && !t.obtainable.Has(span)
+	}
+	return k.readSpans(ctx, k.local, targets, wants, func(t *target, e verify.Extent) error {
 		t.mu.Lock()
 		defer t.mu.Unlock()
 		lacks, err := t.lacks(e, k.FromDisk)
 		if err != nil {
 			t.fail(err)
 		}
-		if !lacks {
+		if !lacks || t.obtainable.Has(byterange.Of(e.Span)) {
 			return nil
 		}
 		t.obtainable.Add(byterange.Of(e.Span))
@@ -58,6 +60,20 @@ func (k *task) findObtainable(ctx context.Context) (*verify.Report, error) {
 		}
 		return nil
 	})
+}
+
+// leaveUnobtainable leaves those of some targets that lack bytes, and for which no source has any.
+func (k *task) leaveUnobtainable(ctx context.Context, targets []*target) error {
+	if k.usesNetwork() {
+		return nil
+	}
+	_, err := k.findObtainable(ctx, targets)
+	for _, t := range targets {
+		if t.stage == planned && len(t.obtainable) == 0 && !t.intact.Has(t.all()) {
+			t.leaveLacking()
+		}
+	}
+	return err
 }
 
 // pretendToFetch counts the pieces that only the network could give.

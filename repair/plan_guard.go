@@ -3,11 +3,7 @@ package repair
 import (
 	"context"
 	"errors"
-	"path/filepath"
 	"slices"
-	"strings"
-
-	"golang.org/x/text/unicode/norm"
 
 	"github.com/torrentfs/torrentfs/internal/byterange"
 	"github.com/torrentfs/torrentfs/internal/claims"
@@ -65,7 +61,7 @@ func (g *guard) close() {
 }
 
 // find returns the claims of other entries on some bytes of a file that a target wants.
-func (g *guard) find(ctx context.Context, t *target, path string, changed byterange.Set) ([]claims.Claim, error) {
+func (g *guard) find(ctx context.Context, t *target, q claims.Query) ([]claims.Claim, error) {
 	if g.index == nil {
 		index, err := g.newIndex(ctx)
 		if err != nil {
@@ -73,7 +69,9 @@ func (g *guard) find(ctx context.Context, t *target, path string, changed bytera
 		}
 		g.index = index
 	}
-	return g.index.Find(ctx, claims.Query{Path: path, Changed: changed, Writer: t.key(), IsWholeElsewhere: g.isWholeElsewhere})
+	q.Writer = t.key()
+	q.IsWholeElsewhere = g.isWholeElsewhere
+	return g.index.Find(ctx, q)
 }
 
 // isWholeElsewhere reports whether an entry of the run is good in its own place, and that is another file.
@@ -105,26 +103,8 @@ func (k *task) idAt(path string) fileid.ID {
 // whose new content is known to harm another entry. The writer tests the bytes that only the
 // network has against the same claims.
 func (g *guard) protectOthers(ctx context.Context, k *task) error {
-	for _, t := range k.targetsAt(planned) {
-		if t.content == nil || t.action == keep {
-			continue
-		}
-		changed := t.intact.Gaps(t.content.Size())
-		if len(changed) == 0 {
-			continue
-		}
-		found, err := g.find(ctx, t, t.path(), changed)
-		if ctx.Err() != nil {
-			return ctx.Err()
-		}
-		if errors.Is(err, claims.ErrTooMany) {
-			err = refused("%v", err)
-		}
-		if err != nil {
-			t.keepFor(err)
-			continue
-		}
-		t.takeClaims(found)
+	if err := g.findAllClaims(ctx, k); err != nil {
+		return err
 	}
 	err := k.compare(ctx, func(t *target, span byterange.Range) bool { return t.claimed.Overlaps(span) && !t.intact.Has(span) })
 	for _, t := range k.targetsAt(planned) {
@@ -138,9 +118,54 @@ func (g *guard) protectOthers(ctx context.Context, k *task) error {
 	return err
 }
 
+// findAllClaims fails only if ctx ends. Where many small files of one size are damaged, each is
+// hard to tell from the others until their good bytes are on disk, so those are fetched first.
+func (g *guard) findAllClaims(ctx context.Context, k *task) error {
+	var hard []*target
+	for _, t := range k.targetsAt(planned) {
+		if !t.mayChangeOccupant() || g.findClaims(ctx, t, true) {
+			continue
+		}
+		if k.usesNetwork() && !t.wasPrefetched {
+			t.prefetchOnly = true
+		} else {
+			hard = append(hard, t)
+		}
+	}
+	if err := k.leaveUnobtainable(ctx, hard); err != nil {
+		return err
+	}
+	for _, t := range hard {
+		if t.stage == planned && !g.findClaims(ctx, t, false) {
+			t.keepFor(refused("%v", claims.ErrTooMany))
+		}
+	}
+	return ctx.Err()
+}
+
+// findClaims reports false if there are too many entries to try.
+func (g *guard) findClaims(ctx context.Context, t *target, giveUpEarly bool) bool {
+	changed := t.intact.Gaps(t.content.Size())
+	if len(changed) == 0 {
+		return true
+	}
+	found, err := g.find(ctx, t, claims.Query{Path: t.path(), Changed: changed, GiveUpEarly: giveUpEarly})
+	if errors.Is(err, claims.ErrTooMany) {
+		return false
+	}
+	if err != nil {
+		t.keepFor(err)
+		return true
+	}
+	t.takeClaims(found)
+	return true
+}
+
+func (t *target) mayChangeOccupant() bool { return t.content != nil && t.action != keep }
+
 func (t *target) takeClaims(found []claims.Claim) {
-	t.claims = found
-	for _, claim := range found {
+	t.claims = slices.DeleteFunc(found, func(claim claims.Claim) bool { return claim.IsAlsoOf(t.torrent, t.file) })
+	for _, claim := range t.claims {
 		t.claimed.Add(claim.Range)
 		if claim.End > t.file.Size() {
 			t.noteHarm(claim) // it would be cut off
@@ -180,71 +205,4 @@ func (t *target) hasOccupantOf(other *target) bool {
 		return fileid.At(other.path()) == fileid.Of(t.content)
 	}
 	return fileid.Of(other.content) == fileid.Of(t.content)
-}
-
-// A placeKey is equal for all targets that may end up writing one file.
-type placeKey struct {
-	id   fileid.ID // of the occupant or, if there is none, of the nearest directory
-	rest string    // below that directory, as a file system that ignores case sees it
-}
-
-// sharePlaces lets one target write to each place in a round. The others are judged anew in the
-// next, when it may be what they wanted, as for cross-seeds, or is protected as another's.
-func sharePlaces(tasks []*task) {
-	sharers := map[placeKey][]*target{}
-	dirs := map[string]placeKey{}
-	for _, k := range tasks {
-		for _, t := range k.targets {
-			if t.stage == planned || t.stage == left && t.place.base != "" {
-				key := t.placeKey(dirs)
-				t.sharedAs = key
-				sharers[key] = append(sharers[key], t)
-			}
-		}
-	}
-	for _, targets := range sharers {
-		if len(targets) < 2 {
-			continue
-		}
-		var writer *target
-		for _, t := range targets {
-			t.rivals = &targets
-			switch {
-			case t.stage == left || t.action == keep:
-				continue
-			case writer == nil:
-				writer = t
-			default:
-				t.stage = postponed
-			}
-		}
-	}
-}
-
-func (t *target) placeKey(dirs map[string]placeKey) placeKey {
-	if t.content != nil {
-		return placeKey{id: fileid.Of(t.content)}
-	}
-	dir := filepath.Dir(t.path())
-	key, known := dirs[dir]
-	if !known {
-		existing, info := nearestExisting(dir)
-		key = placeKey{fileid.Of(info), strings.TrimPrefix(dir, existing)}
-		dirs[dir] = key
-	}
-	key.rest = strings.ToLower(norm.NFC.String(key.rest + "/" + filepath.Base(t.path())))
-	return key
-}
-
-// toBeChanged returns the occupants that the round may overwrite or replace.
-func toBeChanged(tasks []*task) map[fileid.ID]bool {
-	ids := map[fileid.ID]bool{}
-	for _, k := range tasks {
-		for _, t := range k.targets {
-			if t.content != nil && t.action != keep && !t.isWhole() {
-				ids[fileid.Of(t.content)] = true
-			}
-		}
-	}
-	return ids
 }

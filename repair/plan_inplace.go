@@ -3,11 +3,17 @@ package repair
 import (
 	"cmp"
 	"context"
+	"os"
 	"path"
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode"
 
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/torrentfs/torrentfs/internal/byterange"
+	"github.com/torrentfs/torrentfs/internal/claims"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
@@ -19,6 +25,8 @@ type ownFiles struct {
 	data   *verify.Data
 	report *verify.Report
 
+	isRoot *bool // nil until dirIsTheRoot is asked
+
 	// These are found when the first absent file needs them.
 	dirs    map[meta.Entry]string // where the torrent's directories are on disk
 	base    string                // the directory that holds the content's root
@@ -28,9 +36,9 @@ type ownFiles struct {
 // targetFor returns nil for a file that is good as it lies.
 func (o *ownFiles) targetFor(f verify.FileReport) *target {
 	found := o.pathOf(f)
-	isGood := found != "" && found == f.Source && f.State == verify.Good && !f.Joined && (f.Excess == 0 || !o.Exact)
-	// Clients store a symlink in their own ways, and there are no bytes to mend in one.
-	if isGood && o.byFile[f.File] == nil || f.File.LinkTarget() != "" && f.Source != "" {
+	goodInOneFile := f.State == verify.Good && !f.Joined && f.Source != ""
+	mustBeCut := o.Exact && f.Excess > 0
+	if goodInOneFile && found == f.Source && !mustBeCut && o.byFile[f.File] == nil {
 		o.goodAt[f.File.Index()] = found
 		return nil
 	}
@@ -45,7 +53,7 @@ func (o *ownFiles) targetFor(f verify.FileReport) *target {
 	}
 	t := o.newTarget(f.File, expected)
 	if f.File.LinkTarget() != "" && t.named != nil {
-		t.stage = untouched
+		t.stage = untouched // clients store a symlink in their own ways, and there are no bytes to mend in one
 	}
 	return t
 }
@@ -57,15 +65,136 @@ func (o *ownFiles) pathOf(f verify.FileReport) string {
 	if found == "" {
 		return ""
 	}
-	if finalName(found) != found && filepath.Base(found) != f.File.Entry().Name() && o.isOurPart(found) {
-		return finalName(found)
+	if o.isUnfinished(f.File, found) {
+		return o.pathOfUnfinished(f.File, found)
 	}
-	// A client does not find a stray that only its hashes identify.
-	hasRecords := len(o.own.Hints.SavePaths) > 0
-	if hasRecords && !strings.HasSuffix(found, "/"+o.recordedName(f.File)) && o.data.ReportFileByName(o.ctx, f.File).Source == "" {
+	if !o.isWhereItBelongs(f.File, found) {
 		return ""
 	}
+	// A name that is only like the expected one may be that of somebody's own file.
+	hasItsName := filepath.Base(found) == path.Base(o.recordedName(f.File))
+	if hasItsName || sizeOf(found) == f.File.Size() || o.hasEvidence(f.File, found) {
+		return found
+	}
+	return ""
+}
+
+// isUnfinished is false of a name that only looks so, or that the client has recorded as it is.
+func (o *ownFiles) isUnfinished(f meta.File, found string) bool {
+	return finalName(found) != found && !strings.HasSuffix(found, "/"+o.recordedName(f))
+}
+
+func (o *ownFiles) pathOfUnfinished(f meta.File, found string) string {
+	switch {
+	case !o.isWhereItBelongs(f, finalName(found)):
+		return ""
+	case o.isOurPart(found) || !o.hasEvidence(f, found):
+		return finalName(found)
+	}
 	return found
+}
+
+func sizeOf(path string) int64 {
+	info, err := os.Stat(path)
+	if err != nil {
+		return -1
+	}
+	return info.Size()
+}
+
+// hasEvidence reports whether a file is no longer than an entry, and all zeros or matching in some piece.
+func (o *ownFiles) hasEvidence(f meta.File, path string) bool {
+	file, err := claims.OpenFile(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	if sizeOf(path) > f.Size() {
+		return false
+	}
+	if !file.HasData(byterange.Range{End: f.Size()}) {
+		return true
+	}
+	isOnlySupplier := slices.Equal(o.report.Suppliers(f), []string{path})
+	for i, end := f.Pieces(); isOnlySupplier && i < end; i++ {
+		span := claims.SpanIn(o.torrent.Piece(i), f)
+		if o.report.Piece(i) == verify.Good && file.HasData(byterange.Of(span)) {
+			return true
+		}
+	}
+	return file.MatchesOwnPiece(o.ctx, o.torrent, f)
+}
+
+// isWhereItBelongs tells the torrent's own file from what a check merely takes for a copy of it.
+// A check also tries the torrent's own names beside a client's, strays in the content's root, and
+// the files of a save path as if it were that root.
+func (o *ownFiles) isWhereItBelongs(f meta.File, found string) bool {
+	name := o.recordedName(f)
+	above, below := splitAtDepth(found, strings.Count(name, "/")+1)
+	isRenamed := name != nameInDownload(o.torrent, o.torrent.Name, f.Entry())
+	if o.dir == "" {
+		isSavePath := func(dir string) bool { return filepath.Clean(dir) == above }
+		return slices.ContainsFunc(o.own.Hints.SavePaths, isSavePath) && (!isRenamed || areAlike(below, name))
+	}
+	if isRenamed && below == nameInDownload(o.torrent, o.torrent.Name, f.Entry()) && o.hasRenamedRoot(above, name) {
+		return false
+	}
+	liesLoose := !o.torrent.SingleFile && above == filepath.Dir(o.dir) && below != name
+	return !liesLoose || o.dirIsTheRoot()
+}
+
+// splitAtDepth cuts a path before its last components.
+func splitAtDepth(path string, components int) (above, below string) {
+	above = path
+	for range components {
+		above = filepath.Dir(above)
+	}
+	return above, strings.TrimPrefix(path[len(above):], "/")
+}
+
+// areAlike reports whether two names have the same letters and digits, as far as both go: clients
+// and file systems change the rest, and cut long names.
+func areAlike(a, b string) bool {
+	if a == b {
+		return true
+	}
+	essence := func(name string) string {
+		return strings.Map(func(r rune) rune {
+			if r != '/' && !unicode.IsLetter(r) && !unicode.IsDigit(r) {
+				return -1
+			}
+			return unicode.ToLower(r)
+		}, norm.NFC.String(name))
+	}
+	const mayBeCut = 100
+	a, b = essence(a), essence(b)
+	return a == b || len(a) > mayBeCut && len(b) > mayBeCut && a[:mayBeCut] == b[:mayBeCut]
+}
+
+// hasRenamedRoot reports whether a directory is laid out as the client's record says, rather than
+// being another copy of the torrent.
+func (o *ownFiles) hasRenamedRoot(dir, recordedName string) bool {
+	root, _, inRoot := strings.Cut(recordedName, "/")
+	return inRoot && isDirectory(filepath.Join(dir, root))
+}
+
+// dirIsTheRoot reports whether the directory that was given is the content's root under another
+// name. One or two files with common names may be there by chance, so it takes most of them.
+func (o *ownFiles) dirIsTheRoot() bool {
+	if o.isRoot == nil {
+		found, all := 0, 0
+		for f := range o.torrent.Files() {
+			if f.Size() == 0 {
+				continue
+			}
+			all++
+			if o.data.ReportFileByName(o.ctx, f).Source != "" {
+				found++
+			}
+		}
+		o.isRoot = new(2*found > all || areAlike(filepath.Base(o.dir), o.torrent.Name))
+	}
+	return *o.isRoot
 }
 
 // isOurPart tells an unfinished file that an earlier repair left, and which is to get its final
@@ -86,94 +215,4 @@ func (o *ownFiles) recordedName(f meta.File) string {
 		root = hints.Root
 	}
 	return nameInDownload(o.torrent, root, f.Entry())
-}
-
-// expectedPlace returns where an absent file is to be made: beside the files that are there,
-// however their directories are spelled, or else under the save path.
-func (o *ownFiles) expectedPlace(f meta.File) (place, error) {
-	if o.dirs == nil {
-		o.findDirectories()
-	}
-	if _, isRenamed := o.own.Hints.Paths[f.Index()]; !isRenamed {
-		name := f.Entry().Name()
-		for dir := f.Entry().Parent(); ; dir = dir.Parent() {
-			if found := o.dirs[dir]; found != "" {
-				return place{found, name}, nil
-			}
-			if dir == o.torrent.Root() {
-				break
-			}
-			name = path.Join(dir.Name(), name)
-		}
-	}
-	return place{o.base, o.recordedName(f)}, o.baseErr
-}
-
-func (o *ownFiles) findDirectories() {
-	o.dirs = map[meta.Entry]string{}
-	for f := range o.torrent.Files() {
-		if f.Size() == 0 || o.torrent.SingleFile {
-			continue
-		}
-		found := o.data.ReportFileByName(o.ctx, f).Source
-		if found == "" {
-			continue
-		}
-		found = finalName(found)
-		if base, fits := strings.CutSuffix(found, "/"+o.recordedName(f)); fits && o.base == "" {
-			o.base = cmp.Or(base, "/")
-		}
-		if _, isRenamed := o.own.Hints.Paths[f.Index()]; !isRenamed {
-			o.noteDirectories(f.Entry(), found)
-		}
-	}
-	if o.base == "" {
-		o.base, o.baseErr = o.savePath()
-	}
-}
-
-// noteDirectories takes those above an entry to be those above its path.
-func (o *ownFiles) noteDirectories(e meta.Entry, path string) {
-	for e != o.torrent.Root() && o.dirs[e.Parent()] == "" {
-		e = e.Parent()
-		path = filepath.Dir(path)
-		o.dirs[e] = path
-	}
-}
-
-// savePath returns where the client has the download now. It is never made, since its absence
-// may be a disk that is not mounted.
-func (o *ownFiles) savePath() (string, error) {
-	recorded := o.own.Hints.SavePaths
-	var candidates []string
-	switch {
-	case o.dir != "":
-		candidates = tailsUnder(o.dir, recorded)
-	case len(recorded) == 0:
-		return "", errNoRecord
-	case filepath.IsAbs(recorded[0]):
-		candidates = recorded[:1]
-	default: // the others are guesses at what it counts from
-		candidates = slices.DeleteFunc(slices.Clone(recorded), func(dir string) bool { return !filepath.IsAbs(dir) })
-	}
-	if i := slices.IndexFunc(candidates, isDirectory); i >= 0 {
-		return filepath.Clean(candidates[i]), nil
-	}
-	if o.dir != "" {
-		return "", refused("%q is not there; is its disk mounted?", o.dir)
-	}
-	return "", refused("its save path %q is not there; is its disk mounted?", recorded[0])
-}
-
-// tailsUnder returns dir with each end of the first save path, longest first, and then dir alone.
-func tailsUnder(dir string, savePaths []string) (dirs []string) {
-	if len(savePaths) > 0 {
-		components := strings.FieldsFunc(savePaths[0], func(r rune) bool { return r == '/' || r == '\\' })
-		for i := range components {
-			if !slices.Contains(components[i:], "..") {
-				dirs = append(dirs, filepath.Join(dir, filepath.Join(components[i:]...)))
-			}
-		}
-	}
-	return append(dirs, dir)
 }

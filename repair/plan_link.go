@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/torrentfs/torrentfs/internal/byterange"
@@ -29,7 +30,8 @@ type linkSource struct {
 func (k *task) planLinks(ctx context.Context, changing map[fileid.ID]bool) error {
 	mayLink := func(f meta.File) bool {
 		t := k.byFile[f]
-		return t != nil && t.stage == planned && t.action != keep && !t.mayNotLink && f.Size() > 0
+		mayWrite := t != nil && t.stage == planned && t.action != keep && !t.prefetchOnly
+		return mayWrite && !t.mayNotLink && f.Size() > 0
 	}
 	if k.Link == "" || !slices.ContainsFunc(k.targets, func(t *target) bool { return mayLink(t.file) }) {
 		return nil
@@ -46,7 +48,7 @@ func (k *task) planLinks(ctx context.Context, changing map[fileid.ID]bool) error
 	for f := range report.Files() {
 		t := k.byFile[f.File]
 		source := t.linkSourceIn(report, f)
-		if source == nil || changing[fileid.Of(source.info)] {
+		if source == nil || changing[fileid.Of(source.info)] || k.mayBeRenamed(source.path, f.File) {
 			continue
 		}
 		// An unfinished file is renamed once it is whole, and a symlink to it would then dangle.
@@ -60,6 +62,13 @@ func (k *task) planLinks(ctx context.Context, changing map[fileid.ID]bool) error
 		}
 	}
 	return ctx.Err()
+}
+
+// mayBeRenamed reports whether a path is that of an unfinished file which a link would suffer
+// from: one that this run may finish or, for a symlink, any.
+func (k *task) mayBeRenamed(path string, f meta.File) bool {
+	isUnfinished := finalName(path) != path && filepath.Base(path) != f.Entry().Name()
+	return isUnfinished && (k.Link == Symlink || strings.HasPrefix(path, k.dir+"/"))
 }
 
 func (t *target) linkSourceIn(report *verify.Report, f verify.FileReport) *linkSource {

@@ -23,7 +23,8 @@ func (k *task) planParts(ctx context.Context, g *guard) error {
 	defer judge.close()
 	absentDirs := map[string]bool{}
 	for _, t := range k.targetsAt(planned) {
-		if t.action != create && t.action != replace || t.link != nil || t.file.Size() == 0 {
+		needsPart := t.action == create || t.action == replace || t.prefetchOnly
+		if !needsPart || t.link != nil || t.file.Size() == 0 {
 			continue
 		}
 		dir := filepath.Dir(t.path())
@@ -80,7 +81,10 @@ func (j *partJudge) adopt(ctx context.Context, t *target) {
 			continue
 		}
 		isOwn := j.looksOwn(ctx, t, file)
-		mayBeOwn := isOwn || !t.hasDataInOwnPieces(file)
+		if !isOwn && t.hasDataInOwnPieces(file) {
+			file.Close()
+			continue
+		}
 		isAnothers, mayLoseBytes := j.isClaimed(ctx, t, file, info)
 		file.Close()
 		if isAnothers {
@@ -91,9 +95,7 @@ func (j *partJudge) adopt(ctx context.Context, t *target) {
 			t.part.info = info
 			return
 		}
-		if mayBeOwn {
-			t.part.abandoned = append(t.part.abandoned, name)
-		}
+		t.part.abandoned = append(t.part.abandoned, name)
 	}
 }
 
@@ -127,7 +129,7 @@ func (t *target) hasDataInOwnPieces(file *claims.File) bool {
 // isClaimed reports whether a file is another entry's by its name, and whether it has bytes of one
 // that are not known to be this entry's too.
 func (j *partJudge) isClaimed(ctx context.Context, t *target, file *claims.File, info fs.FileInfo) (byName, byBytes bool) {
-	found, err := j.guard.find(ctx, t, file.Name(), byterange.Set{{End: info.Size()}})
+	found, err := j.guard.find(ctx, t, claims.Query{Path: file.Name(), Changed: byterange.Set{{End: info.Size()}}})
 	if err != nil {
 		return true, true
 	}

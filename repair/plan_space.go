@@ -29,7 +29,7 @@ func (r *run) planSpace(ctx context.Context, tasks []*task) error {
 	// What no source has takes no space, as for the files that a client is still downloading.
 	for _, k := range tasks {
 		if !k.usesNetwork() {
-			if _, err := k.findObtainable(ctx); err != nil {
+			if _, err := k.findObtainable(ctx, k.targetsAt(planned)); err != nil {
 				return err
 			}
 		}

@@ -84,6 +84,7 @@ func (k *task) newTarget(f meta.File, p place) *target {
 	if earlier := k.byFile[f]; earlier != nil {
 		t.attempts = earlier.attempts
 		t.mayNotLink = earlier.mayNotLink
+		t.wasPrefetched = earlier.wasPrefetched || earlier.prefetchOnly
 		t.bytesWrittenBefore = earlier.bytesWrittenBefore + earlier.bytesWritten
 		t.mended = earlier.mended
 		t.part.abandoned = earlier.part.made()
@@ -106,6 +107,7 @@ func (t *target) learnFrom(report *verify.Report, f verify.FileReport) {
 	alone := !slices.ContainsFunc(report.Suppliers(f.File), func(path string) bool { return path != t.path() })
 	for piece, span := range t.spans() {
 		state := report.Piece(piece.Index)
+		t.inCorruptPiece = t.inCorruptPiece || state == verify.Corrupt
 		switch {
 		case state == verify.Good && alone:
 			t.intact.Add(span)

@@ -52,6 +52,9 @@ type Change struct {
 	// Edited is whether the file there had been modified since [Options.Finished], so that
 	// somebody's edit may have been undone.
 	Edited bool
+	// Uncertain is for a dry run: the file shares a corrupt piece, and only its good bytes will
+	// show which file is at fault. It is not in Written.
+	Uncertain bool
 }
 
 // A ChangeKind is a way to make a file whole.
@@ -101,17 +104,26 @@ func (r *Result) noteUnmended() {
 	}
 }
 
-// hasRelapsed reports whether a piece that was mended, and is the file's alone, is still bad.
+// hasRelapsed reports whether a piece that was mended is still bad, with no other file to blame.
 func (r *Result) hasRelapsed(t *target) bool {
 	if len(t.mended) == 0 {
 		return false
 	}
 	for piece, span := range t.spans() {
-		if t.mended.Overlaps(span) && t.hasOwnHash(piece) && r.report.Piece(piece.Index) != verify.Good {
+		if t.mended.Overlaps(span) && r.report.Piece(piece.Index) != verify.Good && r.liesInWholeFiles(piece) {
 			return true
 		}
 	}
 	return false
+}
+
+func (r *Result) liesInWholeFiles(piece meta.Piece) bool {
+	for span := range r.task.torrent.Spans(piece) {
+		if !r.isGoodNow(span.File) {
+			return false
+		}
+	}
+	return true
 }
 
 func (r *Result) add(t *target) {
@@ -120,16 +132,17 @@ func (r *Result) add(t *target) {
 	if t.stage == left || t.stage == written && t.link != nil && t.why != nil {
 		r.Left = append(r.Left, Leftover{t.file, t.why})
 	}
+	uncertain := t.stage == presumed && t.inCorruptPiece && t.action != keep && t.rivals == nil
 	if t.stage == written || t.stage == untouched && wasMended {
 		r.Written = append(r.Written, t.file)
-	} else if !wasMended {
+	} else if !wasMended && !uncertain {
 		return
 	}
-	change := Change{File: t.file, Path: t.path()}
+	change := Change{File: t.file, Path: t.path(), Uncertain: uncertain}
 	switch {
 	case t.named == nil:
 		change.Kind = Created
-	case t.action == replace && t.stage == written:
+	case t.action == replace && (t.stage == written || uncertain):
 		change.Kind = Replaced
 	default:
 		change.Kind = Mended
@@ -140,13 +153,13 @@ func (r *Result) add(t *target) {
 	finished := r.task.Finished
 	change.Edited = t.content != nil && !finished.IsZero() && t.content.ModTime().After(finished.Add(editSlack))
 	r.Changes = append(r.Changes, change)
-	if change.Kind == Replaced && linkCount(t.named) > 1 {
+	if change.Kind == Replaced && !uncertain && linkCount(t.named) > 1 {
 		r.Linked = append(r.Linked, t.file)
 	}
 }
 
-// isWhole reports whether a chosen file is good in its place now.
-func (r *Result) isWhole(f meta.File) bool {
+// isGoodNow reports whether a chosen file is good in its place now.
+func (r *Result) isGoodNow(f meta.File) bool {
 	k := r.task
 	t := k.byFile[f]
 	_, isUnmended := k.unmended[f]
@@ -164,7 +177,7 @@ func (r *Result) isKnownGood(piece int) (known bool) {
 	torrent := r.task.torrent
 	for span := range torrent.Spans(torrent.Piece(piece)) {
 		t := r.task.byFile[span.File]
-		known = r.isWhole(span.File) && (t == nil || !t.mended.Overlaps(byterange.Of(span)))
+		known = r.isGoodNow(span.File) && (t == nil || !t.mended.Overlaps(byterange.Of(span)))
 		if !known {
 			break
 		}
@@ -209,7 +222,7 @@ func (r *Result) corrected(f verify.FileReport) verify.FileReport {
 		return before
 	}
 	wasRead := f.State != verify.Unchecked && f.State != verify.Missing
-	if !r.isWhole(f.File) || wasRead && r.sharesBadPiece(f.File) {
+	if !r.isGoodNow(f.File) || wasRead && r.sharesBadPiece(f.File) {
 		return f
 	}
 	good := verify.FileReport{File: f.File, State: verify.Good, Source: r.task.goodAt[f.File.Index()], Excess: f.Excess}
@@ -231,7 +244,7 @@ func (r *Result) sharesBadPiece(f meta.File) bool {
 			continue
 		}
 		for span := range torrent.Spans(torrent.Piece(piece)) {
-			if r.task.chosen[span.File.Index()] && !r.isWhole(span.File) {
+			if r.task.chosen[span.File.Index()] && !r.isGoodNow(span.File) {
 				return true
 			}
 		}

@@ -1,6 +1,7 @@
 package repair
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -60,7 +61,11 @@ func (r *run) do(ctx context.Context, report func(*Result) bool) error {
 	if err := r.reportWhile(ctx, report, func(*task) bool { return true }); err != nil {
 		return err
 	}
-	return r.lackOfSpace()
+	err := r.lackOfSpace()
+	for _, k := range r.tasks {
+		err = cmp.Or(err, k.directoryErr)
+	}
+	return err
 }
 
 // write carries out one round's plan.

@@ -80,7 +80,7 @@ func (s *Saver) Attach(t *meta.Torrent, options *verify.Options) (finish func())
 		Dirs: options.Dirs, Hints: options.Hints, UseSavePaths: options.UseSavePaths, Engine: options.Engine,
 		SameFiles: options.SameFiles, AllowAbsent: true,
 	}
-	k := newKeeper(s, t, local)
+	k := newTorrentSaver(s, t, local)
 	callers := options.Fetched
 	options.Fetched = func(e verify.Extent) {
 		k.enqueue(e)

@@ -21,7 +21,7 @@ const (
 	restFactor = 10
 )
 
-func (k *keeper) touch(f meta.File) {
+func (k *torrentSaver) touch(f meta.File) {
 	k.mu.Lock()
 	k.touched[f] = true
 	k.mu.Unlock()
@@ -31,7 +31,7 @@ func (k *keeper) touch(f meta.File) {
 	}
 }
 
-func (k *keeper) completeWhenQuiet(ctx context.Context) {
+func (k *torrentSaver) completeWhenQuiet(ctx context.Context) {
 	k.touchFullParts(ctx)
 	k.wasStoppedEarly = ctx.Err() != nil
 	var quiet <-chan time.Time
@@ -51,7 +51,7 @@ func (k *keeper) completeWhenQuiet(ctx context.Context) {
 }
 
 // touchFullParts finds the files that a killed run may have been about to rename.
-func (k *keeper) touchFullParts(ctx context.Context) {
+func (k *torrentSaver) touchFullParts(ctx context.Context) {
 	if _, err := os.Stat(placeInDir(k.dir, k.torrent, k.torrent.Root()).path()); err != nil {
 		return
 	}
@@ -70,7 +70,7 @@ func (k *keeper) touchFullParts(ctx context.Context) {
 }
 
 // complete checks the pieces of the touched files that are not known to be in their parts.
-func (k *keeper) complete(ctx context.Context) {
+func (k *torrentSaver) complete(ctx context.Context) {
 	k.mu.Lock()
 	touched := k.touched
 	k.touched = map[meta.File]bool{}
@@ -100,7 +100,7 @@ type partState struct {
 	paths  []string
 }
 
-func (k *keeper) stateOfPart(f meta.File) (state partState, isUnfinished bool) {
+func (k *torrentSaver) stateOfPart(f meta.File) (state partState, isUnfinished bool) {
 	if _, err := os.Lstat(placeInDir(k.dir, k.torrent, f.Entry()).path()); err == nil {
 		return state, false
 	}
@@ -122,7 +122,7 @@ func (k *keeper) stateOfPart(f meta.File) (state partState, isUnfinished bool) {
 }
 
 // checkParts looks at the directory alone: in the view of all copies, each hole would be read from another.
-func (k *keeper) checkParts(ctx context.Context, unfinished map[meta.File]partState) error {
+func (k *torrentSaver) checkParts(ctx context.Context, unfinished map[meta.File]partState) error {
 	data, err := verify.Open(k.torrent, verify.Options{Dirs: []string{k.dir}, AllowAbsent: true, Engine: k.local.Engine})
 	if err != nil {
 		return err
@@ -145,7 +145,7 @@ func (k *keeper) checkParts(ctx context.Context, unfinished map[meta.File]partSt
 		Matched: func(e verify.Extent) error {
 			k.queue.advanced()
 			if slices.Contains(unfinished[e.File].paths, e.Source) {
-				k.keep(e)
+				k.save(e)
 			}
 			return nil
 		},
@@ -154,7 +154,7 @@ func (k *keeper) checkParts(ctx context.Context, unfinished map[meta.File]partSt
 }
 
 // makeBareEntries makes what is never fetched: empty files and directories, and symlinks.
-func (k *keeper) makeBareEntries() {
+func (k *torrentSaver) makeBareEntries() {
 	for f := range k.torrent.Files() {
 		if _, skipped := slices.BinarySearch(k.local.Hints.Skipped, f.Index()); f.Size() > 0 || skipped {
 			continue

@@ -25,7 +25,9 @@ const (
 	keep                  // only find out whether the occupant is good
 )
 
-// A stage is how far a file has come.
+// A stage is how far a file has come. The plan makes it planned, postponed, left or untouched.
+// The writer takes one that is planned to any of the others. Those that are postponed or disturbed
+// get a new target in the next round.
 type stage uint8
 
 const (
@@ -46,9 +48,9 @@ type target struct {
 	file    meta.File
 	place   place
 	round   int // in which it was planned
-	// attempts counts the rounds that were disturbed, and mayNotLink is set after a link's source was.
-	attempts   int
-	mayNotLink bool
+	// These are carried from round to round. attempts counts those that were disturbed.
+	attempts                  int
+	mayNotLink, wasPrefetched bool
 	// bytesWrittenBefore is the bytesWritten of earlier rounds.
 	bytesWrittenBefore int64
 
@@ -59,6 +61,8 @@ type target struct {
 	why error
 	occupant
 	action action
+	// prefetchOnly has the lacking bytes put in a part, and the action left to the next round.
+	prefetchOnly bool
 	// claims are other entries' pieces in the occupant's doubtful ranges, and harmed those of them
 	// that the new content lacks.
 	claims, harmed []claims.Claim
@@ -68,7 +72,8 @@ type target struct {
 	sharedAs placeKey
 	link     *linkSource // unless nil, it stands in for writing
 	part     part
-	// atHand is the bytes that the place has by now, or will have for certain.
+	// atHand is the bytes that need no source any more: those that are intact, mended or in the
+	// part, and those in another file of the same directory.
 	atHand byterange.Set
 	// obtainable is the lacking bytes that the sources have, where the plan needed to know.
 	obtainable byterange.Set
@@ -87,6 +92,8 @@ type occupant struct {
 	named, content fs.FileInfo
 	// intact are the bytes that it has right, and bad those of pieces that it alone makes fail.
 	intact, bad byterange.Set
+	// inCorruptPiece is whether it has a share in a corrupt piece, by its own fault or a neighbour's.
+	inCorruptPiece bool
 	// wrong is set once it is known not to be the whole, good file.
 	wrong bool
 }

@@ -40,6 +40,8 @@ type task struct {
 	surveyed *verify.Report
 	// unmended are the damaged files that a client keeps in dir under other names.
 	unmended map[meta.File]verify.FileReport
+	// directoryErr is why an empty directory could not be made. It ends the run with an error, once the other tasks are done.
+	directoryErr error
 	// respell is set once the file system has refused a name.
 	respell bool
 	// isWritten is set once the first round has come to the task.
@@ -65,11 +67,18 @@ func newTask(job Job) (*task, error) {
 	k.chosen = make([]bool, k.torrent.NumFiles())
 	k.goodAt = make([]string, k.torrent.NumFiles())
 	for f := range k.torrent.Files() {
-		_, skipped := slices.BinarySearch(k.Sources.Hints.Skipped, f.Index())
-		k.chosen[f.Index()] = k.Only == nil && !skipped || k.Only != nil && k.Only(f)
+		k.chosen[f.Index()] = k.chooses(f)
 	}
 	k.unplanned = slices.Clone(k.chosen)
 	return k, nil
+}
+
+func (o Options) chooses(f meta.File) bool {
+	if o.Only != nil {
+		return o.Only(f)
+	}
+	_, skipped := slices.BinarySearch(o.Sources.Hints.Skipped, f.Index())
+	return !skipped
 }
 
 func (k *task) setPlaces(dir string) error {

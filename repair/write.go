@@ -60,7 +60,7 @@ func (w *writer) writeAll(ctx context.Context) error {
 	var incomplete []*target
 	for _, t := range w.targetsAt(planned) {
 		switch {
-		case t.isGood() || t.action == keep || t.action == mend:
+		case t.isGood() || t.action == keep || t.action == mend || t.prefetchOnly:
 			continue
 		case t.link != nil && !w.settleLink(t):
 			continue
@@ -79,10 +79,10 @@ func (w *writer) writeAll(ctx context.Context) error {
 		return nil
 	}
 	err = w.files.makeEmptyDirectories(w.dir, w.torrent, w.torrent.Root())
-	if errors.Is(err, errBadName) {
-		return nil // no client needs an empty directory
+	if !errors.Is(err, errBadName) { // no client needs an empty directory
+		w.directoryErr = err
 	}
-	return err
+	return nil
 }
 
 // wants reports whether the bytes of a span could be of use.
@@ -103,7 +103,7 @@ func (w *writer) take(t *target, e verify.Extent) error {
 		t.mu.Unlock()
 		return nil
 	}
-	err := w.place(t, e)
+	err := w.put(t, e)
 	isNewAndWhole := err == nil && t.action == create && t.part.stored.Has(t.all())
 	if err != nil {
 		t.fail(err)
@@ -121,8 +121,8 @@ func (w *writer) take(t *target, e verify.Extent) error {
 	return nil
 }
 
-// place puts an extent where the plan says.
-func (w *writer) place(t *target, e verify.Extent) error {
+// put writes an extent where the plan says.
+func (w *writer) put(t *target, e verify.Extent) error {
 	if t.link != nil {
 		t.link.lacksNeighbour = t.link.confirm(e) && t.link.lacksNeighbour
 		return nil
@@ -135,12 +135,9 @@ func (w *writer) place(t *target, e verify.Extent) error {
 		return claimedBy(t.harmed[0])
 	}
 	before := t.bytesWritten
-	switch {
-	case t.action == mend:
+	if t.action == mend && !t.prefetchOnly {
 		err = w.files.mend(t, e)
-	case t.liesBeside(e):
-		// What the directory has is copied only once that is sure to make the file whole.
-	default:
+	} else if !t.liesBeside(e) { // such bytes are copied only once that is sure to make the file whole
 		err = w.files.store(t, e)
 	}
 	if err != nil {
@@ -269,8 +266,11 @@ func (k *task) endRound(files *fileWriter, err error) {
 			continue
 		case t.isGood():
 			t.stage = untouched
+		case t.prefetchOnly:
+			t.stage = postponed
 		case t.action == mend && t.atHand.Has(t.all()):
 			t.stage = written
+			files.removeAbandoned(t)
 		case t.action == keep && t.wrong:
 			t.stage = left
 		case errors.Is(err, errBadName):

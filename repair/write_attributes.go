@@ -39,6 +39,8 @@ func takeAttributes(t *target, p *openPart) (fs.FileMode, error) {
 		if err := copyAttributes(t.path(), p.File); err != nil {
 			return mode, err
 		}
+	case t.content != nil:
+		mode = t.content.Mode().Perm() // a symlink may lead to anybody's file, so nothing more is taken
 	case t.file.Mode()&0o100 != 0:
 		mode |= mode & 0o444 >> 2
 	}

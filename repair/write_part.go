@@ -172,7 +172,7 @@ func (w *fileWriter) withPartNamed(t *target, name string, isNew bool, action fu
 
 func (w *fileWriter) createPart(t *target, dir *folder, name string) (*os.File, error) {
 	mode := t.file.Mode().Perm() | 0o222
-	if t.named != nil && t.named.Mode().IsRegular() {
+	if t.content != nil {
 		mode = 0o600 // until it has the occupant's owner and ACL
 	}
 	file, err := dir.create(name, os.O_RDWR, mode)

@@ -19,10 +19,13 @@ import (
 // word for a dry run.
 var verbs = []struct{ done, planned string }{
 	{"mended", "would mend"}, {"replaced", "would replace"}, {"linked", "would link"}, {"wrote", "would write"}, {"left", "would leave"},
+	{"may change", "may change"},
 }
 
 func verbFor(change repair.Change) string {
 	switch {
+	case change.Uncertain:
+		return "may change"
 	case change.LinkedTo != "":
 		return "linked"
 	case change.Kind == repair.Mended:
@@ -101,7 +104,7 @@ func (r *repairRun) gatherAdvice(result *library.Result) {
 		damaged := errors.Is(l.Cause, repair.ErrDamaged)
 		switch {
 		case damaged && errors.Is(l.Cause, repair.ErrRefused):
-			r.advise("where two torrents want different bytes in one file, give one of them a directory or a copy of its own")
+			r.advise("where two torrents use one file, make the other one whole first, or give one of them a directory or a copy of its own")
 		case damaged && (r.repair.InPlace || r.repair.Link != ""):
 			r.advise("--overwrite replaces a damaged file once its good twin is whole")
 		case damaged:
@@ -177,6 +180,9 @@ func (r *repairRun) detailsOf(change repair.Change) (details []string) {
 	}
 	if change.LinkedTo != "" {
 		details = append(details, "to "+change.LinkedTo)
+	}
+	if change.Uncertain {
+		details = append(details, "it shares a corrupt piece, and only the good bytes will show whose fault that is")
 	}
 	if change.Edited {
 		details = append(details, "modified after its client finished it: this may undo somebody's edit")

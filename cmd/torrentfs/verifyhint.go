@@ -55,7 +55,8 @@ func (r *verifyRun) copyHolding(t *library.Torrent, path string) (holder string)
 	for _, given := range r.options.Data {
 		dir := r.absoluteData[given]
 		if isWithin(path, dir) && len(dir) > longest {
-			holder, longest = given, len(dir)
+			holder = given
+			longest = len(dir)
 		}
 	}
 	return holder

@@ -57,14 +57,23 @@ func OpenFile(path string) (*File, error) {
 // Matches reports whether the file, taken for an entry, has a piece that is that entry's alone
 // and is not all zeros.
 func (f *File) Matches(piece meta.Piece, entry meta.File) bool {
+	l, want := layoutOf(piece, entry)
+	got := f.digestOf(l)
+	return got != "" && got == want
+}
+
+// layoutOf returns how a piece that is an entry's alone is hashed, and what that must give.
+func layoutOf(piece meta.Piece, entry meta.File) (layout, digest) {
 	want := piece.SHA1
 	if piece.Leaves > 0 {
 		want = piece.SHA256
 	}
-	l := layout{Range: byterange.Of(SpanIn(piece, entry)), at: max(0, entry.Offset()-piece.Offset), length: piece.Length, leaves: piece.Leaves}
-	got := f.digestOf(l)
-	return got != "" && got == digest(want)
+	at := max(0, entry.Offset()-piece.Offset)
+	return layout{Range: byterange.Of(SpanIn(piece, entry)), at: at, length: piece.Length, leaves: piece.Leaves}, digest(want)
 }
+
+// layoutOfPart is for a part of a shared piece, which is hashed by itself.
+func layoutOfPart(r byterange.Range) layout { return layout{Range: r, length: r.Length()} }
 
 // MatchesOwnPiece reports whether [File.Matches] holds for any piece that is an entry's alone.
 func (f *File) MatchesOwnPiece(ctx context.Context, t *meta.Torrent, entry meta.File) bool {

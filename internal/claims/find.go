@@ -5,6 +5,7 @@ import (
 	"context"
 	"io"
 	"iter"
+	"slices"
 
 	"github.com/torrentfs/torrentfs/internal/byterange"
 	"github.com/torrentfs/torrentfs/internal/fileid"
@@ -31,16 +32,36 @@ func (c Claim) IsHarmedBy(file io.ReaderAt, e verify.Extent) bool {
 	if overlap.Length() == 0 {
 		return false
 	}
-	present := make([]byte, c.Length())
-	if _, err := file.ReadAt(present, c.Start); err != nil {
+	incoming := bytes.Join(e.Slices, nil)[overlap.Start-e.Offset:][:overlap.Length()]
+	present := make([]byte, len(incoming))
+	if _, err := file.ReadAt(present, overlap.Start); err != nil {
 		return true
 	}
-	changed := bytes.Clone(present)
-	copy(changed[overlap.Start-c.Start:], bytes.Join(e.Slices, nil)[overlap.Start-e.Offset:][:overlap.Length()])
-	if bytes.Equal(changed, present) {
+	if bytes.Equal(incoming, present) {
 		return false
 	}
-	return c.unproven == nil || !c.unproven.read().matchesWith(c.File, changed)
+	if c.Proven() {
+		return true
+	}
+	// It is no harm if the new bytes are what makes the entry's piece good.
+	changed := make([]byte, c.Length())
+	if _, err := file.ReadAt(changed, c.Start); err != nil {
+		return true
+	}
+	copy(changed[overlap.Start-c.Start:], incoming)
+	return !c.unproven.read().matchesWith(c.File, changed)
+}
+
+// IsAlsoOf reports whether an unproven claim is to the very bytes that another torrent's file has
+// there: the same part of a piece with the same hash.
+func (c Claim) IsAlsoOf(t *meta.Torrent, f meta.File) bool {
+	if c.Proven() || c.End > f.Size() {
+		return false
+	}
+	theirs := c.unproven.piece
+	ours := t.Piece(int((f.Offset() + c.Start) / t.PieceLength))
+	samePlace := f.Offset()-ours.Offset == c.File.Offset()-theirs.Offset
+	return samePlace && bytes.Equal(ours.SHA1, theirs.SHA1)
 }
 
 // A Query asks about the bytes of a file that a writer would change.
@@ -51,6 +72,8 @@ type Query struct {
 	Writer Key
 	// IsWholeElsewhere, unless nil, excuses entries that merely have the file's size or name.
 	IsWholeElsewhere func(Key, fileid.ID) bool
+	// GiveUpEarly fails with [ErrTooMany] much sooner, for a caller that has a better way.
+	GiveUpEarly bool
 }
 
 // Find returns the claims on the bytes in question. If it fails, the file must be left alone.
@@ -63,46 +86,122 @@ func (x *Index) Find(ctx context.Context, q Query) ([]Claim, error) {
 		return nil, err
 	}
 	defer file.Close()
-	var found []Claim
-	for entry, named := range x.candidates(q, file) {
-		for piece, span := range piecesIn(entry.Torrent(), entry.File, q.Changed) {
-			claim, holds, err := x.test(ctx, file, Claim{Entry: entry, Range: byterange.Of(span), Named: named}, piece)
-			if err != nil {
-				return nil, err
-			}
-			if holds {
-				found = append(found, claim)
-			}
+	if !slices.ContainsFunc(q.Changed, file.HasData) {
+		return nil, nil
+	}
+	s := &search{Index: x, Query: q, ctx: ctx, file: file, tried: map[Key]bool{q.Writer: true}}
+	for _, step := range []func() error{s.tryUsers, s.trySameSize, s.trySameName} {
+		if err := step(); err != nil {
+			return nil, err
 		}
 	}
-	return found, ctx.Err()
+	return s.found, ctx.Err()
 }
 
-// candidates yields each entry whose pieces the file may hold, and whether it is a user of the file.
-func (x *Index) candidates(q Query, file *File) iter.Seq2[Entry, bool] {
-	return func(yield func(Entry, bool) bool) {
-		seen := map[Key]bool{q.Writer: true}
-		for _, entry := range x.users[file.id] {
-			if !seen[entry.Key()] && !yield(entry, true) {
-				return
-			}
-			seen[entry.Key()] = true
+// A search is one call of Find.
+type search struct {
+	*Index
+	Query
+	ctx   context.Context
+	file  *File
+	tried map[Key]bool
+	found []Claim
+}
+
+func (s *search) tryUsers() error {
+	for _, entry := range s.users[s.file.id] {
+		if s.tried[entry.Key()] {
+			continue
 		}
-		isExcused := func(entry Entry) bool {
-			return seen[entry.Key()] || q.IsWholeElsewhere != nil && q.IsWholeElsewhere(entry.Key(), file.id)
+		s.tried[entry.Key()] = true
+		if err := s.tryEntry(entry, true); err != nil {
+			return err
 		}
-		for _, entry := range x.bySize[file.size] {
-			if !isExcused(entry) && !yield(entry, false) {
-				return
-			}
+	}
+	return nil
+}
+
+func (s *search) isExcused(entry Entry) bool {
+	return s.tried[entry.Key()] || s.IsWholeElsewhere != nil && s.IsWholeElsewhere(entry.Key(), s.file.id)
+}
+
+func (s *search) trySameSize() error {
+	g, err := s.groupOf(s.ctx, s.file.size)
+	if err != nil {
+		return err
+	}
+	if g != nil {
+		return s.tryGroup(g)
+	}
+	for _, entry := range s.bySize[s.file.size] {
+		if s.isExcused(entry) {
+			continue
 		}
-		// A file that is still growing has its entry's name, and not yet its size.
-		for _, entry := range x.byName[nameKey(q.Path)] {
-			if entry.File.Size() > file.size && !isExcused(entry) && !yield(entry, false) {
-				return
+		if err := s.tryEntry(entry, false); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *search) tryGroup(g *group) error {
+	for l, byDigest := range g.known {
+		if !s.Changed.Overlaps(l.Range) {
+			continue
+		}
+		for _, claim := range byDigest[s.file.digestOf(l)] {
+			if !s.isExcused(claim.Entry) {
+				s.found = append(s.found, claim)
 			}
 		}
 	}
+	for _, candidate := range g.unknown {
+		if !s.Changed.Overlaps(candidate.Range) || s.isExcused(candidate.Entry) {
+			continue
+		}
+		if err := s.tryPiece(candidate.Claim, candidate.piece); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// trySameName is for a file that is still growing, which has its entry's name and not yet its size.
+func (s *search) trySameName() error {
+	for _, entry := range s.byName[nameKey(s.Path)] {
+		if entry.File.Size() <= s.file.size || s.isExcused(entry) {
+			continue
+		}
+		if err := s.tryEntry(entry, false); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *search) tryEntry(entry Entry, named bool) error {
+	for piece, span := range piecesIn(entry.Torrent(), entry.File, s.Changed) {
+		if err := s.tryPiece(Claim{Entry: entry, Range: byterange.Of(span), Named: named}, piece); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *search) tryPiece(claim Claim, piece meta.Piece) (err error) {
+	if err := s.ctx.Err(); err != nil || claim.End > s.file.size {
+		return err
+	}
+	var holds bool
+	if isSharedBy(claim, piece) {
+		claim, holds, err = s.testShared(s.ctx, s.Query, s.file, claim, piece)
+	} else {
+		holds = s.file.Matches(piece, claim.File)
+	}
+	if holds {
+		s.found = append(s.found, claim)
+	}
+	return err
 }
 
 // piecesIn yields the pieces of a file that touch some ranges, each with the file's part of it.
@@ -146,13 +245,7 @@ func IsShared(t *meta.Torrent, piece meta.Piece) bool {
 	return false
 }
 
-func (x *Index) test(ctx context.Context, file *File, claim Claim, piece meta.Piece) (Claim, bool, error) {
-	if err := ctx.Err(); err != nil || claim.End > file.size {
-		return claim, false, err
-	}
-	fillsPiece := claim.Length() == piece.Length
-	if !fillsPiece && IsShared(claim.Torrent(), piece) {
-		return x.testShared(ctx, file, claim, piece)
-	}
-	return claim, file.Matches(piece, claim.File), nil
+// isSharedBy is IsShared for a piece of piecesIn, which may stand for a whole file.
+func isSharedBy(claim Claim, piece meta.Piece) bool {
+	return claim.Length() != piece.Length && IsShared(claim.Torrent(), piece)
 }

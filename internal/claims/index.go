@@ -53,17 +53,20 @@ type Index struct {
 	byName   map[string][]Entry
 	users    map[fileid.ID][]Entry
 
+	groups    map[int64]*group // by size
+	queries   map[int64]int    // likewise
 	goodSpans map[spanKey]digest
 	// lastRead spares reading a piece again for each of its small files.
 	lastRead foundPiece
-	// guessed counts the bytes hashed to try a file as part of a damaged piece.
+	// guessed counts the bytes read and hashed to try a file as part of a damaged piece.
 	guessed int64
 }
 
 // NewIndex looks for every entry by name, in each of its torrent's places. It hashes nothing.
 func NewIndex(ctx context.Context, torrents []Torrent) (*Index, error) {
 	x := &Index{
-		bySize: map[int64][]Entry{}, byName: map[string][]Entry{}, users: map[fileid.ID][]Entry{}, goodSpans: map[spanKey]digest{},
+		bySize: map[int64][]Entry{}, byName: map[string][]Entry{}, users: map[fileid.ID][]Entry{},
+		groups: map[int64]*group{}, queries: map[int64]int{}, goodSpans: map[spanKey]digest{},
 	}
 	for _, given := range torrents {
 		t := &torrent{Torrent: given}

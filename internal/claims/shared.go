@@ -17,8 +17,11 @@ import (
 // piece is good in some copy, the part is compared with that. Otherwise it is tried between its
 // neighbours as they are.
 
-// maxGuessed bounds that trying, since it grows with the square of the damaged files of one size.
-const maxGuessed = 64 << 30
+// These bound that trying, in bytes, since it grows with the square of the damaged files of one size.
+const (
+	maxGuessed      = 64 << 30
+	maxGuessedEarly = 1 << 30
+)
 
 // ErrTooMany is a file that could be any of too many others.
 var ErrTooMany = errors.New("too many damaged files have its size to rule out that it is one of them")
@@ -28,8 +31,8 @@ type spanKey struct {
 	piece int
 }
 
-func (x *Index) testShared(ctx context.Context, file *File, claim Claim, piece meta.Piece) (Claim, bool, error) {
-	present := file.digestOf(layout{Range: claim.Range, length: claim.Length()})
+func (x *Index) testShared(ctx context.Context, q Query, file *File, claim Claim, piece meta.Piece) (Claim, bool, error) {
+	present := file.digestOf(layoutOfPart(claim.Range))
 	if present == "" {
 		return claim, false, nil
 	}
@@ -39,12 +42,13 @@ func (x *Index) testShared(ctx context.Context, file *File, claim Claim, piece m
 	}
 	if x.lastRead.sharedPiece == nil || x.lastRead.torrent != claim.Torrent() || x.lastRead.piece.Index != piece.Index {
 		x.lastRead = locatePiece(ctx, claim.torrent, piece).read()
+		x.guessed += piece.Length
+	}
+	if x.guessed > maxGuessed || q.GiveUpEarly && x.guessed > maxGuessedEarly {
+		return claim, false, ErrTooMany
 	}
 	if x.lastRead.hasNeighboursOf(claim.File) {
 		x.guessed += piece.Length
-		if x.guessed > maxGuessed {
-			return claim, false, ErrTooMany
-		}
 		part := make([]byte, claim.Length())
 		if _, err := file.ReadAt(part, claim.Start); err == nil && x.lastRead.matchesWith(claim.File, part) {
 			return claim, true, nil

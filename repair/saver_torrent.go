@@ -16,8 +16,8 @@ import (
 // lockedPause is how long a file that another program has locked is passed over.
 const lockedPause = 5 * time.Second
 
-// A keeper saves one torrent.
-type keeper struct {
+// A torrentSaver saves one torrent.
+type torrentSaver struct {
 	*Saver
 	torrent *meta.Torrent
 	local   verify.Options
@@ -43,8 +43,8 @@ type keeper struct {
 	closed  bool
 }
 
-func newKeeper(s *Saver, t *meta.Torrent, local verify.Options) *keeper {
-	k := &keeper{
+func newTorrentSaver(s *Saver, t *meta.Torrent, local verify.Options) *torrentSaver {
+	k := &torrentSaver{
 		Saver: s, torrent: t, local: local, news: make(chan struct{}, 1),
 		targets: map[meta.File]*target{}, lockedAt: map[meta.File]time.Time{}, touched: map[meta.File]bool{},
 	}
@@ -55,7 +55,7 @@ func newKeeper(s *Saver, t *meta.Torrent, local verify.Options) *keeper {
 }
 
 // enqueue is called by readers, and so never waits for a disk that hangs.
-func (k *keeper) enqueue(e verify.Extent) {
+func (k *torrentSaver) enqueue(e verify.Extent) {
 	k.mu.Lock()
 	closed := k.closed
 	if !closed {
@@ -69,7 +69,7 @@ func (k *keeper) enqueue(e verify.Extent) {
 		e.Slices = [][]byte{bytes.Join(e.Slices, nil)}
 		return func() {
 			defer k.queued.Done()
-			k.keep(e)
+			k.save(e)
 			k.touch(e.File)
 		}
 	})
@@ -79,7 +79,7 @@ func (k *keeper) enqueue(e verify.Extent) {
 	}
 }
 
-func (k *keeper) finish() {
+func (k *torrentSaver) finish() {
 	k.stop()
 	k.mu.Lock()
 	k.closed = true
@@ -99,7 +99,7 @@ func (k *keeper) finish() {
 }
 
 // targetOf plans for a file when its first bytes come. It returns nil while the file is locked.
-func (k *keeper) targetOf(f meta.File) *target {
+func (k *torrentSaver) targetOf(f meta.File) *target {
 	k.planning.Lock()
 	defer k.planning.Unlock()
 	if time.Since(k.lockedAt[f]) < lockedPause {
@@ -125,14 +125,14 @@ func (k *keeper) targetOf(f meta.File) *target {
 	return t
 }
 
-func (k *keeper) dropGuard() {
+func (k *torrentSaver) dropGuard() {
 	k.planning.Lock()
 	defer k.planning.Unlock()
 	k.guard = nil
 }
 
 // forget has a file planned anew if more of it is fetched. err is why, if it is not whole.
-func (k *keeper) forget(t *target, err error) (mayRetry bool) {
+func (k *torrentSaver) forget(t *target, err error) (mayRetry bool) {
 	k.planning.Lock()
 	defer k.planning.Unlock()
 	if errors.As(err, new(*LockedError)) {
@@ -148,8 +148,8 @@ func (k *keeper) forget(t *target, err error) (mayRetry bool) {
 	return mayRetry
 }
 
-// keep writes an extent, and has its file finished if that is whole now.
-func (k *keeper) keep(e verify.Extent) {
+// save writes an extent, and has its file finished if that is whole now.
+func (k *torrentSaver) save(e verify.Extent) {
 	var err error
 	for range maxAttempts {
 		t := k.targetOf(e.File)
@@ -164,7 +164,7 @@ func (k *keeper) keep(e verify.Extent) {
 	k.complain(err)
 }
 
-func (k *keeper) store(t *target, e verify.Extent) error {
+func (k *torrentSaver) store(t *target, e verify.Extent) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.stage == left {
@@ -187,7 +187,7 @@ func (k *keeper) store(t *target, e verify.Extent) error {
 	return nil
 }
 
-func (k *keeper) publish(t *target) {
+func (k *torrentSaver) publish(t *target) {
 	k.turns <- struct{}{}
 	k.files.finish(t, nil)
 	k.files.folders.syncAndClose()

@@ -1,0 +1,106 @@
+package repair
+
+import (
+	"cmp"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/torrentfs/torrentfs/meta"
+)
+
+// expectedPlace returns where an absent file is to be made: beside the files that are there,
+// however their directories are spelled, or else under the save path.
+func (o *ownFiles) expectedPlace(f meta.File) (place, error) {
+	if o.dirs == nil {
+		o.findDirectories()
+	}
+	if _, isRenamed := o.own.Hints.Paths[f.Index()]; !isRenamed {
+		name := f.Entry().Name()
+		for dir := f.Entry().Parent(); ; dir = dir.Parent() {
+			if found := o.dirs[dir]; found != "" {
+				return place{found, name}, nil
+			}
+			if dir == o.torrent.Root() {
+				break
+			}
+			name = path.Join(dir.Name(), name)
+		}
+	}
+	return place{o.base, o.recordedName(f)}, o.baseErr
+}
+
+func (o *ownFiles) findDirectories() {
+	o.dirs = map[meta.Entry]string{}
+	for f := range o.torrent.Files() {
+		if f.Size() == 0 || o.torrent.SingleFile {
+			continue
+		}
+		found := o.data.ReportFileByName(o.ctx, f).Source
+		if found == "" {
+			continue
+		}
+		if o.isUnfinished(f, found) {
+			found = finalName(found)
+		}
+		if !o.isWhereItBelongs(f, found) {
+			continue
+		}
+		if base, fits := strings.CutSuffix(found, "/"+o.recordedName(f)); fits && o.base == "" {
+			o.base = cmp.Or(base, "/")
+		}
+		if _, isRenamed := o.own.Hints.Paths[f.Index()]; !isRenamed {
+			o.noteDirectories(f.Entry(), found)
+		}
+	}
+	if o.base == "" {
+		o.base, o.baseErr = o.savePath()
+	}
+}
+
+// noteDirectories takes those above an entry to be those above its path.
+func (o *ownFiles) noteDirectories(e meta.Entry, path string) {
+	for e != o.torrent.Root() && o.dirs[e.Parent()] == "" {
+		e = e.Parent()
+		path = filepath.Dir(path)
+		o.dirs[e] = path
+	}
+}
+
+// savePath returns where the client has the download now. It is never made, since its absence
+// may be a disk that is not mounted.
+func (o *ownFiles) savePath() (string, error) {
+	recorded := o.own.Hints.SavePaths
+	var candidates []string
+	switch {
+	case o.dir != "":
+		candidates = tailsUnder(o.dir, recorded)
+	case len(recorded) == 0:
+		return "", errNoRecord
+	case filepath.IsAbs(recorded[0]):
+		candidates = recorded[:1]
+	default: // the others are guesses at what it counts from
+		candidates = slices.DeleteFunc(slices.Clone(recorded), func(dir string) bool { return !filepath.IsAbs(dir) })
+	}
+	if i := slices.IndexFunc(candidates, isDirectory); i >= 0 {
+		return filepath.Clean(candidates[i]), nil
+	}
+	if o.dir != "" {
+		return "", refused("%q is not there; is its disk mounted?", o.dir)
+	}
+	return "", refused("its save path %q is not there; is its disk mounted?", recorded[0])
+}
+
+// tailsUnder returns dir with each end of the first save path, longest first, and then dir alone.
+func tailsUnder(dir string, savePaths []string) (dirs []string) {
+	if len(savePaths) > 0 {
+		components := strings.FieldsFunc(savePaths[0], func(r rune) bool { return r == '/' || r == '\\' })
+		for i := range components {
+			if !slices.Contains(components[i:], "..") {
+				dirs = append(dirs, filepath.Join(dir, filepath.Join(components[i:]...)))
+			}
+		}
+	}
+	return append(dirs, dir)
+}
