@@ -87,7 +87,7 @@ func TestRecordsThatNameOtherFilesCostOneWarning(t *testing.T) {
 	putResume(t, state+"/x.fastresume", fixture.Dict{"save_path": disk, "mapped_files": others})
 	_, stderr := run(t, 0, "verify", fixture.Put(t, state+"/x.torrent", made.Bytes()))
 	same(t, "warnings", strings.Count(stderr, "warning:"), 1)
-	contains(t, stderr, disk+"/other/0 does not match, and the good bytes are in "+disk+"/t/0;")
+	contains(t, stderr, disk+"/other/0 is damaged, and the good bytes are in "+disk+"/t/0;")
 	contains(t, stderr, "likewise 2 more files")
 }
 

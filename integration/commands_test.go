@@ -232,7 +232,7 @@ func TestVerifyWarnsOfADamagedFileThatATwinMadeGood(t *testing.T) {
 	fixture.Flip(t, dir+"/album/a.bin", 0)
 	fixture.Put(t, dir+"/album/a.bin.part", made.Data("a.bin"))
 	_, stderr := run(t, 0, "verify", made.Save(t), "-d", dir)
-	contains(t, stderr, dir+"/album/a.bin does not match", dir+"/album/a.bin.part")
+	contains(t, stderr, dir+"/album/a.bin is damaged", dir+"/album/a.bin.part")
 }
 
 func TestInfoKeepsTextAsText(t *testing.T) {

@@ -139,6 +139,7 @@ func (t *target) forecastRivalry() {
 			t.stage = written // only their letter case is alike
 		case rival.file.Size() == t.file.Size():
 			t.stage = presumed
+			t.inCorruptPiece = false // the rival's report has the change
 		default:
 			t.leave(refused("%q of the torrent %q takes its place", rival.file.Path(), rival.torrent.Name))
 		}

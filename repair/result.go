@@ -132,7 +132,7 @@ func (r *Result) add(t *target) {
 	if t.stage == left || t.stage == written && t.link != nil && t.why != nil {
 		r.Left = append(r.Left, Leftover{t.file, t.why})
 	}
-	uncertain := t.stage == presumed && t.inCorruptPiece && t.action != keep && t.rivals == nil
+	uncertain := t.stage == presumed && t.inCorruptPiece && t.action != keep
 	if t.stage == written || t.stage == untouched && wasMended {
 		r.Written = append(r.Written, t.file)
 	} else if !wasMended && !uncertain {
