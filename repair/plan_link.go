@@ -51,11 +51,6 @@ func (k *task) planLinks(ctx context.Context, changing map[fileid.ID]bool) error
 		if source == nil || changing[fileid.Of(source.info)] || k.mayBeRenamed(source.path, f.File) {
 			continue
 		}
-		// An unfinished file is renamed once it is whole, and a symlink to it would then dangle.
-		isUnfinished := finalName(source.path) != source.path && filepath.Base(source.path) != f.File.Entry().Name()
-		if k.Link == Symlink && isUnfinished {
-			continue
-		}
 		// Looking again withdraws the verdict if the file has changed since it was read.
 		if data.ReportFileContext(ctx, f.File).State == f.State {
 			t.link = source

@@ -148,9 +148,22 @@ func (w *fileWriter) removeAbandoned(t *target) {
 		if !isSubset(t.partPlace(name).path(), t.path()) {
 			continue
 		}
-		_ = w.folders.around(t.partPlace(name), func(dir *folder) error { return dir.remove(path.Base(name)) })
+		_ = w.folders.around(t.partPlace(name), func(dir *folder) error { return removeUnlessLocked(dir, path.Base(name)) })
 		w.removeUnwantedDir(t, name)
 	}
+}
+
+// removeUnlessLocked leaves a part that another run is about to rename.
+func removeUnlessLocked(dir *folder, name string) error {
+	file, err := dir.open(name, os.O_RDWR, 0)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	if !tryLock(file, dir) {
+		return &LockedError{file.Name()}
+	}
+	return dir.remove(name)
 }
 
 // isSubset reports whether a file has one name, and each of its bytes is zero or the same in another.
