@@ -2,7 +2,9 @@ package repair
 
 import (
 	"context"
+	"errors"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
 
@@ -26,6 +28,7 @@ func (r *run) plan(ctx context.Context, tasks []*task) error {
 		for _, t := range k.targetsAt(planned) {
 			k.chooseAction(t)
 		}
+		k.keepUnreachable()
 	}
 	guard := r.newGuard()
 	defer guard.close()
@@ -82,6 +85,32 @@ func (k *task) chooseAction(t *target) {
 	}
 	if err := k.checkOwner(t); err != nil {
 		t.keepFor(err)
+	}
+}
+
+// keepUnreachable rules out the places whose directory the writer would refuse to open, as when a
+// symlink leads out of the task's directory.
+func (k *task) keepUnreachable() {
+	if k.InPlace || len(k.targetsAt(planned)) == 0 {
+		return
+	}
+	root, err := os.OpenRoot(k.dir)
+	if err != nil {
+		return // it is yet to be made
+	}
+	defer root.Close()
+	errs := map[string]error{}
+	for _, t := range k.targetsAt(planned) {
+		dir := filepath.Dir(t.place.name)
+		err, known := errs[dir]
+		if !known {
+			_, err = root.Stat(dir)
+			errs[dir] = err
+		}
+		mayBeMade := errors.Is(err, fs.ErrNotExist) || isBadName(err)
+		if err != nil && !mayBeMade && t.action != keep {
+			t.keepFor(err)
+		}
 	}
 }
 
