@@ -11,6 +11,35 @@ import (
 
 // forecast ends a dry run: it gives each target the stage that writing would.
 func (r *run) forecast(ctx context.Context, tasks []*task) error {
+	for hasPlanned := true; hasPlanned; hasPlanned = passOnPlaces(tasks) {
+		if err := r.forecastPlanned(ctx, tasks); err != nil {
+			return err
+		}
+	}
+	for _, k := range tasks {
+		for _, t := range k.targets {
+			t.forecastRivalry()
+		}
+	}
+	return nil
+}
+
+// passOnPlaces gives each place that no rival would fill to the next that waits for it, and
+// reports whether there was any.
+func passOnPlaces(tasks []*task) (passed bool) {
+	takesPlace := func(t *target) bool { return t.stage != left && t.stage != postponed }
+	for _, k := range tasks {
+		for _, t := range k.targetsAt(postponed) {
+			if t.rivals != nil && !slices.ContainsFunc(*t.rivals, takesPlace) {
+				t.stage = planned
+				passed = true
+			}
+		}
+	}
+	return passed
+}
+
+func (r *run) forecastPlanned(ctx context.Context, tasks []*task) error {
 	for _, k := range tasks {
 		report, err := k.findObtainable(ctx, k.targetsAt(planned))
 		if err != nil {
@@ -23,19 +52,12 @@ func (r *run) forecast(ctx context.Context, tasks []*task) error {
 		k.pretendToFetch()
 		for _, t := range k.targetsAt(planned) {
 			k.forecastOne(t)
-		}
-	}
-	for _, k := range tasks {
-		for _, t := range k.targetsAt(written) {
-			t.holdBackIfHarmful()
+			if t.stage == written {
+				t.holdBackIfHarmful()
+			}
 		}
 	}
 	r.releaseHeldBack(tasks, func(_ *task, t *target) { t.stage = written })
-	for _, k := range tasks {
-		for _, t := range k.targets {
-			t.forecastRivalry()
-		}
-	}
 	return nil
 }
 
