@@ -24,7 +24,7 @@ func (k *task) planParts(ctx context.Context, g *guard) error {
 	absentDirs := map[string]bool{}
 	for _, t := range k.targetsAt(planned) {
 		needsPart := t.action == create || t.action == replace || t.prefetchOnly
-		if !needsPart || t.link != nil || t.file.Size() == 0 {
+		if !needsPart || t.file.Size() == 0 {
 			continue
 		}
 		dir := filepath.Dir(t.path())
@@ -90,7 +90,7 @@ func (j *partJudge) adopt(ctx context.Context, t *target) {
 		if isAnothers {
 			continue
 		}
-		if isOwn && !mayLoseBytes {
+		if isOwn && !mayLoseBytes && t.link == nil {
 			t.part.name = name
 			t.part.info = info
 			return
