@@ -37,7 +37,7 @@ func (o *ownFiles) findDirectories() {
 		if f.Size() == 0 || o.torrent.SingleFile {
 			continue
 		}
-		found := o.data.ReportFileByName(o.ctx, f).Source
+		found := o.unchecked.ReportFileByName(o.ctx, f).Source
 		if found == "" {
 			continue
 		}

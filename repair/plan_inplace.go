@@ -22,8 +22,9 @@ import (
 type ownFiles struct {
 	*task
 	ctx    context.Context
-	data   *verify.Data
 	report *verify.Report
+	// unchecked is the same places. Nothing is read through it, so it knows files by their names alone.
+	unchecked *verify.Data
 
 	isRoot *bool // nil until dirIsTheRoot is asked
 
@@ -62,6 +63,11 @@ func (o *ownFiles) targetFor(f verify.FileReport) *target {
 // returns "" if there is none.
 func (o *ownFiles) pathOf(f verify.FileReport) string {
 	found := cmp.Or(f.Damaged, f.Source)
+	// A check also finds a stray by its hashes. A client does not, and may know it as another file.
+	hasRecords := len(o.own.Hints.SavePaths) > 0
+	if hasRecords && found != "" && !strings.HasSuffix(found, "/"+o.recordedName(f.File)) {
+		found = o.unchecked.ReportFileByName(o.ctx, f.File).Source
+	}
 	if found == "" {
 		return ""
 	}
@@ -188,7 +194,7 @@ func (o *ownFiles) dirIsTheRoot() bool {
 				continue
 			}
 			all++
-			if o.data.ReportFileByName(o.ctx, f).Source != "" {
+			if o.unchecked.ReportFileByName(o.ctx, f).Source != "" {
 				found++
 			}
 		}

@@ -32,7 +32,9 @@ func survey(ctx context.Context, tasks []*task) error {
 		if err != nil {
 			return err
 		}
-		tasks[next].endSurvey(ctx, jobs[next].Data, report)
+		if err := tasks[next].endSurvey(ctx, report); err != nil {
+			return err
+		}
 		next++
 	}
 	return ctx.Err()
@@ -60,8 +62,13 @@ func (k *task) beginSurvey(ctx context.Context) (verify.Job, error) {
 	return verify.Job{Data: data, Options: k.complete(options)}, err
 }
 
-func (k *task) endSurvey(ctx context.Context, data *verify.Data, report *verify.Report) {
-	finder := ownFiles{task: k, ctx: ctx, data: data, report: report}
+func (k *task) endSurvey(ctx context.Context, report *verify.Report) error {
+	unchecked, err := verify.Open(k.torrent, k.own)
+	if err != nil {
+		return err
+	}
+	defer unchecked.Close()
+	finder := ownFiles{task: k, ctx: ctx, report: report, unchecked: unchecked}
 	for f := range report.Files() {
 		t := k.byFile[f.File]
 		if k.InPlace {
@@ -76,6 +83,7 @@ func (k *task) endSurvey(ctx context.Context, data *verify.Data, report *verify.
 	}
 	k.targets = slices.SortedFunc(maps.Values(k.byFile), func(a, b *target) int { return a.file.Index() - b.file.Index() })
 	k.unplanned = nil
+	return nil
 }
 
 // newTarget makes a file's target for this round, in place of any earlier one.
