@@ -35,14 +35,22 @@ func TestMain(m *testing.M) {
 			select {}
 		}
 	})
-	torrent, err := meta.Parse(smallTorrent().Bytes())
-	if err == nil {
-		_, err = repair.Run(context.Background(), torrent, os.Args[1], overwriting(from(os.Args[2])))
-	}
-	if err != nil {
+	if err := runAsVictim(); err != nil {
 		fmt.Println(err)
 		os.Exit(1)
 	}
+}
+
+func runAsVictim() error {
+	if name := os.Getenv(trialVariable); name != "" {
+		return runNamedTrial(name, os.Args[1])
+	}
+	torrent, err := meta.Parse(smallTorrent().Bytes())
+	if err != nil {
+		return err
+	}
+	_, err = repair.Run(context.Background(), torrent, os.Args[1], overwriting(from(os.Args[2])))
+	return err
 }
 
 func smallTorrent() *fixture.Torrent {

@@ -1,0 +1,373 @@
+package repair_test
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"io/fs"
+	"maps"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/torrentfs/torrentfs/internal/fixture"
+	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/repair"
+	"github.com/torrentfs/torrentfs/verify"
+)
+
+// The model test writes to random seedboxes in every way, and holds each step to one rule: every
+// piece that was good for any torrent is still on disk. For a long run, and to repeat a failure:
+//
+//	TMPDIR=/dev/shm go test ./repair -run TestModel -seeds 5000 -timeout 0
+//	go test ./repair -run TestModel -first-seed 1234 -seeds 1
+var (
+	firstSeed = flag.Int("first-seed", 0, "the model test's first seed")
+	seedCount = flag.Int("seeds", 8, "how many seedboxes the model test makes")
+)
+
+// A way is one way to write.
+type way struct {
+	name    string
+	dir     string // in the seedbox
+	options repair.Options
+	search  bool
+	saves   bool
+}
+
+var ways = []way{
+	{name: "copy", dir: "out"},
+	{name: "to", dir: "dl"},
+	{name: "overwrite", dir: "dl", options: repair.Options{Overwrite: true}},
+	{name: "overwrite,search", dir: "dl", options: repair.Options{Overwrite: true}, search: true},
+	{name: "overwrite,exact", dir: "dl", options: repair.Options{Overwrite: true, Exact: true}},
+	{name: "in-place", options: repair.Options{InPlace: true}},
+	{name: "in-place,overwrite,exact", options: repair.Options{InPlace: true, Overwrite: true, Exact: true}},
+	{name: "in-place,to", dir: "dl", options: repair.Options{InPlace: true}},
+	{name: "in-place,to,overwrite,search", dir: "dl", options: repair.Options{InPlace: true, Overwrite: true}, search: true},
+	{name: "hard", dir: "out", options: repair.Options{Link: repair.HardLink}, search: true},
+	{name: "hard,overwrite", dir: "dl", options: repair.Options{Link: repair.HardLink, Overwrite: true}, search: true},
+	{name: "sym,overwrite", dir: "dl", options: repair.Options{Link: repair.Symlink, Overwrite: true}, search: true},
+	{name: "ref,overwrite", dir: "dl", options: repair.Options{Link: repair.Reflink, Overwrite: true}, search: true},
+	{name: "save", dir: "dl", saves: true},
+}
+
+// A trial is one way of writing to one seedbox.
+type trial struct {
+	way
+	box  *seedbox
+	root string
+}
+
+func TestModel(t *testing.T) {
+	root := t.TempDir() + "/box"
+	canReflink := hasReflinks(t, t.TempDir())
+	for seed := *firstSeed; seed < *firstSeed+*seedCount; seed++ {
+		box := newSeedbox(seed)
+		for i, w := range ways {
+			if w.dir == "" && !box.hasRecords || w.options.Link == repair.Reflink && !canReflink {
+				continue
+			}
+			t.Run(fmt.Sprintf("%d/%s", seed, w.name), func(t *testing.T) {
+				tr := trial{w, box, root}
+				steps := tr.checkEveryStep(t)
+				// Starting a process takes longer than all the rest, so only some trials do.
+				if steps > 0 && (seed+i)%3 == 0 && !t.Failed() {
+					tr.checkKill(t, fmt.Sprint(seed, i), 1+(seed*31+i)%steps)
+				}
+				if t.Failed() {
+					t.Log("the seedbox:\n" + strings.Join(box.story, "\n") + "\nafterwards:\n" + takeSnapshot(root).String())
+				}
+			})
+		}
+	}
+}
+
+func hasReflinks(t *testing.T, dir string) bool {
+	t.Helper()
+	source, err := os.Open(fixture.Put(t, dir+"/source", []byte("x")))
+	fixture.Check(t, err)
+	defer source.Close()
+	clone, err := os.Create(dir + "/clone")
+	fixture.Check(t, err)
+	defer clone.Close()
+	return unix.IoctlFileClone(int(clone.Fd()), int(source.Fd())) == nil
+}
+
+// checkEveryStep judges the disk before each change, which is what a kill there would leave.
+func (tr trial) checkEveryStep(t *testing.T) (steps int) {
+	t.Helper()
+	tr.box.write(t, tr.root)
+	j := newJudge(tr.box, tr.root, tr.options.InPlace)
+	var forecast []*repair.Result
+	if !tr.saves {
+		dry := tr
+		dry.options.DryRun = true
+		forecast = dry.mustRun(t)
+		same(t, "changed by a dry run", takeSnapshot(tr.root).changedSince(j.before), nil)
+	}
+	var mu sync.Mutex
+	undo := repair.OnStep(func() {
+		mu.Lock()
+		defer mu.Unlock()
+		steps++
+		if faults := lastingFaults(j); faults != nil && !t.Failed() {
+			t.Errorf("before step %d: %q", steps, faults)
+		}
+	})
+	defer undo()
+	results := tr.mustRun(t)
+	same(t, "faults at the end", j.faults(), nil)
+	for i, result := range results {
+		// A later job may put its files in the same root, which makes them extra.
+		exact := tr.options.Exact && i == len(results)-1
+		tr.checkVerdict(t, tr.repaired()[i], result, exact)
+		if tr.isForeseeable(tr.repaired()[i], result) {
+			same(t, fmt.Sprintf("the forecast of job %d", i), outcomeOf(forecast[i]), outcomeOf(result))
+		}
+	}
+	return steps
+}
+
+// lastingFaults looks again, since another goroutine may have renamed a file while the disk was
+// being read. That goroutine then waits at its next step, so a real fault stays.
+func lastingFaults(j *judge) (faults []string) {
+	for range 5 {
+		faults = j.faults()
+		if faults == nil {
+			break
+		}
+		time.Sleep(10 * time.Millisecond)
+	}
+	return faults
+}
+
+func outcomeOf(result *repair.Result) string {
+	var left []string
+	for _, leftover := range result.Left {
+		left = append(left, leftover.File.Path())
+	}
+	return fmt.Sprintf("written %q, left %q", pathsOf(result.Written), left)
+}
+
+// isForeseeable reports whether a dry run can know what becomes of a download. It asks no mirror,
+// so it does not know what that lacks, whom its bytes would harm, or which file of a bad v1 piece
+// is at fault. And it can't tell whether what is written for another torrent will suit this one.
+func (tr trial) isForeseeable(d *download, result *repair.Result) bool {
+	wouldHarm := slices.ContainsFunc(result.Left, func(left repair.Leftover) bool {
+		return errors.Is(left.Cause, repair.ErrDamaged) && errors.Is(left.Cause, repair.ErrRefused)
+	})
+	if d.mirrored != nil && (wouldHarm || d.format == fixture.V1) {
+		return false
+	}
+	mirrorLacksFiles := slices.Contains(slices.Collect(maps.Values(d.mirrored)), false)
+	if mirrorLacksFiles {
+		return false
+	}
+	return !slices.ContainsFunc(tr.repaired(), func(other *download) bool { return other != d && d.sharesSizeWith(other) })
+}
+
+func (d *download) sharesSizeWith(other *download) bool {
+	return slices.ContainsFunc(d.Files, func(ours fixture.File) bool {
+		return slices.ContainsFunc(other.Files, func(theirs fixture.File) bool { return len(ours.Data) == len(theirs.Data) })
+	})
+}
+
+// checkVerdict holds a result that is OK to a fresh check.
+func (tr trial) checkVerdict(t *testing.T, d *download, result *repair.Result, exact bool) {
+	t.Helper()
+	if !result.OK() {
+		return
+	}
+	job, err := tr.jobFor(d)
+	fixture.Check(t, err)
+	place := verify.Options{UseSavePaths: job.Dir == "", AllowAbsent: true, Hints: verify.Hints{Skipped: d.skipped}}
+	if job.Dir != "" {
+		place.Dirs = []string{job.Dir}
+	}
+	if tr.options.InPlace {
+		place.Hints = job.Options.Sources.Hints
+	} else if tr.box.hasRecords {
+		exact = false // the records decide which root is looked at for extra files
+	}
+	data, err := verify.Open(job.Torrent, place)
+	fixture.Check(t, err)
+	defer data.Close()
+	report, err := data.Check(t.Context(), verify.CheckOptions{Exact: exact})
+	fixture.Check(t, err)
+	// A neighbour that was not chosen may keep a whole file from being checked.
+	if !report.OK() && (d.skipped == nil || d.format != fixture.V1) {
+		var text strings.Builder
+		fixture.Check(t, report.WriteJSON(&text))
+		t.Errorf("torrent %d is OK to the repair, and not to a check: %s", slices.Index(tr.box.downloads, d), &text)
+	}
+	for f := range result.Files() {
+		found, _ := os.ReadFile(f.Source) // an empty file may have no source
+		if f.State != verify.Good || !bytes.HasPrefix(found, d.Files[f.File.Index()].Data) {
+			t.Errorf("%s of an OK result is %s, and not whole at %q", f.File.Path(), f.State, f.Source)
+		}
+		hasOtherName := !strings.HasPrefix(filepath.Base(f.Source), filepath.Base(d.ownPath(f.File.Index())))
+		if tr.dir == "" && f.File.Size() > 0 && hasOtherName {
+			t.Errorf("%s of an OK result is at %q, where its client does not look", f.File.Path(), f.Source)
+		}
+	}
+}
+
+// checkKill kills a run, and wants a second one to end as the run that has just been made did.
+func (tr trial) checkKill(t *testing.T, name string, fatal int) {
+	t.Helper()
+	unkilled := takeSnapshot(tr.root)
+	tr.box.write(t, tr.root)
+	j := newJudge(tr.box, tr.root, tr.options.InPlace)
+	victim := exec.Command(os.Args[0], tr.root)
+	victim.Env = append(os.Environ(), fmt.Sprint(victimVariable, "=", fatal), trialVariable+"="+name, "GORACE=atexit_sleep_ms=0")
+	if output, err := victim.CombinedOutput(); victim.ProcessState.ExitCode() > 0 {
+		t.Fatalf("the run that was to be killed failed: %v: %s", err, output)
+	}
+	same(t, fmt.Sprint("faults after a kill at step ", fatal), j.faults(), nil)
+	tr.mustRun(t)
+	same(t, fmt.Sprint("faults after the run that follows a kill at step ", fatal), j.faults(), nil)
+	resumed := takeSnapshot(tr.root)
+	for at, want := range unkilled {
+		got, exists := resumed[at]
+		// A saver plans nothing, so the first to come gets a place.
+		if isPartName(at) || tr.saves && tr.isContested(at) {
+			continue
+		}
+		if !exists || !bytes.Equal(got.data, want.data) {
+			t.Errorf("after a kill at step %d, %s is not as without one", fatal, at)
+		}
+	}
+	for at := range resumed {
+		// The part of an entry that has lost its place to another may stay, killed or not.
+		mayStay := isPartName(at) && tr.isContested(strings.TrimSuffix(at, filepath.Ext(at)))
+		if _, isExpected := unkilled[at]; !isExpected && !mayStay {
+			t.Errorf("after a kill at step %d, %s is left behind", fatal, at)
+		}
+	}
+}
+
+// isContested reports whether entries of several torrents have a file's name.
+func (tr trial) isContested(at string) bool {
+	name := filepath.Base(at)
+	lacksName := func(d *download) bool {
+		return !slices.ContainsFunc(d.Files, func(f fixture.File) bool { return filepath.Base(f.Path) == name })
+	}
+	return len(slices.DeleteFunc(tr.repaired(), lacksName)) > 1
+}
+
+// trialVariable gives a victim the seed and the index of the way of its trial.
+const trialVariable = "REPAIR_TEST_TRIAL"
+
+func runNamedTrial(name, root string) error {
+	var seed, i int
+	if _, err := fmt.Sscan(name, &seed, &i); err != nil {
+		return err
+	}
+	_, err := trial{ways[i], newSeedbox(seed), root}.run(context.Background())
+	return err
+}
+
+func (tr trial) repaired() []*download {
+	return slices.DeleteFunc(slices.Clone(tr.box.downloads), func(d *download) bool { return d.isBystander })
+}
+
+func (tr trial) jobFor(d *download) (repair.Job, error) {
+	torrent, err := meta.Parse(d.Bytes())
+	job := repair.Job{Torrent: torrent, Options: tr.options}
+	sources := verify.Options{Dirs: []string{filepath.Join(tr.root, tr.box.backupOf(d))}, Search: tr.search}
+	if tr.dir != "" {
+		job.Dir = filepath.Join(tr.root, tr.dir)
+	}
+	if tr.dir == "out" {
+		sources.Dirs = append([]string{tr.root + "/dl"}, sources.Dirs...)
+	}
+	if tr.box.hasRecords {
+		sources.Hints = verify.Hints{SavePaths: []string{filepath.Join(tr.root, d.savePath)}, Paths: d.renamed, Skipped: d.skipped}
+	}
+	if d.root != d.Name {
+		sources.Hints.Root = d.root
+	}
+	if d.mirrored != nil {
+		sources.Mirrors = []verify.Source{&partialMirror{mirror: mirror{made: d.Torrent}, has: d.mirrored}}
+	}
+	job.Options.Sources = sources
+	return job, err
+}
+
+func (tr trial) mustRun(t *testing.T) []*repair.Result {
+	t.Helper()
+	results, err := tr.run(t.Context())
+	fixture.Check(t, err)
+	return results
+}
+
+func (tr trial) run(ctx context.Context) (results []*repair.Result, err error) {
+	var jobs, others []repair.Job
+	for _, d := range tr.box.downloads {
+		job, err := tr.jobFor(d)
+		if err != nil {
+			return nil, err
+		}
+		if d.isBystander {
+			others = append(others, job)
+		} else {
+			jobs = append(jobs, job)
+		}
+	}
+	if tr.saves {
+		return nil, readAllSaving(jobs, slices.Concat(jobs, others))
+	}
+	for result, err := range repair.RunAll(ctx, jobs, func() ([]repair.Job, error) { return others, nil }) {
+		if err != nil {
+			return nil, err
+		}
+		results = append(results, result)
+	}
+	return results, nil
+}
+
+// readAllSaving reads as much of each torrent as can be read, through one saver.
+func readAllSaving(jobs, protected []repair.Job) error {
+	saver, err := repair.NewSaver(jobs[0].Dir, nil)
+	if err != nil {
+		return err
+	}
+	saver.Protect(func() ([]repair.Job, error) { return protected, nil })
+	for _, job := range jobs {
+		finish := saver.Attach(job.Torrent, &job.Options.Sources)
+		data, err := verify.Open(job.Torrent, job.Options.Sources)
+		if err != nil {
+			return err
+		}
+		for f := range job.Torrent.Files() {
+			_, _ = fs.ReadFile(data, f.Path()) // some files are in no source
+		}
+		data.Close()
+		finish()
+	}
+	return nil
+}
+
+// A partialMirror lacks some files.
+type partialMirror struct {
+	mirror
+	has map[string]bool
+}
+
+func (m *partialMirror) Open(ctx context.Context, r verify.Request) (io.ReadCloser, error) {
+	if !m.has[r.File.Path()] {
+		return nil, fs.ErrNotExist
+	}
+	return m.mirror.Open(ctx, r)
+}
