@@ -62,6 +62,13 @@ func TestGoodPiecesAreClaimedUnlessTheyAreZeros(t *testing.T) {
 	}
 }
 
+func TestZerosWithinAPieceAreClaimed(t *testing.T) {
+	made := fixture.Single(fixture.V1, "one", 2*leaf, slices.Concat(make([]byte, leaf), fixture.Noise(leaf, 0)))
+	dir := made.Download(t)
+	found := find(t, newIndex(t, made, in(dir)), claims.Query{Path: dir + "/one", Changed: byterange.Set{{End: leaf}}})
+	fixture.Same(t, "claims", startsOf(found), []int64{0})
+}
+
 func TestWhichFilesAreTriedAsAnEntry(t *testing.T) {
 	data := fixture.Noise(2*leaf, 0)
 	made := fixture.Single(fixture.V1, "one", leaf, data)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"io"
 	"iter"
-	"slices"
 
 	"github.com/torrentfs/torrentfs/internal/byterange"
 	"github.com/torrentfs/torrentfs/internal/fileid"
@@ -86,7 +85,8 @@ func (x *Index) Find(ctx context.Context, q Query) ([]Claim, error) {
 		return nil, err
 	}
 	defer file.Close()
-	if !slices.ContainsFunc(q.Changed, file.HasData) {
+	// It is not enough that the changed bytes are zeros: they may lie in another torrent's larger piece.
+	if !file.HasData(byterange.Range{End: file.size}) {
 		return nil, nil
 	}
 	s := &search{Index: x, Query: q, ctx: ctx, file: file, tried: map[Key]bool{q.Writer: true}}
