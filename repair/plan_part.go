@@ -23,6 +23,9 @@ func (k *task) planParts(ctx context.Context, g *guard) error {
 	defer judge.close()
 	absentDirs := map[string]bool{}
 	for _, t := range k.targetsAt(planned) {
+		if t.action == mend {
+			t.abandonMarkedParts()
+		}
 		needsPart := t.action == create || t.action == replace || t.prefetchOnly
 		if !needsPart || t.file.Size() == 0 {
 			continue
@@ -38,6 +41,15 @@ func (k *task) planParts(ctx context.Context, g *guard) error {
 		}
 	}
 	return ctx.Err()
+}
+
+// abandonMarkedParts notes what a killed run had begun as the replacement of a file that can now be mended.
+func (t *target) abandonMarkedParts() {
+	for _, name := range t.partNames() {
+		if marked, _ := hasPartMark(t.partPlace(name).path()); marked {
+			t.part.abandoned = append(t.part.abandoned, name)
+		}
+	}
 }
 
 // A partJudge decides whether a file with the name of an unfinished one is an entry's own.
