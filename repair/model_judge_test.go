@@ -105,6 +105,10 @@ func (d *download) isZeros(s span) bool {
 	return len(bytes.Trim(d.Files[s.file].Data[s.start:s.end], "\x00")) == 0
 }
 
+func (d *download) hasPieceOfZeros() bool {
+	return slices.ContainsFunc(slices.Concat(d.pieces()...), d.isZeros)
+}
+
 // readOwnFile returns the i'th file as its client finds it.
 func (d *download) readOwnFile(dir string, i int) []byte {
 	data, _ := os.ReadFile(filepath.Join(dir, d.ownPath(i))) // it may be absent
@@ -195,11 +199,12 @@ func (j *judge) faults() (faults []string) {
 
 func (j *judge) faultOfChange(at string, now snapshot) string {
 	f, exists := now[at]
-	isSameFile := f.inode == j.before[at].inode
+	// A new empty file may be mended for another entry of its name.
+	mayBeMended := f.inode == j.before[at].inode || exists && j.box.hasEmptyEntry(path.Base(at))
 	switch {
 	case strings.HasPrefix(at, "backup/"):
 		return "a source was changed"
-	case j.inPlace && isSameFile:
+	case j.inPlace && mayBeMended:
 		return ""
 	case !j.inPlace && strings.HasPrefix(at, "library/"):
 		return "changed outside the directory"
@@ -215,6 +220,17 @@ func (j *judge) faultOfChange(at string, now snapshot) string {
 
 func isPartName(at string) bool {
 	return slices.Contains([]string{".part", ".!qB", ".!ut", ".bc!"}, path.Ext(at)) || strings.Contains(at, "/.unwanted/")
+}
+
+func (b *seedbox) hasEmptyEntry(name string) bool {
+	for _, d := range b.downloads {
+		for i, f := range d.Files {
+			if len(f.Data) == 0 && path.Base(d.ownPath(i)) == name {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 func (b *seedbox) isWholeFile(data []byte) bool {

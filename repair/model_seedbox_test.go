@@ -46,6 +46,8 @@ type download struct {
 	skipped     []int
 	// A bystander is not repaired, and must not suffer.
 	isBystander bool
+	// hasLinkedEntries is whether two of its entries are one file on disk.
+	hasLinkedEntries bool
 	// mirrored are the files that its mirror has, or nil if it has no mirror.
 	mirrored map[string]bool
 }
@@ -79,11 +81,29 @@ func newSeedbox(seed int) *seedbox {
 		b.addMishap()
 	}
 	for _, d := range b.downloads {
+		d.hasLinkedEntries = b.hasLinkedEntries(d)
+	}
+	for _, d := range b.downloads {
 		if b.oneIn(6) {
 			b.moveBehindSymlink(path.Join(d.savePath, d.root))
 		}
 	}
 	return b
+}
+
+func (b *seedbox) hasLinkedEntries(d *download) bool {
+	seen := map[*node]bool{}
+	for i := range d.Files {
+		n := b.nodes[d.ownPath(i)]
+		for hops := 0; n != nil && n.target != "" && hops < len(b.nodes); hops++ {
+			n = b.nodes[n.target]
+		}
+		if n != nil && seen[n] {
+			return true
+		}
+		seen[n] = true
+	}
+	return false
 }
 
 // newContent returns one of a few contents of a size, or a variant of it, as a new tag would make.

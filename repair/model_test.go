@@ -171,10 +171,22 @@ func (tr trial) isForeseeable(d *download, result *repair.Result) bool {
 		return false
 	}
 	mirrorLacksFiles := slices.Contains(slices.Collect(maps.Values(d.mirrored)), false)
-	if mirrorLacksFiles {
-		return false
+	return !mirrorLacksFiles && !tr.isEntangled(d)
+}
+
+// isEntangled reports whether what is written for another entry may help or hinder one of a download's.
+func (tr trial) isEntangled(d *download) bool {
+	if d.hasLinkedEntries {
+		return true
 	}
-	return !slices.ContainsFunc(tr.repaired(), func(other *download) bool { return other != d && d.sharesSizeWith(other) })
+	return slices.ContainsFunc(tr.repaired(), func(other *download) bool {
+		return other != d && (d.sharesRootWith(other) || d.sharesSizeWith(other))
+	})
+}
+
+func (d *download) sharesRootWith(other *download) bool {
+	theirs := []string{other.Name, other.root}
+	return slices.Contains(theirs, d.Name) || slices.Contains(theirs, d.root)
 }
 
 func (d *download) sharesSizeWith(other *download) bool {
@@ -186,7 +198,15 @@ func (d *download) sharesSizeWith(other *download) bool {
 // checkVerdict holds a result that is OK to a fresh check.
 func (tr trial) checkVerdict(t *testing.T, d *download, result *repair.Result, exact bool) {
 	t.Helper()
-	if !result.OK() {
+	// Nothing protects a piece of zeros from a later job.
+	if !result.OK() || d.hasPieceOfZeros() && tr.isEntangled(d) {
+		return
+	}
+	tr.checkFilesAreWhole(t, d, result)
+	// A later job may give its own file the name under which a check looks before it tries a part.
+	hasRival := slices.ContainsFunc(tr.repaired(), func(other *download) bool { return other != d && d.sharesRootWith(other) })
+	keepsPart := slices.ContainsFunc(slices.Collect(result.Files()), func(f verify.FileReport) bool { return isPartName(f.Source) })
+	if hasRival && keepsPart {
 		return
 	}
 	job, err := tr.jobFor(d)
@@ -211,6 +231,10 @@ func (tr trial) checkVerdict(t *testing.T, d *download, result *repair.Result, e
 		fixture.Check(t, report.WriteJSON(&text))
 		t.Errorf("torrent %d is OK to the repair, and not to a check: %s", slices.Index(tr.box.downloads, d), &text)
 	}
+}
+
+func (tr trial) checkFilesAreWhole(t *testing.T, d *download, result *repair.Result) {
+	t.Helper()
 	for f := range result.Files() {
 		found, _ := os.ReadFile(f.Source) // an empty file may have no source
 		if f.State != verify.Good || !bytes.HasPrefix(found, d.Files[f.File.Index()].Data) {
@@ -237,33 +261,36 @@ func (tr trial) checkKill(t *testing.T, name string, fatal int) {
 	same(t, fmt.Sprint("faults after a kill at step ", fatal), j.faults(), nil)
 	tr.mustRun(t)
 	same(t, fmt.Sprint("faults after the run that follows a kill at step ", fatal), j.faults(), nil)
-	resumed := takeSnapshot(tr.root)
-	for at, want := range unkilled {
-		got, exists := resumed[at]
-		// A saver plans nothing, so the first to come gets a place.
-		if isPartName(at) || tr.saves && tr.isContested(at) {
-			continue
-		}
-		if !exists || !bytes.Equal(got.data, want.data) {
-			t.Errorf("after a kill at step %d, %s is not as without one", fatal, at)
-		}
-	}
-	for at := range resumed {
-		// The part of an entry that has lost its place to another may stay, killed or not.
-		mayStay := isPartName(at) && tr.isContested(strings.TrimSuffix(at, filepath.Ext(at)))
-		if _, isExpected := unkilled[at]; !isExpected && !mayStay {
-			t.Errorf("after a kill at step %d, %s is left behind", fatal, at)
-		}
+	// Among entangled downloads a kill changes who comes first, and what there is to read.
+	if !slices.ContainsFunc(tr.repaired(), tr.isEntangled) {
+		same(t, fmt.Sprint("differences after a kill at step ", fatal), tr.differences(takeSnapshot(tr.root), unkilled), nil)
 	}
 }
 
-// isContested reports whether entries of several torrents have a file's name.
-func (tr trial) isContested(at string) bool {
-	name := filepath.Base(at)
-	lacksName := func(d *download) bool {
-		return !slices.ContainsFunc(d.Files, func(f fixture.File) bool { return filepath.Base(f.Path) == name })
+// differences returns the files that a second run has not finished, and the parts that it has left behind.
+func (tr trial) differences(resumed, unkilled snapshot) (paths []string) {
+	for at, want := range unkilled {
+		// A saver checks a part by the directory alone, which may lack its neighbour in a v1 piece.
+		lacksNeighbour := tr.saves && tr.box.hasRecords && bytes.Equal(resumed[at+".part"].data, want.data)
+		got, exists := resumed[at]
+		isSame := exists && bytes.Equal(got.data, want.data)
+		if !isPartName(at) && !isSame && !lacksNeighbour {
+			paths = append(paths, at)
+		}
 	}
-	return len(slices.DeleteFunc(tr.repaired(), lacksName)) > 1
+	for at := range resumed {
+		_, isExpected := unkilled[at]
+		isOurs := !isExpected && tr.box.nodes[at] == nil
+		file := strings.TrimSuffix(at, filepath.Ext(at))
+		_, isNamed := resumed[file]
+		_, staysUnfinished := unkilled[file+".part"]
+		isTemporary := strings.HasPrefix(filepath.Base(at), ".")
+		isNeedless := isPartName(at) && isNamed && !staysUnfinished
+		if isOurs && (isTemporary || isNeedless) {
+			paths = append(paths, at)
+		}
+	}
+	return paths
 }
 
 // trialVariable gives a victim the seed and the index of the way of its trial.
