@@ -208,6 +208,8 @@ func (j *judge) faultOfChange(at string, now snapshot) string {
 		return ""
 	case !j.inPlace && strings.HasPrefix(at, "library/"):
 		return "changed outside the directory"
+	case isPartName(at) && !j.box.mayBeOwnPart(at, j.before[at].data):
+		return "a stranger's part was changed"
 	case isPartName(at):
 		return ""
 	case !exists:
@@ -220,6 +222,23 @@ func (j *judge) faultOfChange(at string, now snapshot) string {
 
 func isPartName(at string) bool {
 	return slices.Contains([]string{".part", ".!qB", ".!ut", ".bc!"}, path.Ext(at)) || strings.Contains(at, "/.unwanted/")
+}
+
+// mayBeOwnPart reports whether a part has no data, or has something of an entry of its name.
+func (b *seedbox) mayBeOwnPart(at string, data []byte) bool {
+	written := bytes.TrimRight(data, "\x00")
+	name := strings.TrimSuffix(path.Base(at), path.Ext(at))
+	for _, d := range b.downloads {
+		for _, s := range slices.Concat(d.pieces()...) {
+			f := d.Files[s.file]
+			hasName := name == path.Base(f.Path) || name == path.Base(d.ownPath(s.file))
+			hasSomething := d.isHeldBy(data, s) || bytes.HasPrefix(f.Data, written)
+			if hasName && hasSomething && len(data) <= len(f.Data) {
+				return true
+			}
+		}
+	}
+	return len(written) == 0
 }
 
 func (b *seedbox) hasEmptyEntry(name string) bool {

@@ -33,8 +33,22 @@ import (
 //	go test ./repair -run TestModel -first-seed 1234 -seeds 1
 var (
 	firstSeed = flag.Int("first-seed", 0, "the model test's first seed")
-	seedCount = flag.Int("seeds", 8, "how many seedboxes the model test makes")
+	seedCount = flag.Int("seeds", 0, "how many seedboxes the model test makes, in place of the usual few")
 )
+
+// usualSeeds have each shown a bug, or fail if some part of the guard is taken out. A change to how
+// seedboxes are made calls for a new choice.
+var usualSeeds = []int{12, 35, 45, 50, 68, 70, 79, 124, 195, 324, 763}
+
+func modelSeeds() (seeds []int) {
+	if *seedCount == 0 {
+		return usualSeeds
+	}
+	for i := range *seedCount {
+		seeds = append(seeds, *firstSeed+i)
+	}
+	return seeds
+}
 
 // A way is one way to write.
 type way struct {
@@ -72,7 +86,7 @@ type trial struct {
 func TestModel(t *testing.T) {
 	root := t.TempDir() + "/box"
 	canReflink := hasReflinks(t, t.TempDir())
-	for seed := *firstSeed; seed < *firstSeed+*seedCount; seed++ {
+	for _, seed := range modelSeeds() {
 		box := newSeedbox(seed)
 		for i, w := range ways {
 			if w.dir == "" && !box.hasRecords || w.options.Link == repair.Reflink && !canReflink {
