@@ -62,6 +62,9 @@ func (k *task) planLinks(ctx context.Context, changing map[fileid.ID]bool) error
 // mayBeRenamed reports whether a path is that of an unfinished file which a link would suffer
 // from: one that this run may finish or, for a symlink, any.
 func (k *task) mayBeRenamed(path string, f meta.File) bool {
+	if strings.HasPrefix(filepath.Base(path), temporaryPrefix) {
+		return k.Link == Symlink
+	}
 	isUnfinished := finalName(path) != path && filepath.Base(path) != f.Entry().Name()
 	return isUnfinished && (k.Link == Symlink || strings.HasPrefix(path, k.dir+"/"))
 }
@@ -71,7 +74,7 @@ func (t *target) linkSourceIn(report *verify.Report, f verify.FileReport) *linkS
 	if len(suppliers) != 1 || !filepath.IsAbs(suppliers[0]) || finalName(suppliers[0]) == t.path() {
 		return nil
 	}
-	source := &linkSource{path: suppliers[0], lacksNeighbour: f.State == verify.Unverifiable}
+	source := &linkSource{path: pastTemporarySymlink(suppliers[0]), lacksNeighbour: f.State == verify.Unverifiable}
 	hasOwnPieces := false
 	for piece, span := range t.spans() {
 		good := report.Piece(piece.Index) == verify.Good
@@ -95,6 +98,17 @@ func (t *target) linkSourceIn(report *verify.Report, f verify.FileReport) *linkS
 	}
 	source.info = info
 	return source
+}
+
+// pastTemporarySymlink returns where a symlink that a killed run left leads, and any other path as it is.
+func pastTemporarySymlink(path string) string {
+	if !strings.HasPrefix(filepath.Base(path), temporaryPrefix) {
+		return path
+	}
+	if target, err := os.Readlink(path); err == nil && filepath.IsAbs(target) {
+		return target
+	}
+	return path
 }
 
 // confirm compares an edge that the network has brought, and reports whether the source has it.

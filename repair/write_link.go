@@ -12,6 +12,9 @@ import (
 	"github.com/torrentfs/torrentfs/internal/fileid"
 )
 
+// temporaryPrefix starts names that no client uses, so that what a killed run left is known to be ours.
+const temporaryPrefix = ".torrentfs-"
+
 // makeName makes what has no bytes of its own: a hard link, a symlink or an empty file. Where it
 // replaces an occupant, it is made under another name and renamed, so a failure loses nothing.
 func (w *fileWriter) makeName(t *target) error {
@@ -20,8 +23,7 @@ func (w *fileWriter) makeName(t *target) error {
 			return asDisturbance(w.makeNameIn(t, dir, path.Base(t.place.name)))
 		})
 	}
-	// The name is one that no client uses, so that what a killed run left is known to be ours.
-	name := fmt.Sprintf(".torrentfs-%08x", crc32.ChecksumIEEE([]byte(path.Base(t.place.name))))
+	name := fmt.Sprintf("%s%08x", temporaryPrefix, crc32.ChecksumIEEE([]byte(path.Base(t.place.name))))
 	return w.folders.around(t.place, func(dir *folder) error {
 		if err := w.makeNameAgain(t, dir, name); err != nil {
 			return err
