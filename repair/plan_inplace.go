@@ -94,10 +94,16 @@ func (o *ownFiles) pathOfUnfinished(f meta.File, found string) string {
 	switch {
 	case !o.isWhereItBelongs(f, finalName(found)):
 		return ""
-	case o.isOurPart(found) || !o.hasEvidence(f, found):
+	case o.isOurPart(found) || isLinkToEmptyFile(found) || !o.hasEvidence(f, found):
 		return finalName(found)
 	}
 	return found
+}
+
+// isLinkToEmptyFile tells what may be any other empty file from a download that has just begun.
+func isLinkToEmptyFile(path string) bool {
+	info, err := os.Lstat(path)
+	return err == nil && !isSoleFile(info) && sizeOf(path) == 0
 }
 
 func sizeOf(path string) int64 {
