@@ -24,13 +24,14 @@ func (r *run) forecast(ctx context.Context, tasks []*task) error {
 	return nil
 }
 
-// passOnPlaces gives each place that no rival would fill to the next that waits for it, and
-// reports whether there was any.
+// passOnPlaces gives each place that no rival or link would fill to the next file that waits for
+// it, and reports whether there was any.
 func passOnPlaces(tasks []*task) (passed bool) {
 	takesPlace := func(t *target) bool { return t.stage != left && t.stage != postponed }
 	for _, k := range tasks {
 		for _, t := range k.targetsAt(postponed) {
-			if t.rivals != nil && !slices.ContainsFunc(*t.rivals, takesPlace) {
+			if t.rivals == nil || !slices.ContainsFunc(*t.rivals, takesPlace) {
+				t.link = nil
 				t.stage = planned
 				passed = true
 			}
@@ -132,8 +133,6 @@ func (k *task) forecastOne(t *target) {
 	case t.link != nil:
 		if k.settleLink(t) {
 			t.stage = written
-		} else if t.stage == postponed {
-			t.leave(ErrLacking)
 		}
 	case t.action == keep && t.wrong:
 		t.stage = left
