@@ -2,6 +2,7 @@ package repair_test
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -94,7 +95,8 @@ func newSeedbox(seed int) *seedbox {
 func (b *seedbox) hasLinkedEntries(d *download) bool {
 	seen := map[*node]bool{}
 	for i := range d.Files {
-		n := b.nodes[d.ownPath(i)]
+		at := d.ownPath(i)
+		n := cmp.Or(b.nodes[at], b.nodes[at+".part"], b.nodes[at+".!qB"])
 		for hops := 0; n != nil && n.target != "" && hops < len(b.nodes); hops++ {
 			n = b.nodes[n.target]
 		}

@@ -38,7 +38,7 @@ var (
 
 // usualSeeds have each shown a bug, or fail if some part of the guard is taken out. A change to how
 // seedboxes are made calls for a new choice.
-var usualSeeds = []int{12, 35, 45, 50, 68, 70, 79, 124, 195, 324, 763}
+var usualSeeds = []int{12, 35, 45, 50, 68, 70, 79, 124, 195, 324, 763, 2200}
 
 func modelSeeds() (seeds []int) {
 	if *seedCount == 0 {
@@ -284,11 +284,13 @@ func (tr trial) checkKill(t *testing.T, name string, fatal int) {
 // differences returns the files that a second run has not finished, and the parts that it has left behind.
 func (tr trial) differences(resumed, unkilled snapshot) (paths []string) {
 	for at, want := range unkilled {
-		// A saver checks a part by the directory alone, which may lack its neighbour in a v1 piece.
-		lacksNeighbour := tr.saves && tr.box.hasRecords && bytes.Equal(resumed[at+".part"].data, want.data)
-		got, exists := resumed[at]
-		isSame := exists && bytes.Equal(got.data, want.data)
-		if !isPartName(at) && !isSame && !lacksNeighbour {
+		isWholeAt := func(name string) bool {
+			got, exists := resumed[name]
+			return exists && bytes.Equal(got.data, want.data)
+		}
+		isWholePart := func(part string) bool { return isWholeAt(part) && tr.mayKeepPartName(part) }
+		isFinished := isWholeAt(at) || isWholePart(at+".part") || isWholePart(at+".!qB")
+		if !isPartName(at) && !isFinished {
 			paths = append(paths, at)
 		}
 	}
@@ -305,6 +307,15 @@ func (tr trial) differences(resumed, unkilled snapshot) (paths []string) {
 		}
 	}
 	return paths
+}
+
+// mayKeepPartName is true of a client's own part that is mended in place, and of a saver's if the
+// directory may lack its neighbour in a v1 piece.
+func (tr trial) mayKeepPartName(part string) bool {
+	if tr.saves {
+		return tr.box.hasRecords
+	}
+	return tr.options.InPlace && tr.box.nodes[part] != nil
 }
 
 // trialVariable gives a victim the seed and the index of the way of its trial.
