@@ -195,3 +195,15 @@ func TestRootWritesOnlyToWhatTheOwnerOwns(t *testing.T) {
 		same(t, "the owner of "+name, rightsOf(t, dir+"/t/"+name).owner, *options.Owner)
 	}
 }
+
+func TestRootGivesTheOwnerNoHardLinkToAnothersFile(t *testing.T) {
+	needRoot(t)
+	made := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(5*leaf, 0))
+	dir := t.TempDir()
+	give(t, dir, someUser)
+	options := inPlace(dir, made.Download(t))
+	options.Link = repair.HardLink
+	options.Owner = &repair.Owner{UID: someUser, GID: someGroup}
+	leftOnly(t, run(t, made, "", options), "one", repair.ErrRefused)
+	same(t, "files", names(t, dir), nil)
+}

@@ -108,13 +108,25 @@ func TestALinkWaitsForTheEntryWhoseFileItReplaces(t *testing.T) {
 	holdsExactly(t, dir, made)
 }
 
-func TestOptionsThatMakeNoSenseAreRefused(t *testing.T) {
+func TestAnUnknownKindOfLinkIsRefused(t *testing.T) {
 	torrent := fixture.Parse(t, fixture.Album(fixture.V1))
-	for text, options := range map[string]repair.Options{
-		"no kind of link": {Link: "soft"},
-		"makes no links":  {Link: repair.HardLink, InPlace: true},
-	} {
-		_, err := repair.Run(t.Context(), torrent, t.TempDir(), options)
-		fixture.FailsWith(t, err, text)
-	}
+	_, err := repair.Run(t.Context(), torrent, t.TempDir(), repair.Options{Link: "soft"})
+	fixture.FailsWith(t, err, "no kind of link")
+}
+
+func TestInPlaceAnAbsentFileIsLinkedUnderItsClientsNameAndADamagedOneMended(t *testing.T) {
+	made := fixture.New(fixture.V2, "t", leaf, fixture.NoiseFiles(4*leaf, "absent", "damaged")...)
+	library := made.Download(t)
+	dir := t.TempDir()
+	damaged := fixture.Put(t, dir+"/t/damaged", made.Data("damaged"))
+	fixture.Flip(t, damaged, leaf)
+	before := stat(t, damaged)
+	options := inPlace(dir, library)
+	options.Link = repair.HardLink
+	options.Sources.Hints.Paths = map[int]string{0: "t/renamed"}
+	result := run(t, made, "", options)
+	same(t, "links", linksOf(result), map[string]string{"absent": library + "/t/absent", "damaged": ""})
+	same(t, "one file", os.SameFile(stat(t, library+"/t/absent"), stat(t, dir+"/t/renamed")), true)
+	same(t, "the same file", os.SameFile(before, stat(t, damaged)), true)
+	same(t, "mended", read(t, damaged), made.Data("damaged"))
 }

@@ -71,6 +71,8 @@ var ways = []way{
 	{name: "hard,overwrite", dir: "dl", options: repair.Options{Link: repair.HardLink, Overwrite: true}, search: true},
 	{name: "sym,overwrite", dir: "dl", options: repair.Options{Link: repair.Symlink, Overwrite: true}, search: true},
 	{name: "ref,overwrite", dir: "dl", options: repair.Options{Link: repair.Reflink, Overwrite: true}, search: true},
+	{name: "in-place,hard,overwrite", options: repair.Options{InPlace: true, Link: repair.HardLink, Overwrite: true}, search: true},
+	{name: "in-place,sym", options: repair.Options{InPlace: true, Link: repair.Symlink}, search: true},
 	{name: "save", dir: "dl", saves: true},
 }
 

@@ -30,8 +30,9 @@ type linkSource struct {
 func (k *task) planLinks(ctx context.Context, changing map[fileid.ID]bool) error {
 	mayLink := func(f meta.File) bool {
 		t := k.byFile[f]
-		mayWrite := t != nil && t.stage == planned && t.action != keep && !t.prefetchOnly
-		return mayWrite && !t.mayNotLink && f.Size() > 0
+		mayWrite := t != nil && t.stage == planned && !t.prefetchOnly
+		getsNewFile := mayWrite && (t.action == create || t.action == replace)
+		return getsNewFile && !t.mayNotLink && f.Size() > 0
 	}
 	if k.Link == "" || !slices.ContainsFunc(k.targets, func(t *target) bool { return mayLink(t.file) }) {
 		return nil
@@ -49,6 +50,10 @@ func (k *task) planLinks(ctx context.Context, changing map[fileid.ID]bool) error
 		t := k.byFile[f.File]
 		source := t.linkSourceIn(report, f)
 		if source == nil || changing[fileid.Of(source.info)] || k.mayBeRenamed(source.path, f.File) {
+			continue
+		}
+		if err := k.Owner.checkOwns(source.path, source.info); err != nil && k.Link == HardLink {
+			t.leave(err) // the link could not be given to the owner without giving away the source
 			continue
 		}
 		// Looking again withdraws the verdict if the file has changed since it was read.

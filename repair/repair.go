@@ -38,7 +38,8 @@ type Options struct {
 	// directory finds them or, if that is "", at the save paths of Sources.Hints. Only the bad
 	// pieces of a file that is plainly the entry's are overwritten.
 	InPlace bool
-	// Link, unless empty, links each file that is whole and good in one local copy.
+	// Link, unless empty, links each file that is whole and good in one local copy. With InPlace,
+	// a file that can be mended still is.
 	Link Link
 	// Owner, unless nil, confines an InPlace repair to what this user owns, and gives them what
 	// it makes. It is for root, working from paths that the user has recorded.

@@ -2,7 +2,6 @@ package repair
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -52,9 +51,6 @@ func newTask(job Job) (*task, error) {
 	k := &task{Options: job.Options, torrent: job.Torrent, byFile: map[meta.File]*target{}, ids: map[string]fileid.ID{}}
 	if !slices.Contains([]Link{"", HardLink, Symlink, Reflink}, k.Link) {
 		return nil, fmt.Errorf("%q is no kind of link", k.Link)
-	}
-	if k.Link != "" && k.InPlace {
-		return nil, errors.New("a repair in place makes no links")
 	}
 	if !k.InPlace {
 		k.Owner = nil

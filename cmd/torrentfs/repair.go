@@ -22,6 +22,8 @@ fetches only what those lack. It does one of three jobs:
   --to DIR            write a good copy as DIR/NAME
   --to DIR --link     link the files that are good elsewhere, and write the rest
 
+With --in-place, --link makes the absent files where their client expects them.
+
 It never destroys a good piece of any torrent that it is given, or that is in
 the same client's state. A second run goes on from where the first stopped.
 
@@ -108,8 +110,6 @@ func readRepairFlags(c *cli.Context) (library.RepairOptions, error) {
 		return options, usageError("--to takes a directory; give a server with --data")
 	case c.IsSet(flagLink) && !isLink:
 		return options, usageError("--link takes hard, sym or ref, not %q", options.Link)
-	case isLink && options.InPlace:
-		return options, usageError("--link makes a download directory, and --in-place mends one; give one of them")
 	}
 	return options, nil
 }
