@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -130,6 +131,26 @@ func TestARefusedNameGetsASpellingThatACheckFinds(t *testing.T) {
 		same(t, "a check is ok", report.OK(), true)
 		same(t, "written by a second run", run(t, made, dir, from(made.Download(t))).Written, nil)
 	}
+}
+
+// exfat is mounted through FUSE, whose driver takes only a block device.
+func exfat(t *testing.T) string {
+	t.Helper()
+	return mount(t, "mount", "-t", "exfat-fuse", "-o", "loop", image(t, 8*mebibyte, "mkfs.exfat"))
+}
+
+func TestOnExFATNamesAreRespelledAndTimesKept(t *testing.T) {
+	made := fixture.New(fixture.V2, "t", leaf, fixture.NoiseFiles(2*leaf, "a: b/c", "plain", "why?")...)
+	dir := exfat(t)
+	source := made.Download(t)
+	same(t, "left", run(t, made, dir, from(source)).Left, nil)
+	same(t, "files", names(t, dir), []string{"t/a_ b/c", "t/plain", "t/why_"})
+
+	fixture.Flip(t, dir+"/t/plain", 0)
+	longAgo := time.Date(2020, 1, 2, 3, 4, 6, 0, time.UTC)
+	fixture.Check(t, os.Chtimes(dir+"/t/plain", longAgo, longAgo))
+	same(t, "mended", pathsOf(run(t, made, "", inPlace(dir, source)).Written), []string{"plain"})
+	same(t, "its time", stat(t, dir+"/t/plain").ModTime().UTC(), longAgo)
 }
 
 func TestOfTwoNamesThatAreTakenForOneTheSecondIsLeft(t *testing.T) {

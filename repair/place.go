@@ -43,8 +43,10 @@ func placeInDir(dir string, t *meta.Torrent, e meta.Entry) place {
 }
 
 // respelled returns the place as a client on Windows would name it, which verify finds too.
-func (p place) respelled() place {
-	components := strings.Split(p.name, "/")
+func (p place) respelled() place { return place{p.base, respell(p.name)} }
+
+func respell(relativePath string) string {
+	components := strings.Split(relativePath, "/")
 	for i, name := range components {
 		name = strings.Map(func(r rune) rune {
 			if strings.ContainsRune(filename.Reserved, r) {
@@ -54,7 +56,7 @@ func (p place) respelled() place {
 		}, name)
 		components[i] = cmp.Or(strings.TrimRight(name, " ."), name)
 	}
-	return place{p.base, path.Join(components...)}
+	return path.Join(components...)
 }
 
 // isBadName reports whether an error may be a file system's answer to a name that it can't store.

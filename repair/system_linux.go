@@ -79,7 +79,12 @@ func cloneFile(to, from *os.File) error {
 
 // setModTime is futimens, which package unix offers only to the microsecond.
 func setModTime(f *os.File, modified time.Time) error {
-	times := [2]unix.Timespec{{Nsec: unix.UTIME_OMIT}, unix.NsecToTimespec(modified.UnixNano())}
+	var status unix.Stat_t
+	if err := unix.Fstat(int(f.Fd()), &status); err != nil {
+		return err
+	}
+	// Both times are set, since exfat-fuse ignores a call that omits one.
+	times := [2]unix.Timespec{status.Atim, unix.NsecToTimespec(modified.UnixNano())}
 	if _, _, errno := unix.Syscall6(unix.SYS_UTIMENSAT, f.Fd(), 0, uintptr(unsafe.Pointer(&times)), 0, 0, 0); errno != 0 {
 		return errno
 	}

@@ -58,7 +58,7 @@ func (all *folders) within(dir place, action func(*folder) error) error {
 	if f == nil {
 		file, err := all.openDirectory(dir)
 		if err != nil {
-			return markBadName(err)
+			return markBadName(err, dir.name)
 		}
 		fd := int(file.Fd())
 		f = all.use(dir, &folder{File: file, fd: fd, folders: all, place: dir, hasMandatoryLocks: isCIFS(fd)})
@@ -206,8 +206,10 @@ func (all *folders) syncAndClose() {
 }
 
 // markBadName tells a name that the file system refuses from other failures to make a file.
-func markBadName(err error) error {
-	if isBadName(err) {
+func markBadName(err error, name string) error {
+	// exfat-fuse answers such a name as if its directory were gone.
+	isAbsentForItsSpelling := errors.Is(err, fs.ErrNotExist) && respell(name) != name
+	if isBadName(err) || isAbsentForItsSpelling {
 		return fmt.Errorf("%w (%w)", errBadName, err)
 	}
 	return err

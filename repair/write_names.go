@@ -29,7 +29,7 @@ func (f *folder) call(op, name string, syscall func() error) error {
 func (f *folder) change(op, name string, syscall func() error) error {
 	step()
 	f.folders.noteChange(f.pathOf(filepath.Dir(name)))
-	return markBadName(f.call(op, name, syscall))
+	return markBadName(f.call(op, name, syscall), name)
 }
 
 func (f *folder) pathOf(name string) string { return filepath.Join(f.place.base, f.place.name, name) }
@@ -56,7 +56,7 @@ func (f *folder) create(name string, access int, mode fs.FileMode) (*os.File, er
 	f.folders.noteChange(f.pathOf("."))
 	file, err := f.open(name, access|os.O_CREATE|os.O_EXCL, mode)
 	if err != nil {
-		return nil, markBadName(err)
+		return nil, markBadName(err, name)
 	}
 	if owner := f.folders.owner; owner != nil {
 		if err := file.Chown(owner.UID, owner.GID); err != nil {
