@@ -6,3 +6,10 @@ func OnStep(f func()) (undo func()) {
 	step = f
 	return func() { step = before }
 }
+
+// UseFstab has another file read for the system's, until undo is called.
+func UseFstab(path string) (undo func()) {
+	before := fstab
+	fstab = path
+	return func() { fstab = before }
+}

@@ -169,6 +169,22 @@ func TestNothingIsMadeWithoutASavePath(t *testing.T) {
 	same(t, "entries", len(entries), 0)
 }
 
+func TestNothingIsMadeInAMountPointThatLacksItsDisk(t *testing.T) {
+	made := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(3*leaf, 0))
+	point := t.TempDir() + "/my disk"
+	fixture.Check(t, os.Mkdir(point, 0o777))
+	line := "UUID=1 " + strings.ReplaceAll(point, " ", `\040`) + "/ ext4 nofail 0 2\n"
+	table := fixture.Put(t, t.TempDir()+"/fstab", []byte(line))
+	defer repair.UseFstab(table)()
+	options := inPlace(point, made.Download(t))
+	leftOnly(t, run(t, made, "", options), "one", repair.ErrRefused)
+	same(t, "files", names(t, point), nil)
+
+	fixture.Put(t, table, []byte("#"+line))
+	run(t, made, "", options)
+	holdsExactly(t, point, made)
+}
+
 func TestAClientsUnfinishedFileKeepsItsName(t *testing.T) {
 	data := fixture.Noise(5*leaf, 0)
 	made := fixture.Single(fixture.V1, "one", leaf, data)

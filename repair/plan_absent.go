@@ -84,7 +84,11 @@ func (o *ownFiles) savePath() (string, error) {
 		candidates = slices.DeleteFunc(slices.Clone(recorded), func(dir string) bool { return !filepath.IsAbs(dir) })
 	}
 	if i := slices.IndexFunc(candidates, isDirectory); i >= 0 {
-		return filepath.Clean(candidates[i]), nil
+		found := filepath.Clean(candidates[i])
+		if awaitsItsDisk(found) {
+			return "", refused("%s names a disk for %q, and it is not mounted", fstab, found)
+		}
+		return found, nil
 	}
 	if o.dir != "" {
 		return "", refused("%q is not there; is its disk mounted?", o.dir)
