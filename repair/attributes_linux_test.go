@@ -207,3 +207,23 @@ func TestRootGivesTheOwnerNoHardLinkToAnothersFile(t *testing.T) {
 	leftOnly(t, run(t, made, "", options), "one", repair.ErrRefused)
 	same(t, "files", names(t, dir), nil)
 }
+
+func TestADryRunForeseesWhatAUserMayNotWrite(t *testing.T) {
+	needRoot(t)
+	made := fixture.New(fixture.V2, "t", leaf, fixture.NoiseFiles(3*leaf, "absent", "damaged")...)
+	dir := made.Download(t)
+	fixture.Check(t, os.Remove(dir+"/t/absent"))
+	fixture.Flip(t, dir+"/t/damaged", leaf)
+	options := inPlace(dir, made.Download(t))
+	fixture.Check(t, os.Chmod(filepath.Dir(dir), 0o755))
+	fixture.Check(t, syscall.Seteuid(someUser))
+	defer func() { fixture.Check(t, syscall.Seteuid(0)) }()
+	for _, dryRun := range []bool{true, false} {
+		options.DryRun = dryRun
+		left := run(t, made, "", options).Left
+		same(t, "how many are left", len(left), 2)
+		for _, l := range left {
+			same(t, "the cause is a lack of rights", errors.Is(l.Cause, fs.ErrPermission), true)
+		}
+	}
+}

@@ -87,7 +87,11 @@ func TestALinkThatCannotBeMadeIsNoCopy(t *testing.T) {
 	made := fixture.Single(fixture.V1, "one", leaf, fixture.Noise(3*leaf, 0))
 	disk := smallDisk(t)
 	fixture.Check(t, made.WriteData(disk+"/source"))
-	leftOnly(t, run(t, made, disk+"/out", linking(repair.HardLink, made.Download(t))), "one", syscall.EXDEV)
+	options := linking(repair.HardLink, made.Download(t))
+	for _, dryRun := range []bool{true, false} {
+		options.DryRun = dryRun
+		leftOnly(t, run(t, made, disk+"/out", options), "one", syscall.EXDEV)
+	}
 	leftOnly(t, run(t, made, disk+"/out", linking(repair.Reflink, disk+"/source")), "one", errors.ErrUnsupported)
 	same(t, "files", names(t, disk), []string{"source/one"})
 }

@@ -3,9 +3,16 @@ package repair
 import (
 	"context"
 	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
 	"slices"
+	"syscall"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/torrentfs/torrentfs/internal/byterange"
+	"github.com/torrentfs/torrentfs/internal/fileid"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
@@ -53,9 +60,14 @@ func (r *run) forecastPlanned(ctx context.Context, tasks []*task) error {
 		k.pretendToFetch()
 		for _, t := range k.targetsAt(planned) {
 			k.forecastOne(t)
-			if t.stage == written {
-				t.holdBackIfHarmful()
+			if t.stage != written {
+				continue
 			}
+			if err := k.foreseeRefusal(t); err != nil {
+				t.leave(err)
+				continue
+			}
+			t.holdBackIfHarmful()
 		}
 	}
 	r.releaseHeldBack(tasks, func(_ *task, t *target) { t.stage = written })
@@ -143,6 +155,28 @@ func (k *task) forecastOne(t *target) {
 	default:
 		t.stage = written
 	}
+}
+
+// foreseeRefusal returns the error that the system would give for writing a target, as far as
+// that can be told without trying.
+func (k *task) foreseeRefusal(t *target) error {
+	changed, info := t.path(), t.content
+	if t.action != mend {
+		changed, info = nearestExisting(filepath.Dir(t.path()))
+	}
+	if info == nil {
+		return nil
+	}
+	// A reflink may lead from one btrfs subvolume to another, though their devices differ.
+	if t.link != nil && k.Link == HardLink && fileid.Of(t.link.info).Device != fileid.Of(info).Device {
+		return t.link.explain(syscall.EXDEV)
+	}
+	err := unix.Faccessat(unix.AT_FDCWD, changed, unix.W_OK, unix.AT_EACCESS)
+	mayUnlock := t.action == mend && int(statusOf(info).Uid) == os.Geteuid() && errors.Is(err, fs.ErrPermission)
+	if err == nil || mayUnlock {
+		return nil
+	}
+	return &fs.PathError{Op: "write", Path: changed, Err: err}
 }
 
 // forecastRivalry guesses at the second round. Entries of one size that want one place are
