@@ -73,6 +73,30 @@ func TestRepairAndVerifySayThatARenamedFileIsStillDamaged(t *testing.T) {
 	}
 }
 
+func TestAFileThatItsClientWouldNotFindGetsAWarning(t *testing.T) {
+	album := fixture.Album(fixture.V2)
+	state := t.TempDir()
+	fixture.Put(t, state+"/x.torrent", album.Bytes())
+	putResume(t, state+"/x.fastresume", fixture.Dict{"save_path": album.Download(t), "mapped_files": []string{"album/first"}})
+	_, stderr := run(t, 0, "verify", state)
+	contains(t, stderr, "a.bin: found under the torrent's name")
+	run(t, 0, "repair", state, "--in-place", "--link", "hard")
+	_, stderr = run(t, 0, "verify", state)
+	same(t, "warnings", stderr, "")
+}
+
+func TestRepairSaysThatADeselectedNeighbourIsAbsent(t *testing.T) {
+	made := fixture.New(fixture.V1, "t", leaf, fixture.NoiseFiles(2*leaf+9, "chosen", "deselected")...)
+	state := t.TempDir()
+	fixture.Put(t, state+"/x.torrent", made.Bytes())
+	putResume(t, state+"/x.fastresume", fixture.Dict{"save_path": t.TempDir(), "file_priority": []int{1, 0}})
+	command := []string{"repair", state, "--in-place", "-d", made.Download(t)}
+	_, stderr := run(t, 0, command...)
+	contains(t, stderr, "chosen: shares a piece with a deselected file", "--all-files")
+	run(t, 0, append(command, "--all-files")...)
+	run(t, 0, "verify", state)
+}
+
 func TestRecordsThatNameOtherFilesCostOneWarning(t *testing.T) {
 	const piece = 16 << 10
 	var names, others []string

@@ -76,7 +76,7 @@ func (k *task) chooseAction(t *target) {
 		t.action = mend
 	case k.Overwrite:
 		t.action = replace
-	case t.isTooLong() && t.intact.Has(t.all()):
+	case t.isTooLong() && (k.InPlace || t.intact.Has(t.all())):
 		t.keepFor(errTooLong)
 	case k.InPlace:
 		t.keepFor(errNotItsFile)

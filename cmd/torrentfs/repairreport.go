@@ -11,6 +11,7 @@ import (
 	"syscall"
 
 	"github.com/torrentfs/torrentfs/library"
+	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/repair"
 	"github.com/torrentfs/torrentfs/verify"
 )
@@ -85,16 +86,31 @@ func refusalBySystem(result *library.Result) error {
 func (r *repairRun) warnAboutFiles(result *library.Result) {
 	path := result.Torrent.Entry().Path
 	var long []verify.FileReport
+	var uncheckable []meta.File
+	hasDeselected := len(result.Torrent.Entry().Hints.Skipped) > 0 && !r.options.AllFiles && !r.repair.DryRun
 	for f := range result.Files() {
 		r.bytes += f.File.Size()
 		if f.Excess > 0 {
 			long = append(long, f)
 		}
+		if hasDeselected && f.State == verify.Good && lacksAnEdge(result, f.File) {
+			uncheckable = append(uncheckable, f.File)
+		}
 	}
 	r.warnOfLongFiles(path, long)
+	if len(uncheckable) > 0 {
+		r.warn("%s: %s: shares a piece with a deselected file that is absent, so verify and a client's recheck can't confirm it; --all-files writes that file too",
+			path, firstOf(uncheckable[0].Path(), len(uncheckable)))
+	}
 	if linked := result.Linked; len(linked) > 0 {
 		r.warn("%s: %s: its other hard links keep the old bytes; link them anew", path, firstOf(linked[0].Path(), len(linked)))
 	}
+}
+
+// lacksAnEdge reports whether a file's first or last piece is not all on disk.
+func lacksAnEdge(result *library.Result, f meta.File) bool {
+	first, end := f.Pieces()
+	return first < end && (result.Piece(first) == verify.Missing || result.Piece(end-1) == verify.Missing)
 }
 
 // gatherAdvice names the options that would help, and that were not given.
@@ -130,7 +146,7 @@ func (r *repairRun) advise(text string) {
 func (r *repairRun) print(out io.Writer, result *library.Result, ok bool, counts map[string]int) {
 	t := result.Torrent.Meta()
 	label := verdict(r.screen, ok, 0)
-	if r.repair.DryRun && !result.OK() {
+	if r.repair.DryRun && (r.brief() || !result.OK()) {
 		label = "would be " + label
 	}
 	if r.brief() {

@@ -83,13 +83,23 @@ func printBrief(w io.Writer, s screen, report *library.Report, ok, found bool) e
 		printRest(out, indent, unlisted)
 		printInexact(out, s, indent, report.TooLong(), report.Extra())
 		fmt.Fprintf(out, "%sfiles: %s\n", indent, tally(s, files, false))
-	} else if paths := report.Torrent.Entry().Hints.SavePaths; len(paths) > 0 {
-		fmt.Fprintf(out, "%snone of its files was found; its client last recorded them in %s\n", indent, printable(paths[0]))
 	} else {
-		fmt.Fprintf(out, "%snone of its files was found\n", indent)
+		fmt.Fprintf(out, "%snone of its files was found%s\n", indent, printable(whereRecorded(report.Torrent)))
 	}
 	fmt.Fprintf(out, "%storrent: %s\n", indent, printable(report.Torrent.Entry().Path))
 	return out.Flush()
+}
+
+// whereRecorded ends a sentence about a download that was not found.
+func whereRecorded(t *library.Torrent) string {
+	entry := t.Entry()
+	switch {
+	case len(entry.Hints.SavePaths) == 0:
+		return ""
+	case entry.ResumePath == "":
+		return "; its client has not saved where they are yet, and its default is " + entry.Hints.SavePaths[0]
+	}
+	return "; its client last recorded them in " + entry.Hints.SavePaths[0]
 }
 
 func titleOf(report *library.Report) string {

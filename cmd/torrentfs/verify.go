@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -82,7 +83,7 @@ func (r *verifyRun) report(report *library.Report) {
 func (r *verifyRun) warnAboutFiles(report *library.Report, ok bool) (found bool) {
 	path := report.Torrent.Entry().Path
 	var fromServer error
-	var passedOver, long, onlyHere []verify.FileReport
+	var passedOver, long, onlyHere, misnamed []verify.FileReport
 	for f := range report.Files() {
 		hasContent := f.File.Size() > 0
 		if f.State != verify.Missing {
@@ -98,6 +99,9 @@ func (r *verifyRun) warnAboutFiles(report *library.Report, ok bool) (found bool)
 		if hasContent && r.isOutsideSavePaths(report.Torrent, f.Source) {
 			onlyHere = append(onlyHere, f)
 		}
+		if r.options.ClientData && f.Damaged == "" && lacksItsNewName(report.Torrent, f) {
+			misnamed = append(misnamed, f)
+		}
 		if f.Damaged != "" {
 			passedOver = append(passedOver, f)
 		}
@@ -112,6 +116,9 @@ func (r *verifyRun) warnAboutFiles(report *library.Report, ok bool) (found bool)
 	warnOfPassedOver(path, passedOver)
 	if len(onlyHere) > 0 {
 		warn("%s: %s: not where its client saved it, but only under the working directory", path, firstOf(onlyHere[0].File.Path(), len(onlyHere)))
+	}
+	if len(misnamed) > 0 {
+		warn("%s: %s: found under the torrent's name, where its client will not look, since that has renamed it", path, firstOf(misnamed[0].File.Path(), len(misnamed)))
 	}
 	reportShowsCauses := !r.json && (!r.brief() || found)
 	if fromServer != nil && !reportShowsCauses {
@@ -130,6 +137,23 @@ func (r *verifyRun) isOutsideSavePaths(t *library.Torrent, source string) bool {
 		return false
 	}
 	return !slices.ContainsFunc(savePaths, func(dir string) bool { return isWithin(source, dir) })
+}
+
+// lacksItsNewName reports whether a file that its client has renamed lies in a save path under
+// the torrent's own name.
+func lacksItsNewName(t *library.Torrent, f verify.FileReport) bool {
+	hints := t.Entry().Hints
+	root := t.Meta().Name
+	below := f.File.Path()
+	if t.Meta().SingleFile {
+		below = ""
+	}
+	original := filepath.Join(root, below)
+	recorded := cmp.Or(hints.Paths[f.File.Index()], filepath.Join(cmp.Or(hints.Root, root), below))
+	if filepath.Clean(recorded) == original {
+		return false
+	}
+	return slices.ContainsFunc(hints.SavePaths, func(dir string) bool { return f.Source == filepath.Join(dir, original) })
 }
 
 func isWithin(path, dir string) bool {
