@@ -14,6 +14,9 @@ import (
 const (
 	// maxCandidates bounds the files tried for each span of a shared piece.
 	maxCandidates = 256
+	// fewCandidates are tried first, for as long as hashing the piece likeliestPasses times takes.
+	fewCandidates   = 16
+	likeliestPasses = 2
 	// maxSpares bounds the files that are hashed for one that has been found, and is damaged.
 	maxSpares = 32
 	// damagedPasses bounds the work on a shared piece whose files all have their names.
@@ -217,21 +220,44 @@ func (q query) bySharedPiece(index int) (decidable bool) {
 	}
 	began := time.Now()
 	defer func() { q.solved[index] = solved{began, max(indexLifetime, walkShare*time.Since(began)), decidable} }()
-	var choices []hashing.Choice
-	budget := min(max(q.budget, 0), damagedPasses*max(piece.Length, 256<<10))
+	// Gathering all the candidates costs more than hashing the likeliest, which are mostly right.
+	likeliest, allNamed := q.choicesFor(piece, fewCandidates)
+	if len(likeliest) < 2 {
+		return len(likeliest) == 1
+	}
+	budget := max(q.budget, 0)
+	pass := max(piece.Length, 256<<10)
+	if allNamed {
+		q.solve(piece, likeliest, min(budget, damagedPasses*pass))
+		return true
+	}
+	if !q.solve(piece, likeliest, min(budget, likeliestPasses*pass)) {
+		all, _ := q.choicesFor(piece, maxCandidates)
+		q.solve(piece, all, max(q.budget, 0))
+	}
+	return true
+}
+
+// choicesFor returns the candidates for each span of a piece, or nil if a span has none. It also
+// reports whether all the files are found by their names.
+func (q query) choicesFor(piece meta.Piece, count int) (choices []hashing.Choice, allNamed bool) {
+	allNamed = true
 	for span := range q.torrent.Spans(piece) {
-		candidates, named := q.candidates(span.File)
+		candidates, named := q.candidates(span.File, count)
 		choice := hashing.ChoiceOf(piece, span, candidates)
 		if len(choice.Parts) == 0 {
-			return false
+			return nil, false
 		}
 		choices = append(choices, choice)
-		if !named {
-			budget = max(q.budget, 0)
-		}
+		allNamed = allNamed && named
 	}
-	if len(choices) < 2 {
-		return true
+	return choices, allNamed
+}
+
+// solve claims the files of a combination that matches a piece, and reports whether it found one.
+func (q query) solve(piece meta.Piece, choices []hashing.Choice, budget int64) bool {
+	if len(choices) == 0 {
+		return false
 	}
 	plan, spent, _ := q.probe.Combine(piece, choices, budget)
 	q.budget -= spent
@@ -240,11 +266,11 @@ func (q query) bySharedPiece(index int) (decidable bool) {
 			q.claim(part.Span.File, part.Name())
 		}
 	}
-	return true
+	return len(plan) > 0
 }
 
 // candidates returns what may hold a file, likeliest first, and whether its name finds it.
-func (q query) candidates(f meta.File) (copies []source.Copy, named bool) {
+func (q query) candidates(f meta.File, count int) (copies []source.Copy, named bool) {
 	copies = append(q.Named(q.lookup, f), q.edges(q.lookup, q.index, f)...)
 	named = slices.ContainsFunc(copies, func(c source.Copy) bool { return c.HoldsAll(f) })
 	q.byOwnPieces(f, false)
@@ -257,7 +283,6 @@ func (q query) candidates(f meta.File) (copies []source.Copy, named bool) {
 	}
 	// Claimed files come last: the torrent may list the same bytes twice.
 	g := q.index.sized(f.Size())
-	count := maxCandidates
 	if named {
 		count = maxNamesakes
 	}
