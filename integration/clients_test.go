@@ -97,21 +97,21 @@ func TestRepairSaysThatADeselectedNeighbourIsAbsent(t *testing.T) {
 	run(t, 0, "verify", state)
 }
 
-func TestRecordsThatNameOtherFilesCostOneWarning(t *testing.T) {
+func TestDamageThatAnotherCopyMakesUpForCostsOneWarning(t *testing.T) {
 	const piece = 16 << 10
-	var names, others []string
+	var names []string
 	for i := range 12 {
-		names, others = append(names, fmt.Sprint(i)), append(others, fmt.Sprint("other/", i))
+		names = append(names, fmt.Sprint(i))
 	}
 	made := fixture.New(fixture.V1, "t", piece, fixture.NoiseFiles(piece, names...)...)
-	state, disk := t.TempDir(), made.Download(t)
-	for _, other := range others {
-		fixture.Put(t, filepath.Join(disk, other), bytes.Repeat([]byte("x"), piece))
+	damaged := t.TempDir()
+	good := made.Download(t)
+	for _, name := range names {
+		fixture.Put(t, filepath.Join(damaged, "t", name), bytes.Repeat([]byte("x"), piece))
 	}
-	putResume(t, state+"/x.fastresume", fixture.Dict{"save_path": disk, "mapped_files": others})
-	_, stderr := run(t, 0, "verify", fixture.Put(t, state+"/x.torrent", made.Bytes()))
+	_, stderr := run(t, 0, "verify", made.Save(t), "-d", damaged, "-d", good)
 	same(t, "warnings", strings.Count(stderr, "warning:"), 1)
-	contains(t, stderr, disk+"/other/0 is damaged, and the good bytes are in "+disk+"/t/0;")
+	contains(t, stderr, damaged+"/t/0 is damaged, and the good bytes are in "+good+"/t/0;")
 	contains(t, stderr, "likewise 2 more files")
 }
 

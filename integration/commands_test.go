@@ -130,7 +130,7 @@ missing      z/c.bin
 album: NOT OK
   files:  1 good, 2 unverifiable, 1 missing, 1 corrupt
   pieces: 6 good, 4 missing, 1 corrupt
-torrentfs: hint: `+"`torrentfs repair TORRENT --to DIR --overwrite`"+` mends DIR from another copy or mirror (--data), renamed files (--search), or peers (--swarm)
+torrentfs: hint: to heal it from peers (or from a backup, with -d PATH in place of --swarm), run: torrentfs repair `+torrent+` --in-place --to DIR --swarm
 `)
 	stdout, stderr = run(t, 1, "verify", "-q", torrent, "-d", dir)
 	same(t, "quiet", stdout+stderr, "")
