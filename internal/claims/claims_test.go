@@ -207,3 +207,15 @@ func TestWhatCannotBeReadIsAnErrorAndNeverUnclaimed(t *testing.T) {
 	_, err := index.Find(ctx, allOf(dir+"/one"))
 	fixture.Same(t, "cancelled", errors.Is(err, context.Canceled), true)
 }
+
+func TestAnIndexCanBeAskedAgainAfterItWasClosed(t *testing.T) {
+	made := fixture.New(fixture.V1, "t", leaf, fixture.File{Path: "a", Data: fixture.Noise(500, 0)},
+		fixture.File{Path: "b", Data: fixture.Noise(leaf, 0)}, fixture.File{Path: "absent", Data: fixture.Noise(600, 0)})
+	dir := t.TempDir()
+	path := fixture.Put(t, dir+"/t/b", made.Data("b"))
+	index := newIndex(t, made, in(dir))
+	for range 2 {
+		fixture.Same(t, "claims", startsOf(find(t, index, allOf(path))), []int64{0, leaf - 500})
+		index.Close()
+	}
+}

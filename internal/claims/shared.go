@@ -41,7 +41,11 @@ func (x *Index) testShared(ctx context.Context, q Query, file *File, claim Claim
 		return claim, present == good, err
 	}
 	if x.lastRead.sharedPiece == nil || x.lastRead.torrent != claim.Torrent() || x.lastRead.piece.Index != piece.Index {
-		x.lastRead = locatePiece(ctx, claim.torrent, piece).read()
+		located, err := locatePiece(ctx, claim.torrent, piece)
+		if err != nil {
+			return claim, false, err
+		}
+		x.lastRead = located.read()
 		x.guessed += piece.Length
 	}
 	if x.guessed > maxGuessed || q.GiveUpEarly && x.guessed > maxGuessedEarly {
@@ -89,13 +93,16 @@ type sharedPiece struct {
 	paths   map[meta.File]string
 }
 
-// locatePiece needs the torrent's data to be open.
-func locatePiece(ctx context.Context, t *torrent, piece meta.Piece) *sharedPiece {
+func locatePiece(ctx context.Context, t *torrent, piece meta.Piece) (*sharedPiece, error) {
+	data, err := t.open()
+	if err != nil {
+		return nil, err
+	}
 	p := &sharedPiece{torrent: t.Meta, piece: piece, paths: map[meta.File]string{}}
 	for span := range t.Meta.Spans(piece) {
-		p.paths[span.File] = t.data.ReportFileContext(ctx, span.File).Source
+		p.paths[span.File] = data.ReportFileContext(ctx, span.File).Source
 	}
-	return p
+	return p, nil
 }
 
 // A foundPiece is the bytes that a piece has on disk, right or wrong.
