@@ -135,3 +135,13 @@ func TestAWaitForALockIsAnnouncedAndEnds(t *testing.T) {
 		}
 	}
 }
+
+func TestAHealthyImageKeepsItsZerosFromANamesakeThatDiffersOnlyThere(t *testing.T) {
+	start := fixture.Noise(2*leaf, 0)
+	healthy := fixture.Single(fixture.V1, "disk.img", leaf, append(start[:2*leaf:2*leaf], make([]byte, leaf)...))
+	namesake := fixture.Single(fixture.V1, "disk.img", leaf, append(start[:2*leaf:2*leaf], fixture.Noise(leaf, 1)...))
+	dir := healthy.Download(t)
+	results := runAll(t, []repair.Job{jobOf(t, namesake, "", inPlace(dir, namesake.Download(t)))}, jobOf(t, healthy, "", inPlace(dir)))
+	leftOnly(t, results[0], "disk.img", repair.ErrRefused)
+	holdsExactly(t, dir, healthy)
+}

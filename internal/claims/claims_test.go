@@ -47,7 +47,7 @@ func startsOf(found []claims.Claim) (starts []int64) {
 	return starts
 }
 
-func TestGoodPiecesAreClaimedUnlessTheyAreZeros(t *testing.T) {
+func TestGoodPiecesAreClaimedAndZerosOnlyInTheEntrysOwnFile(t *testing.T) {
 	const piece = 2 * leaf
 	data := slices.Concat(fixture.Noise(2*piece, 0), make([]byte, piece), fixture.Noise(piece+5, 0))
 	for _, format := range fixture.Formats {
@@ -56,8 +56,12 @@ func TestGoodPiecesAreClaimedUnlessTheyAreZeros(t *testing.T) {
 		fixture.Flip(t, dir+"/t/a", piece)
 		index := newIndex(t, made, in(dir))
 		query := allOf(dir + "/t/a")
-		fixture.Same(t, string(format), startsOf(find(t, index, query)), []int64{0, 3 * piece, 4 * piece})
-		query.Changed = byterange.Set{{Start: piece, End: 3*piece + 1}, {Start: 3*piece + 9, End: 4 * piece}}
+		fixture.Same(t, string(format), startsOf(find(t, index, query)), []int64{0, 2 * piece, 3 * piece, 4 * piece})
+		stray := fixture.Put(t, t.TempDir()+"/stray", data)
+		found := startsOf(find(t, index, allOf(stray)))
+		slices.Sort(found)
+		fixture.Same(t, "in a stray", found, []int64{0, piece, 3 * piece, 4 * piece})
+		query.Changed = byterange.Set{{Start: piece, End: 2 * piece}, {Start: 3*piece + 9, End: 4 * piece}}
 		fixture.Same(t, "in some ranges", startsOf(find(t, index, query)), []int64{3 * piece})
 	}
 }

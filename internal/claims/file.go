@@ -62,6 +62,16 @@ func (f *File) Matches(piece meta.Piece, entry meta.File) bool {
 	return got != "" && got == want
 }
 
+// matchesAsZeros is [File.Matches] for a piece that is all zeros.
+func (f *File) matchesAsZeros(piece meta.Piece, entry meta.File) bool {
+	l, want := layoutOf(piece, entry)
+	if f.HasData(l.Range) {
+		return false
+	}
+	got, _ := f.hash(l)
+	return got == want
+}
+
 // layoutOf returns how a piece that is an entry's alone is hashed, and what that must give.
 func layoutOf(piece meta.Piece, entry meta.File) (layout, digest) {
 	want := piece.SHA1
@@ -117,13 +127,17 @@ func (f *File) eachBlock(r byterange.Range, use func([]byte) bool) bool {
 func (f *File) digestOf(l layout) digest {
 	known, found := f.digests[l]
 	if !found {
-		known = f.hash(l)
+		sum, hasData := f.hash(l)
+		if hasData {
+			known = sum
+		}
 		f.digests[l] = known
 	}
 	return known
 }
 
-func (f *File) hash(l layout) digest {
+// hash returns "" for a range that is unreadable.
+func (f *File) hash(l layout) (sum digest, hasData bool) {
 	stream := sha1.New()
 	pad := func(length int64) {
 		for ; length > 0; length -= meta.LeafSize {
@@ -132,7 +146,6 @@ func (f *File) hash(l layout) digest {
 	}
 	pad(l.at)
 	var leaves []byte
-	hasData := false
 	complete := f.eachBlock(l.Range, func(block []byte) bool {
 		hasData = hasData || !isZeros(block)
 		if l.leaves > 0 {
@@ -143,13 +156,13 @@ func (f *File) hash(l layout) digest {
 		}
 		return true
 	})
-	if !complete || !hasData {
-		return ""
+	if !complete {
+		return "", false
 	}
 	if l.leaves > 0 {
 		root := meta.MerkleRoot(leaves, meta.LeafSize, l.leaves)
-		return digest(root[:])
+		return digest(root[:]), hasData
 	}
 	pad(l.length - l.at - l.Length())
-	return digest(stream.Sum(nil))
+	return digest(stream.Sum(nil)), hasData
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"io"
 	"iter"
+	"sync"
 
 	"github.com/torrentfs/torrentfs/internal/byterange"
 	"github.com/torrentfs/torrentfs/internal/fileid"
@@ -12,7 +13,8 @@ import (
 	"github.com/torrentfs/torrentfs/verify"
 )
 
-// A Claim is bytes of a file that are an entry's part of one piece, and are not all zeros.
+// A Claim is bytes of a file that are an entry's part of one piece. Zeros, which any allocated
+// file has, count only in a file that is surely the entry's.
 type Claim struct {
 	Entry
 	byterange.Range
@@ -180,8 +182,17 @@ func (s *search) trySameName() error {
 }
 
 func (s *search) tryEntry(entry Entry, named bool) error {
+	isSurelyItsFile := sync.OnceValue(func() bool {
+		return entry.File.Size() == s.file.size && s.file.MatchesOwnPiece(s.ctx, entry.Torrent(), entry.File)
+	})
 	for piece, span := range piecesIn(entry.Torrent(), entry.File, s.Changed) {
-		if err := s.tryPiece(Claim{Entry: entry, Range: byterange.Of(span), Named: named}, piece); err != nil {
+		claim := Claim{Entry: entry, Range: byterange.Of(span), Named: named}
+		isOwnZeros := named && !isSharedBy(claim, piece) && s.file.matchesAsZeros(piece, entry.File)
+		if isOwnZeros && isSurelyItsFile() {
+			s.found = append(s.found, claim)
+			continue
+		}
+		if err := s.tryPiece(claim, piece); err != nil {
 			return err
 		}
 	}
