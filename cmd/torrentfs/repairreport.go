@@ -174,7 +174,8 @@ func (r *repairRun) printFiles(out io.Writer, indent string, result *library.Res
 	}
 	// An edit that is undone must not be among the files that are only counted.
 	edited := slices.DeleteFunc(slices.Clone(result.Changes), func(c repair.Change) bool { return !c.Edited })
-	changes := append(edited, slices.DeleteFunc(slices.Clone(result.Changes), func(c repair.Change) bool { return c.Edited })...)
+	unedited := slices.DeleteFunc(slices.Clone(result.Changes), func(c repair.Change) bool { return c.Edited })
+	changes := slices.Concat(edited, unedited)
 	for _, change := range changes[:min(len(changes), maxListedFiles)] {
 		line(green, r.say(verbFor(change)), change.File.Path(), r.detailsOf(change)...)
 	}
