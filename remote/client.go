@@ -9,12 +9,13 @@ package remote
 
 import (
 	"cmp"
-	"net"
 	"net/http"
 	"net/url"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/torrentfs/torrentfs/internal/route"
 )
 
 // Options are how a [Client] talks to servers. Zero means the default.
@@ -33,6 +34,10 @@ type Options struct {
 	// HideSeedPaths keeps the paths of web seeds, which may hold a passkey, out of names
 	// and errors. For a private torrent that is always so.
 	HideSeedPaths bool
+	// Interface, unless empty, is the only network interface to send on, by name or address.
+	// Proxy, unless empty, is a socks5:// or http:// URL that replaces the proxy variables. Neither
+	// applies to an HTTP of the caller's.
+	Interface, Proxy string
 }
 
 // A Client has at most eight requests open to each host, however many torrents share it.
@@ -50,7 +55,7 @@ func NewClient(options Options) *Client {
 	options.Timeout = cmp.Or(options.Timeout, time.Minute)
 	options.UserAgent = cmp.Or(options.UserAgent, "torrentfs")
 	if options.HTTP == nil {
-		options.HTTP = &http.Client{Transport: newTransport()}
+		options.HTTP = &http.Client{Transport: newTransport(route.Route{Interface: options.Interface, Proxy: options.Proxy})}
 	}
 	return &Client{
 		options: options,
@@ -62,11 +67,9 @@ func NewClient(options Options) *Client {
 // CloseIdleConnections lets go of the connections that are kept for later requests.
 func (c *Client) CloseIdleConnections() { c.options.HTTP.CloseIdleConnections() }
 
-func newTransport() *http.Transport {
-	return &http.Transport{
-		Proxy: http.ProxyFromEnvironment,
-		// A dial outlives the request that began it, so it needs limits of its own.
-		DialContext:            (&net.Dialer{Timeout: time.Minute}).DialContext,
+func newTransport(way route.Route) *http.Transport {
+	transport := &http.Transport{
+		Proxy:                  http.ProxyFromEnvironment,
 		TLSHandshakeTimeout:    time.Minute,
 		ForceAttemptHTTP2:      true,
 		HTTP2:                  &http.HTTP2Config{SendPingTimeout: 15 * time.Second},
@@ -75,6 +78,8 @@ func newTransport() *http.Transport {
 		IdleConnTimeout:        30 * time.Second,
 		MaxResponseHeaderBytes: 256 << 10,
 	}
+	way.Apply(transport)
+	return transport
 }
 
 func (c *Client) hostOf(u *url.URL) *host {

@@ -9,6 +9,11 @@ import (
 	"github.com/torrentfs/torrentfs/meta"
 )
 
+// A MagnetError is a URL that redirects to a magnet link. Its text does not quote the link.
+type MagnetError struct{ Link string }
+
+func (*MagnetError) Error() string { return "the server redirects to a magnet: link" }
+
 // Torrent fetches a metainfo file, within the limits of [meta.Read]. Its Path is the URL, as
 // [Redact] shows it.
 func (c *Client) Torrent(ctx context.Context, address string, options ...meta.Option) (*meta.Torrent, error) {

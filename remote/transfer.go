@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -79,6 +80,9 @@ func (c *Client) send(ctx context.Context, r request) (*transfer, error) {
 		r.url, err = t.Location()
 		if err != nil || !slices.Contains(redirects, status) {
 			return nil, statusError(status)
+		}
+		if strings.EqualFold(r.url.Scheme, "magnet") {
+			return nil, finalError{&MagnetError{t.Header.Get("Location")}}
 		}
 		if !IsURL(r.url.String()) {
 			return nil, final("the server redirects to a %.20s: URL, and only http and https are followed", r.url.Scheme)

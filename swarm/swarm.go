@@ -25,6 +25,7 @@ import (
 	"github.com/anacrolix/torrent/version"
 
 	"github.com/torrentfs/torrentfs/internal/hostport"
+	"github.com/torrentfs/torrentfs/internal/route"
 	"github.com/torrentfs/torrentfs/swarm/internal/child"
 	"github.com/torrentfs/torrentfs/swarm/internal/peerprocess"
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
@@ -52,6 +53,11 @@ type Options struct {
 	Seed bool
 	// Port takes the calls of peers, if Discover or Seed is set. 0 is any free port.
 	Port int
+	// Interface, unless empty, is the only network interface to send and listen on, by name or address.
+	Interface string
+	// Proxy, unless empty, is a socks5:// or http:// URL through which alone trackers and peers
+	// are reached. The DHT, UDP trackers, uTP and incoming calls are then off.
+	Proxy string
 	// DownloadRate and UploadRate are bytes a second for all torrents. 0 is no limit.
 	DownloadRate, UploadRate int64
 	// Timeout ends a wait for which nothing has arrived for so long. The default is a minute.
@@ -92,9 +98,17 @@ func New(options Options) (*Swarm, error) {
 			return nil, fmt.Errorf("%q is not a HOST:PORT", address)
 		}
 	}
+	way := route.Route{Interface: options.Interface, Proxy: options.Proxy}
+	if err := way.CheckProxy(); err != nil {
+		return nil, fmt.Errorf("the proxy is %w", err)
+	}
+	if err := way.CheckInterface(); err != nil {
+		return nil, err
+	}
 	s := &Swarm{
 		config: wire.Config{
-			Discover: options.Discover, DHT: options.Discover && !options.NoDHT, Seed: options.Seed,
+			Route:    way,
+			Discover: options.Discover, DHT: options.Discover && !options.NoDHT && !way.IsProxied(), Seed: options.Seed,
 			Peers: slices.Clone(options.Peers), Routers: slices.Clone(options.Routers),
 			DownloadRate: options.DownloadRate, UploadRate: options.UploadRate,
 		},
@@ -108,7 +122,7 @@ func New(options Options) (*Swarm, error) {
 	s.startProcess = func() (peerProcess, error) { return child.Start(s.config, s.listener, s.dispatch) }
 	copy(s.config.PeerID[:], version.DefaultBep20Prefix+rand.Text())
 	rand.Read(s.config.Secret[:])
-	if options.Discover || options.Seed {
+	if (options.Discover || options.Seed) && !way.IsProxied() {
 		if err := s.listen(options.Port); err != nil {
 			return nil, err
 		}
@@ -119,7 +133,7 @@ func New(options Options) (*Swarm, error) {
 
 // listen keeps the socket here, so that the port is the same for every child.
 func (s *Swarm) listen(port int) error {
-	listener, err := net.ListenTCP("tcp", &net.TCPAddr{Port: port})
+	listener, err := s.config.Route.Listen(context.Background(), port)
 	if err != nil {
 		return err
 	}
@@ -131,7 +145,7 @@ func (s *Swarm) listen(port int) error {
 // Port returns the TCP port that peers can call, or 0 if there is none.
 func (s *Swarm) Port() int { return s.config.Port }
 
-// Close fails all that requests, and ends the child process. It requests up to 3 seconds for
+// Close fails all that waits, and ends the child process. It waits up to 3 seconds for
 // the trackers to be told.
 func (s *Swarm) Close() error {
 	s.cancel()

@@ -2,7 +2,11 @@
 // Fetched pieces don't pass through it: they lie in a file that both have open.
 package wire
 
-import "time"
+import (
+	"time"
+
+	"github.com/torrentfs/torrentfs/internal/route"
+)
 
 // Variable makes a process the peer process, if it is in its environment.
 const Variable = "_TORRENTFS_PEER_PROCESS"
@@ -26,7 +30,8 @@ const Heartbeat = time.Second
 type Config struct {
 	PeerID                   [20]byte
 	Secret                   [4]byte // proves to a tracker that we are the same peer
-	Port                     int
+	Route                    route.Route
+	Port                     int // 0 if no calls are taken
 	Discover, DHT, Seed      bool
 	Peers, Routers           []string
 	DownloadRate, UploadRate int64
