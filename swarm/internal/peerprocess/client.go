@@ -26,7 +26,7 @@ const (
 
 var noLogger = log.Default.FilterLevel(log.Disabled)
 
-// startClient gives the library no socket, tracker or DHT of its own, so that it addressList
+// startClient gives the library no socket, tracker or DHT of its own, so that it contacts
 // only the peers that a job hands it, and those of PEX where a job allows that.
 func (p *process) startClient() error {
 	c := torrent.NewDefaultClientConfig()
