@@ -41,7 +41,7 @@ func notATorrent(data []byte) error {
 	case starts("<") || bytes.Contains(head, []byte("<html")):
 		return invalid("it is a web page (HTML), perhaps a login or error page; log in and download the torrent again")
 	case bytes.Contains(head, []byte("magnet:?")):
-		return invalid("it is a magnet link, which holds no file list or hashes; open it in a client and export the .torrent file")
+		return invalid("it is a magnet link, which holds no file list or hashes; give the link itself, or export the .torrent file from a client")
 	case starts("http://") || starts("https://"):
 		return invalid("it holds only a web address; download the torrent from there")
 	case starts("{"):

@@ -37,6 +37,10 @@ var (
 	errFileSize   = pastLimit("a torrent may have at most %d MiB", maxFileSize>>20)
 )
 
+// defaultTime is for a torrent that has no date and no file. With the time of loading, a media
+// server would take all its files for new ones at each mount.
+var defaultTime = time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC)
+
 func invalid(format string, args ...any) error {
 	return fmt.Errorf("%w: %w", ErrInvalid, fmt.Errorf(format, args...))
 }
@@ -108,7 +112,7 @@ func Read(r io.Reader, options ...Option) (*Torrent, error) {
 
 // Parse reads a torrent from memory. It keeps data, which must not change.
 func Parse(data []byte, options ...Option) (*Torrent, error) {
-	return parse(data, time.Now(), options)
+	return parse(data, defaultTime, options)
 }
 
 // List returns the paths of the files in dir whose names end in ".torrent" or, as

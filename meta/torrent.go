@@ -29,7 +29,7 @@ const (
 type Torrent struct {
 	// Path is the file it was loaded from, and "" after [Read] or [Parse].
 	Path string
-	// ModTime is CreationDate, else the file's own time, else that of loading.
+	// ModTime is CreationDate, else the file's own time, else the start of 2000 in UTC.
 	ModTime time.Time
 	// Warnings describe what was odd about the file but did not stop it loading.
 	Warnings []string
