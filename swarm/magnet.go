@@ -24,19 +24,20 @@ type Magnet struct {
 	Trackers             []string // tr
 	WebSeeds             []string // ws
 	Peers                []string // x.pe
+	ExactSources         []string // xs: where the torrent's file may be
 
 	selected [][2]int // so: ranges of files, with both ends
 }
 
 // ParseMagnet reads a magnet link. Its errors never quote the link, which may hold a passkey.
 func ParseMagnet(link string) (*Magnet, error) {
-	const scheme = "magnet:?"
-	link = strings.TrimSpace(link)
-	if !hasPrefixFold(link, scheme) {
+	start, parameters, _ := strings.Cut(strings.TrimSpace(link), "?")
+	// Browsers and desktops put slashes after the scheme.
+	if !strings.EqualFold(strings.TrimRight(start, "/"), "magnet:") {
 		return nil, errors.New(`a magnet link starts with "magnet:?"`)
 	}
 	m := &Magnet{}
-	for parameter := range strings.SplitSeq(link[len(scheme):], "&") {
+	for parameter := range strings.SplitSeq(parameters, "&") {
 		key, value, _ := strings.Cut(strings.TrimPrefix(parameter, "amp;"), "=") // as when copied from a page's source
 		unescape := url.PathUnescape
 		if key == "dn" {
@@ -78,6 +79,8 @@ func (m *Magnet) set(key, value string) error {
 		m.Name = cmp.Or(m.Name, value)
 	case key == "tr":
 		add(&m.Trackers)
+	case key == "xs" && (hasPrefixFold(value, "http://") || hasPrefixFold(value, "https://")):
+		add(&m.ExactSources)
 	case key == "ws":
 		add(&m.WebSeeds)
 	case key == "x.pe" && hostport.Valid(value):

@@ -1,6 +1,8 @@
 package swarm
 
 import (
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
@@ -64,4 +66,17 @@ func (s *Swarm) statusOf(r wire.Report) Status {
 		})
 	}
 	return status
+}
+
+// Peers counts the connections of all torrents, as [Torrent.Status] does of one.
+func (s *Swarm) Peers() (count int) {
+	s.mu.Lock()
+	torrents := slices.Collect(maps.Values(s.torrents))
+	s.mu.Unlock()
+	for _, st := range torrents {
+		st.mu.Lock()
+		count += st.report.Peers
+		st.mu.Unlock()
+	}
+	return count
 }

@@ -15,7 +15,10 @@ const StandardInput = "-"
 
 const magnetScheme = "magnet:"
 
-var urlStart = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]*://`)
+var (
+	urlStart = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]*://`)
+	infoHash = regexp.MustCompile(`^([[:xdigit:]]{40}|[[:xdigit:]]{64}|[A-Z2-7]{32})$`)
+)
 
 // Exists reports whether text is the path of something.
 func Exists(text string) bool {
@@ -24,12 +27,27 @@ func Exists(text string) bool {
 }
 
 // IsURL is true of any scheme, so that a wrong one gets a fitting error.
-func IsURL(text string) bool { return urlStart.MatchString(text) && !Exists(text) }
+func IsURL(text string) bool { return urlStart.MatchString(text) && !IsMagnet(text) && !Exists(text) }
 
-// IsMagnet reports whether text starts as a magnet link does.
+// IsMagnet reports whether text starts as a magnet link does, after any blanks that were pasted with it.
 func IsMagnet(text string) bool {
-	start := text[:min(len(text), len(magnetScheme))]
-	return strings.EqualFold(start, magnetScheme) && !Exists(text)
+	link := strings.TrimSpace(text)
+	return strings.EqualFold(link[:min(len(link), len(magnetScheme))], magnetScheme) && !Exists(text)
+}
+
+// IsInfoHash reports whether text is a bare info hash: in hex, of v1 or v2, or in base32.
+func IsInfoHash(text string) bool {
+	return infoHash.MatchString(strings.TrimSpace(text)) && !Exists(text)
+}
+
+// LinkOfHash returns the magnet link that a bare info hash stands for.
+func LinkOfHash(text string) string {
+	const v2Digits = 64
+	hash := strings.TrimSpace(text)
+	if len(hash) == v2Digits {
+		return "magnet:?xt=urn:btmh:1220" + hash
+	}
+	return "magnet:?xt=urn:btih:" + hash
 }
 
 // Public returns text as other users may see it. Even the path of a URL may hold a passkey.
