@@ -9,6 +9,9 @@ import (
 var (
 	// ErrNoTorrents is a directory or database that holds none.
 	ErrNoTorrents = errors.New("it holds no *.torrent file, and no torrent of a client's")
+	// ErrNeedsPeers is a bare info hash, or a file or URL that leads to a magnet link, if
+	// [Options.Swarm] has neither Discover nor Peers.
+	ErrNeedsPeers = errors.New("it stands for a magnet link, whose torrent only peers have")
 	// ErrNoDestination is a repair that has neither a directory nor, in place, any client's record.
 	ErrNoDestination = errors.New("there is no directory to write to, and no save path that a client has recorded")
 	// ErrNoMatch is a [Filter] whose Only matches no file of any torrent.

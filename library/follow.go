@@ -2,7 +2,9 @@ package library
 
 import (
 	"bytes"
+	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/torrentfs/torrentfs/clients"
@@ -11,9 +13,11 @@ import (
 
 // A follower keeps a library in step with its directory or database.
 type follower struct {
-	library *Library
-	watcher *watcher
-	logged  map[warning]bool // belongs to update
+	library    *Library
+	watcher    *watcher
+	collection *clients.Collection // used by one goroutine at a time
+	links      *linkFiles          // nil unless peers may be asked
+	logged     map[warning]bool    // belongs to update
 
 	// mu is held while listeners are called, so that they are never called concurrently.
 	mu        sync.Mutex
@@ -33,13 +37,16 @@ func (l *Library) follow(path string) error {
 	if err := l.startSaving(); err != nil {
 		return err
 	}
-	if len(entries) == 0 {
+	f := &follower{library: l, collection: collection, watcher: newWatcher(collection, l.logger)}
+	if l.mayUsePeers() {
+		f.links = newLinkFiles(l, path, f.watcher.readSoon)
+	}
+	l.follower = f
+	f.update(entries)
+	if len(l.Torrents())+len(l.Unreadable()) == 0 {
 		l.logger.Warn("no torrent is there yet", "directory", path,
 			"looked_for", "*.torrent, *.torrent.added, and the state of qBittorrent, Deluge, Transmission or rtorrent")
 	}
-	f := &follower{library: l, watcher: newWatcher(collection, l.logger)}
-	l.follower = f
-	f.update(entries)
 	go func() {
 		l.startSeeding()
 		f.watcher.run(func(entries []*clients.Entry) {
@@ -96,6 +103,9 @@ func (l *Library) Refresh() {
 // update replaces the library's contents, given the entries in the order of their paths.
 func (f *follower) update(entries []*clients.Entry) {
 	l := f.library
+	if f.links != nil && !f.isClientsState(entries) {
+		entries = append(entries, f.links.entries()...)
+	}
 	if !l.life.beginWriting() { // a torrent that leaves finishes its saving
 		return
 	}
@@ -106,6 +116,13 @@ func (f *follower) update(entries []*clients.Entry) {
 	for _, listener := range f.listeners {
 		(*listener)()
 	}
+}
+
+// isClientsState reports whether the links in the directory are a client's, which fetches them itself.
+func (f *follower) isClientsState(entries []*clients.Entry) bool {
+	dirs, _ := f.collection.Dirs()
+	hasResumeDir := slices.ContainsFunc(dirs[min(1, len(dirs)):], func(dir string) bool { return strings.EqualFold(filepath.Base(dir), "resume") })
+	return hasResumeDir || slices.ContainsFunc(entries, func(e *clients.Entry) bool { return e.State != "" })
 }
 
 func (f *follower) replaceContents(entries []*clients.Entry) {

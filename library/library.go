@@ -8,6 +8,7 @@
 package library
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -19,6 +20,7 @@ import (
 
 	"github.com/torrentfs/torrentfs/clients"
 	"github.com/torrentfs/torrentfs/internal/location"
+	"github.com/torrentfs/torrentfs/internal/route"
 	"github.com/torrentfs/torrentfs/remote"
 	"github.com/torrentfs/torrentfs/repair"
 	"github.com/torrentfs/torrentfs/verify"
@@ -33,12 +35,13 @@ type Library struct {
 
 	inputsOnDisk []string
 
-	copies []string // Options.Data, with absolute paths
-	dirs   []string // the paths among them, after that of Options.Save
-	urls   []string // the others
-	web    *remote.Client
-	peers  *peers        // nil unless any may be asked
-	saver  *repair.Saver // nil without Options.Save
+	saveDir string   // Options.Save, absolute
+	copies  []string // Options.Data, with absolute paths
+	dirs    []string // the paths among them, after that of Options.Save
+	urls    []string // the others
+	web     *remote.Client
+	peers   *peers        // nil unless any may be asked
+	saver   *repair.Saver // nil without Options.Save
 
 	contents atomic.Pointer[contents]
 	follower *follower // nil unless a collection is followed
@@ -53,8 +56,9 @@ type contents struct {
 }
 
 // Open reads the torrents at each input: a torrent's file, "-" for standard input, a directory
-// of torrents, a client's state as for [clients.Read], a URL or a magnet link. ctx bounds only
-// that reading.
+// of torrents, a client's state as for [clients.Read], a URL or a magnet link. A link may
+// also be a bare info hash, lie in a file, or be where a URL redirects, if the options allow
+// peers. ctx bounds only that reading.
 //
 // A torrent that can't be read is listed in [Library.Unreadable], and is the last error of each
 // check and repair. An option that can't be used
@@ -81,7 +85,9 @@ func Open(ctx context.Context, inputs []string, options Options) (*Library, erro
 func newLibrary(inputs []string, options Options) (*Library, error) {
 	l := &Library{options: options, logger: options.Logger, name: location.Public(inputs[0])}
 	l.collection = len(inputs) > 1 || isCollection(inputs[0])
-	l.web = remote.NewClient(options.Web)
+	l.options.Web.Interface = cmp.Or(options.Interface, options.Web.Interface)
+	l.options.Web.Proxy = cmp.Or(options.Proxy, options.Web.Proxy)
+	l.web = remote.NewClient(l.options.Web)
 	l.close = sync.OnceValue(l.closeOnce)
 	l.contents.Store(&contents{})
 	l.life = newLife()
@@ -96,6 +102,15 @@ func newLibrary(inputs []string, options Options) (*Library, error) {
 	l.copies, err = checkData(options.Data)
 	if err != nil {
 		return nil, err
+	}
+	if options.Save != "" {
+		l.saveDir, err = filepath.Abs(options.Save)
+		if err != nil {
+			return nil, &OptionError{Field: "Save", Value: options.Save, Err: err}
+		}
+	}
+	if err := (route.Route{Interface: options.Interface}).CheckInterface(); err != nil {
+		return nil, &OptionError{Field: "Interface", Value: options.Interface, Err: err}
 	}
 	l.dirs = slices.DeleteFunc(slices.Clone(l.copies), remote.IsURL)
 	l.urls = slices.DeleteFunc(slices.Clone(l.copies), filepath.IsAbs)
@@ -130,7 +145,12 @@ func (l *Library) fill(ctx context.Context, inputs []string) error {
 	if err := l.startSaving(); err != nil {
 		return err
 	}
-	if t := found.torrents[0]; t.fromMagnet {
+	for _, t := range found.torrents {
+		if isOfLink(t.meta) {
+			l.keepTorrent(t.meta)
+		}
+	}
+	if t := found.torrents[0]; isOfLink(t.meta) {
 		l.name = t.meta.Path
 	}
 	go l.startSeeding()
@@ -141,15 +161,13 @@ func (l *Library) startSaving() error {
 	if l.options.Save == "" {
 		return nil
 	}
-	dir, err := filepath.Abs(l.options.Save)
-	if err == nil {
-		l.saver, err = repair.NewSaver(dir, l.options.Logger)
-	}
+	var err error
+	l.saver, err = repair.NewSaver(l.saveDir, l.options.Logger)
 	if err != nil {
 		return &OptionError{Field: "Save", Value: l.options.Save, Err: withoutPath(err)}
 	}
-	l.dirs = slices.Insert(l.dirs, 0, dir)
-	l.saver.Protect(func() ([]repair.Job, error) { return l.bystanders(nil, dir) })
+	l.dirs = slices.Insert(l.dirs, 0, l.saveDir)
+	l.saver.Protect(func() ([]repair.Job, error) { return l.bystanders(nil, l.saveDir) })
 	return nil
 }
 

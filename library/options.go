@@ -12,6 +12,7 @@ import (
 
 	"github.com/torrentfs/torrentfs/internal/hostport"
 	"github.com/torrentfs/torrentfs/internal/location"
+	"github.com/torrentfs/torrentfs/internal/route"
 	"github.com/torrentfs/torrentfs/internal/timely"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/remote"
@@ -30,7 +31,8 @@ type Options struct {
 	NoResume, AllFiles bool
 	// Follow is for a library of one input that stays open, as under a mount. A directory or
 	// database is read again as it changes, a torrent that is there twice counts once, and what
-	// is odd in it is logged. An input that can't be read fails [Open].
+	// is odd in it is logged. If Swarm allows peers, a directory's *.magnet files count too, each
+	// once its metadata has arrived. An input that can't be read fails [Open].
 	Follow bool
 
 	// Data are copies of the content, best first: paths as in [verify.Options.Dirs], or URLs
@@ -41,9 +43,12 @@ type Options struct {
 	// Search and AllowUnverifiable are as in [verify.Options].
 	Search, AllowUnverifiable bool
 	// Save, unless empty, is a download directory that keeps what readers fetch, and counts
-	// as the first copy. It is made if it is absent.
+	// as the first copy. It is made if it is absent. A magnet link's torrent is kept there too.
 	Save string
 
+	// Interface and Proxy are as in [swarm.Options], for web servers and the swarm alike. They
+	// can't be used with a Web.HTTP.
+	Interface, Proxy string
 	// Web is how web servers are spoken to.
 	Web remote.Options
 	// WebSeeds also asks the web servers that a torrent names.
@@ -74,8 +79,13 @@ func (o Options) check(inputs []string) error {
 		return malformed("Follow", "", "only one input can be followed")
 	case o.ClientData && o.NoResume:
 		return malformed("ClientData", "", "it needs the records that NoResume ignores")
+	case o.Web.HTTP != nil && o.Interface+o.Proxy != "":
+		return malformed("Web.HTTP", "", "it would go around Interface and Proxy")
 	case o.Swarm.Port < 0 || o.Swarm.Port > math.MaxUint16:
 		return malformed("Swarm.Port", strconv.Itoa(o.Swarm.Port), "not a port")
+	}
+	if err := (route.Route{Proxy: o.Proxy}).CheckProxy(); err != nil {
+		return malformed("Proxy", "", err.Error())
 	}
 	for _, peer := range o.Swarm.Peers {
 		if !hostport.Valid(peer) {

@@ -3,13 +3,14 @@ package library
 import (
 	"cmp"
 	"context"
+	"errors"
 	"os"
 	"strings"
 
 	"github.com/torrentfs/torrentfs/clients"
 	"github.com/torrentfs/torrentfs/internal/location"
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/swarm"
+	"github.com/torrentfs/torrentfs/remote"
 )
 
 // add reads one input, and adds at least one torrent or error to found.
@@ -24,7 +25,7 @@ func (l *Library) add(ctx context.Context, found *contents, input string) {
 			continue
 		}
 		t := l.newTorrent(entry)
-		t.fromMagnet = location.IsMagnet(input)
+		t.linkGiven = location.IsMagnet(input)
 		found.torrents = append(found.torrents, t)
 	}
 }
@@ -34,6 +35,8 @@ func (l *Library) read(ctx context.Context, input string) ([]*clients.Entry, *To
 	switch {
 	case location.IsMagnet(input):
 		return l.readMagnet(ctx, input)
+	case location.IsInfoHash(input):
+		return l.readHiddenLink(ctx, input, location.LinkOfHash(input))
 	case location.IsURL(input):
 		return l.readURL(ctx, input)
 	case input == location.StandardInput:
@@ -47,6 +50,11 @@ func (l *Library) read(ctx context.Context, input string) ([]*clients.Entry, *To
 	if err != nil {
 		return nil, newTorrentError(input, err)
 	}
+	if !isCollection(input) && errors.Is(entries[0].Err, meta.ErrInvalid) {
+		if link := linkInFile(input); link != "" {
+			return l.readHiddenLink(ctx, input, link)
+		}
+	}
 	return entries, nil
 }
 
@@ -56,6 +64,9 @@ func (l *Library) clientOptions() clients.Options {
 
 func (l *Library) readURL(ctx context.Context, url string) ([]*clients.Entry, *TorrentError) {
 	t, err := l.web.Torrent(ctx, url, l.options.Load...)
+	if redirect, ok := errors.AsType[*remote.MagnetError](err); ok {
+		return l.readHiddenLink(ctx, remote.Redact(url), redirect.Link)
+	}
 	if err != nil {
 		return nil, &TorrentError{Err: err}
 	}
@@ -63,33 +74,6 @@ func (l *Library) readURL(ctx context.Context, url string) ([]*clients.Entry, *T
 		t.Path = location.Public(url) // other users can read the mount table and the status
 	}
 	return []*clients.Entry{{Path: t.Path, Torrent: t}}, nil
-}
-
-func (l *Library) readMagnet(ctx context.Context, text string) ([]*clients.Entry, *TorrentError) {
-	link, err := swarm.ParseMagnet(text)
-	if err != nil {
-		return nil, &TorrentError{Err: err}
-	}
-	var progress func(swarm.Status)
-	if show := l.options.MetadataProgress; show != nil {
-		progress = func(status swarm.Status) { show(link, status) }
-		defer progress(swarm.Status{})
-	}
-	t, err := l.peers.swarm.Load(ctx, link, progress, l.options.Load...)
-	if err != nil {
-		return nil, &TorrentError{Path: withoutTrackers(link), Err: err}
-	}
-	t.Path, _, _ = strings.Cut(t.Magnet(), "&") // its trackers may hold a passkey
-	entry := &clients.Entry{Path: t.Path, Torrent: t}
-	entry.Hints.Skipped = link.Skipped(t)
-	return []*clients.Entry{entry}, nil
-}
-
-func withoutTrackers(link *swarm.Magnet) string {
-	if link.InfoHash != "" {
-		return "magnet:?xt=urn:btih:" + link.InfoHash
-	}
-	return "magnet:?xt=urn:btmh:1220" + link.InfoHashV2
 }
 
 // refusal returns why an entry can't be part of the library, or nil.

@@ -1,6 +1,7 @@
 package library
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -38,6 +39,8 @@ func newPeers(options Options, hasMagnet bool) (*peers, error) {
 	if !config.Discover && !config.Seed && len(config.Peers) == 0 {
 		return nil, nil
 	}
+	config.Interface = cmp.Or(options.Interface, config.Interface)
+	config.Proxy = cmp.Or(options.Proxy, config.Proxy)
 	if config.Logger == nil {
 		config.Logger = options.Logger
 	}
@@ -63,7 +66,7 @@ func (t *Torrent) localOptions() verify.Options {
 // discoversPeers reports whether peers are sought for this torrent. A magnet link asks that for itself alone.
 func (t *Torrent) discoversPeers() bool {
 	l := t.library
-	return l.options.Swarm.Discover || t.fromMagnet && l.peers.discovers
+	return l.options.Swarm.Discover || t.linkGiven && l.peers.discovers
 }
 
 func (t *Torrent) fetchesFromPeers() bool {
@@ -104,6 +107,14 @@ func (t *Torrent) addNetwork(options *verify.Options) (leave func()) {
 		return map[string]json.RawMessage{"swarm": status}
 	}
 	return func() { _ = joined.Close() } // it never fails
+}
+
+// Peers returns how many peers are connected, for all torrents together.
+func (l *Library) Peers() int {
+	if l.peers == nil {
+		return 0
+	}
+	return l.peers.swarm.Peers()
 }
 
 // DataWarnings looks for the torrent's files by name. For each path of [Options.Data] that

@@ -15,11 +15,12 @@ import (
 // A Torrent is one torrent of a library, with its client's record and its data. It is safe
 // for concurrent use.
 type Torrent struct {
-	library    *Library
-	meta       *meta.Torrent
-	fromMagnet bool
-	entry      atomic.Pointer[clients.Entry]
-	data       atomic.Pointer[verify.Data]
+	library *Library
+	meta    *meta.Torrent
+	// linkGiven is set if its input is a magnet link, which by itself asks for peers.
+	linkGiven bool
+	entry     atomic.Pointer[clients.Entry]
+	data      atomic.Pointer[verify.Data]
 
 	// opening is held while the data is opened, which may wait for a disk.
 	opening sync.Mutex

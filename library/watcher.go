@@ -4,6 +4,7 @@ import (
 	"errors"
 	"log/slog"
 	"os"
+	"path/filepath"
 	"slices"
 	"sync"
 	"time"
@@ -29,6 +30,7 @@ type watcher struct {
 	logger     *slog.Logger
 	events     *fsnotify.Watcher // nil if the system has none to give
 	requests   chan struct{}
+	news       chan struct{}
 	done       chan struct{}
 	stop       func()
 
@@ -39,7 +41,7 @@ type watcher struct {
 func newWatcher(collection *clients.Collection, logger *slog.Logger) *watcher {
 	w := &watcher{
 		collection: collection, logger: logger, watched: map[string]os.FileInfo{},
-		requests: make(chan struct{}, 1), done: make(chan struct{}),
+		requests: make(chan struct{}, 1), news: make(chan struct{}, 1), done: make(chan struct{}),
 	}
 	var err error
 	w.events, err = fsnotify.NewWatcher()
@@ -93,6 +95,14 @@ func (w *watcher) requestRead() {
 	}
 }
 
+// readSoon is for a change that is certain, and raises no event.
+func (w *watcher) readSoon() {
+	select {
+	case w.news <- struct{}{}:
+	default:
+	}
+}
+
 // run calls update after each read, until the watcher is stopped.
 func (w *watcher) run(update func([]*clients.Entry)) {
 	var events <-chan fsnotify.Event
@@ -117,9 +127,11 @@ func (w *watcher) run(update func([]*clients.Entry)) {
 		case <-w.done:
 			return
 		case event := <-events:
-			if w.collection.Touch(event.Name) {
+			if w.collection.Touch(event.Name) || isLinkFile(filepath.Base(event.Name)) {
 				readWithin(settleTime, eventPauseFactor)
 			}
+		case <-w.news:
+			readWithin(settleTime, eventPauseFactor)
 		case err := <-overflows:
 			w.logger.Debug("lost track of the directory, so it is read again", "cause", err)
 			readWithin(settleTime, eventPauseFactor)
