@@ -57,7 +57,7 @@ func arrangeArguments(app *cli.App, words []string) ([]string, error) {
 }
 
 func namesTorrent(argument string) bool {
-	return location.Exists(argument) || location.IsURL(argument) || location.IsMagnet(argument)
+	return location.Exists(argument) || location.IsURL(argument) || location.IsMagnet(argument) || location.IsInfoHash(argument)
 }
 
 func dashed(name string) string {

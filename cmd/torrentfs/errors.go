@@ -67,6 +67,8 @@ func remedyForTorrent(err *library.TorrentError) string {
 		return ""
 	case errors.As(err, new(*library.HashError)):
 		return " as --info-hash demands"
+	case errors.Is(err, library.ErrNeedsPeers):
+		return "; allow them with --swarm, or name one with --peer"
 	case errors.Is(err, library.ErrNoTorrents):
 		return "; give the data's directory with --data"
 	case errors.Is(err, fs.ErrNotExist):
@@ -81,6 +83,8 @@ func remedyForTorrent(err *library.TorrentError) string {
 var optionFlags = map[string]struct{ flag, remedy string }{
 	"Data":       {flagData, "; give the directory that holds the download"},
 	"InfoHash":   {flagInfoHash, ""},
+	"Interface":  {flagInterface, "; nothing was sent"},
+	"Proxy":      {flagProxy, ""},
 	"Save":       {flagSave, ""},
 	"Swarm.Port": {flagPort, "; choose another --port"},
 }
@@ -92,12 +96,12 @@ func explainOption(err *library.OptionError) error {
 	}
 	flag := "--" + option.flag
 	if err.Value != "" || !err.Malformed {
-		flag += fmt.Sprintf(" %q:", err.Value)
+		flag += fmt.Sprintf(" %q", err.Value)
 	}
 	if err.Malformed {
-		return usageError("%s %w", flag, err.Err)
+		return usageError("%s: %w", flag, err.Err)
 	}
-	return exitError{exitFailure, fmt.Errorf("%s %w%s", flag, err.Err, option.remedy)}
+	return exitError{exitFailure, fmt.Errorf("%s: %w%s", flag, err.Err, option.remedy)}
 }
 
 // withoutPath drops the system call and path from an error, for a message that names the path itself.

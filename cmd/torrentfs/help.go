@@ -28,7 +28,7 @@ var optionGroups = []struct {
 	{"What counts as good", []string{flagEachCopy, flagExact, flagAllowUnverifiable}},
 	{"Writing", []string{flagInPlace, flagTo, flagLink, flagOverwrite, flagDryRun, flagSave}},
 	{"The mounted tree", []string{flagFilesOnly, flagAllowOther}},
-	{"The network", []string{flagWebSeeds, flagTimeout, flagSwarm, flagPeer, flagNoDHT, flagPort, flagDownloadRate, flagUploadRate, flagSeed}},
+	{"The network", []string{flagWebSeeds, flagTimeout, flagInterface, flagProxy, flagSwarm, flagPeer, flagNoDHT, flagPort, flagDownloadRate, flagUploadRate, flagSeed}},
 	{"Speed and memory", []string{flagThreads, flagFromDisk, flagCache, flagDirectIO}},
 	{"Output", []string{flagJSON, flagQuiet, flagForeground, flagLog, flagDebug}},
 	{"Options", nil},

@@ -25,6 +25,7 @@ func runInfo(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
+	warnOfBypassedProxy(options, c.Args().Slice())
 	code := exitOK
 	// Each argument is a library of its own, since a collection is shown otherwise than a torrent.
 	for i, argument := range c.Args().Slice() {

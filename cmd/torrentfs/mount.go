@@ -50,6 +50,7 @@ func runMount(c *cli.Context) error {
 	defer flushLog()
 	request.library.Logger = logger
 	request.tree.Logger = logger
+	warnOfBypassedProxy(request.library, []string{request.source})
 	lib, err := library.Open(c.Context, []string{request.source}, request.library)
 	if err != nil {
 		return err

@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/user"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"time"
 
@@ -17,10 +18,12 @@ import (
 
 // The names of the options for the network, but for the swarm's.
 const (
-	flagWebSeeds = "web-seeds"
-	flagTimeout  = "timeout"
-	flagInfoHash = "info-hash"
-	flagSave     = "save"
+	flagWebSeeds  = "web-seeds"
+	flagTimeout   = "timeout"
+	flagInfoHash  = "info-hash"
+	flagInterface = "interface"
+	flagProxy     = "proxy"
+	flagSave      = "save"
 )
 
 func networkFlags(command string) []cli.Flag {
@@ -28,7 +31,9 @@ func networkFlags(command string) []cli.Flag {
 	if command != "info" {
 		flags = append(flags, toggle(flagWebSeeds, "also fetch from the web servers that the torrent names"))
 	}
-	flags = append(flags, &cli.StringFlag{Name: flagTimeout, Value: "60s", Usage: "give up on what the network has sent nothing of for `DURATION`"})
+	flags = append(flags, &cli.StringFlag{Name: flagTimeout, Value: "60s", Usage: "give up on what the network has sent nothing of for `DURATION`"},
+		&cli.StringFlag{Name: flagInterface, Usage: "send and listen only on the network interface `NAME`, or this address"},
+		&cli.StringFlag{Name: flagProxy, Usage: "reach servers, trackers and peers only through the socks5:// or http:// `URL`"})
 	if command == "mount" {
 		flags = append(flags, &cli.StringFlag{Name: flagSave, Usage: "keep what is fetched in `DIR`, which counts as the first copy"})
 	}
@@ -39,10 +44,14 @@ func readNetworkFlags(c *cli.Context, options *library.Options) error {
 	options.InfoHash = c.String(flagInfoHash)
 	options.WebSeeds = c.Bool(flagWebSeeds)
 	options.Save = c.String(flagSave)
+	options.Interface = c.String(flagInterface)
+	options.Proxy = c.String(flagProxy)
 	options.MetadataProgress = newMagnetProgress(screenOf(os.Stderr))
 	// To the library, an empty value would mean that the option was not given.
-	if c.IsSet(flagInfoHash) && options.InfoHash == "" {
-		return usageError("--info-hash needs 40 or 64 hex digits")
+	for _, flag := range []string{flagInfoHash, flagInterface, flagProxy} {
+		if c.IsSet(flag) && c.String(flag) == "" {
+			return usageError("--%s needs a value", flag)
+		}
 	}
 	if c.IsSet(flagSave) && (options.Save == "" || location.IsURL(options.Save)) {
 		return usageError("--save takes a directory")
@@ -55,6 +64,21 @@ func readNetworkFlags(c *cli.Context, options *library.Options) error {
 	options.Swarm, err = swarmOptions(c)
 	options.Swarm.Timeout = timeout
 	return err
+}
+
+// warnOfBypassedProxy is for a user who may think that a variable covers peers too.
+func warnOfBypassedProxy(options library.Options, inputs []string) {
+	swarm := options.Swarm
+	usesPeers := swarm.Discover || swarm.Seed || len(swarm.Peers) > 0 || slices.ContainsFunc(inputs, location.IsMagnet)
+	if !usesPeers || options.Proxy != "" {
+		return
+	}
+	for _, name := range []string{"ALL_PROXY", "all_proxy", "HTTPS_PROXY", "https_proxy"} {
+		if os.Getenv(name) != "" {
+			warn("peers, trackers and the DHT bypass the proxy in %s; give it with --proxy to use it for all", name)
+			return
+		}
+	}
 }
 
 // readTimeout takes a bare number for seconds.

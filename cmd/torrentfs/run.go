@@ -51,6 +51,7 @@ func startRun(c *cli.Context, options library.Options) (*run, error) {
 			r.options.Data = []string{"."}
 		}
 	}
+	warnOfBypassedProxy(options, r.arguments)
 	var err error
 	r.library, err = library.Open(c.Context, r.arguments, r.options)
 	if err != nil {

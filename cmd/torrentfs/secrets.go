@@ -14,7 +14,7 @@ import (
 const argumentVariable = "_TORRENTFS_ARGUMENT_"
 
 // urlSecrets are a URL's user and password, and its query.
-var urlSecrets = regexp.MustCompile(`(://)\S*@|((?:://[^\s?"]*|magnet:)\?)[^\s"]*`)
+var urlSecrets = regexp.MustCompile(`(://)\S*@|((?:://[^\s?"]*|magnet:/*)\?)[^\s"]*`)
 
 // withoutSecrets is for a message that quotes the command line.
 func withoutSecrets(text string) string { return urlSecrets.ReplaceAllString(text, "$1$2") }

@@ -26,13 +26,10 @@ func swarmFlags(command string) []cli.Flag {
 		&cli.StringSliceFlag{Name: flagPeer, Usage: "fetch from the peer at `HOST:PORT`; repeatable"},
 		toggle(flagNoDHT, "find peers without the DHT"),
 	}
-	if command == "verify" {
-		return flags
+	if command == "verify" || command == "info" {
+		return append([]cli.Flag{toggle(flagSwarm, "fetch a link's torrent from peers, found by trackers, DHT and PEX")}, flags...)
 	}
 	flags = append([]cli.Flag{toggle(flagSwarm, "fetch what no copy has from peers, found by trackers, DHT and PEX")}, flags...)
-	if command == "info" {
-		return flags
-	}
 	flags = append(flags,
 		&cli.IntFlag{Name: flagPort, Usage: "take the calls of peers on port `N`", DefaultText: "any"},
 		&cli.StringFlag{Name: flagDownloadRate, Usage: "fetch at most `SIZE` a second from peers"},

@@ -105,7 +105,7 @@ func sharedFlags(c *cli.Context) (words []string) {
 			words = append(words, dashed(flag))
 		}
 	}
-	for _, flag := range []string{flagEncoding, flagInfoHash} {
+	for _, flag := range []string{flagEncoding, flagInfoHash, flagInterface, flagProxy} {
 		if c.IsSet(flag) {
 			words = append(words, dashed(flag), c.String(flag))
 		}
