@@ -1,7 +1,13 @@
-"""Times libtorrent, off the network: `load TORRENT_OR_DIRECTORY` or `check TORRENT DATA`."""
+"""Measures libtorrent.
+
+`load TORRENT_OR_DIRECTORY` and `check TORRENT DATA` stay off the network, and print seconds.
+`download TORRENT DIRECTORY TIMEOUT` needs a network of its own, and prints bytes a second.
+"""
 import os
+import socket
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import libtorrent
@@ -34,4 +40,24 @@ def check(torrent: str, data: str) -> float:
     return time.perf_counter() - start
 
 
-print(load(*sys.argv[2:]) if sys.argv[1] == "load" else check(*sys.argv[2:]))
+def download(torrent: str, directory: str, timeout: str) -> float:
+    assert not any(name.startswith(("en", "eth", "wl")) for _, name in socket.if_nameindex()), "not in a network of its own"
+    session = libtorrent.session({
+        "listen_interfaces": "127.0.0.1:6881", "enable_dht": False, "dht_bootstrap_nodes": "", "enable_lsd": False,
+        "enable_upnp": False, "enable_natpmp": False,
+    })
+    parameters = libtorrent.add_torrent_params()
+    parameters.ti = libtorrent.torrent_info(torrent)
+    parameters.save_path = directory
+    parameters.flags &= ~(libtorrent.torrent_flags.auto_managed | libtorrent.torrent_flags.paused)
+    start = time.perf_counter()
+    handle = session.add_torrent(parameters)
+    while not handle.status().is_seeding and time.perf_counter() - start < float(timeout):
+        time.sleep(0.02)
+    done: int = handle.status().total_done
+    assert done > 0, "libtorrent fetched nothing"
+    return done / (time.perf_counter() - start)
+
+
+COMMANDS: dict[str, Callable[..., float]] = {"load": load, "check": check, "download": download}
+print(COMMANDS[sys.argv[1]](*sys.argv[2:]))

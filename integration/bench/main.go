@@ -1,7 +1,7 @@
 // Command bench measures torrentfs beside its baselines, and prints a Markdown table.
 // It makes its own data, several GiB under $TMPDIR, and installs nothing.
 //
-//	bench [-runs N] [-groups NAME,...] [-only REGEXP] [-released PATH] PATH/TO/torrentfs
+//	bench [-runs N] [-groups NAME,...] [-only REGEXP] [-released PATH] [-trace] PATH/TO/torrentfs
 //	bench -list
 package main
 
@@ -25,6 +25,7 @@ import (
 const method = `Each case alternates with its baseline, after one round that is not counted, and each round gives one ratio.
 Against a target of "≥" that is a ratio of speeds, and against "≤" one of times. The last two columns are median times.
 Data is in the page cache, except on a simulated disk and with --from-disk. Every mount is fresh, with default options unless the row names one.
+Among sources with limited rates every round counts, a trial is cut off after 45 s, and the last two columns are median speeds.
 Memory is the peak resident size.
 `
 
@@ -56,7 +57,7 @@ func run() (err error) {
 		return nil
 	}
 	if flag.NArg() != 1 || *runs < 1 {
-		return errors.New("usage: bench [-runs N] [-groups NAME,...] [-only REGEXP] [-released PATH] PATH/TO/torrentfs")
+		return errors.New("usage: bench [-runs N] [-groups NAME,...] [-only REGEXP] [-released PATH] [-trace] PATH/TO/torrentfs")
 	}
 	chosen, err := chooseGroups(*names)
 	if err != nil {

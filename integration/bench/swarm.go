@@ -38,13 +38,24 @@ var (
 	releasedProgram = flag.String("released", "", "the `PATH` of the last release, to compare the time to start with")
 )
 
-// withSeeder runs work in a network that holds only a seeder, and a tracker that names it.
-// work gets a copy of the torrent with that tracker.
-func (b *bench) withSeeder(torrent string, work func(torrent string, seeder *testpeer.Peer)) {
+// inOwnNetwork runs work in a network that holds only a loopback. The sockets that work opens
+// and the programs that it starts are there, but not the goroutines that it starts.
+func inOwnNetwork(work func()) {
 	ended := make(chan any)
 	go func() {
 		defer func() { ended <- recover() }()
 		check(netns.EnterAlone())
+		work()
+	}()
+	if cause := <-ended; cause != nil {
+		panic(cause)
+	}
+}
+
+// withSeeder runs work in a network that holds only a seeder, and a tracker that names it.
+// work gets a copy of the torrent with that tracker.
+func (b *bench) withSeeder(torrent string, work func(torrent string, seeder *testpeer.Peer)) {
+	inOwnNetwork(func() {
 		// btfs keeps one peer for each host, and on 127.0.0.1 that would be itself.
 		seeder := must(testpeer.Start(testpeer.Options{Torrent: torrent, Dir: b.dataDir(), Host: netip.MustParseAddr("127.0.0.2")}))
 		defer seeder.Stop()
@@ -55,10 +66,7 @@ func (b *bench) withSeeder(torrent string, work func(torrent string, seeder *tes
 		tracked := filepath.Join(b.emptyDirectory(), "tracked.torrent")
 		check(os.WriteFile(tracked, must(bencode.Marshal(fixture.Dict{"announce": tracker.URL + "/announce", "info": info})), 0o644))
 		work(tracked, seeder)
-	}()
-	if cause := <-ended; cause != nil {
-		panic(cause)
-	}
+	})
 }
 
 // onSwarm times work on a fresh mount, counting from the mount command.
@@ -171,14 +179,19 @@ func (b *bench) swarmMemory() {
 			for i := range files {
 				check(readFile(filepath.Join(s.Point, "files", strconv.Itoa(i)), catBuffer, swarmSize))
 			}
-			children := testpeer.PeerProcesses(s.Process.Pid)
-			if len(children) != 1 {
-				check(fmt.Errorf("the mount has %d peer processes", len(children)))
-			}
-			peak = must(s.Memory("VmHWM")) + must(program.MemoryOf(children[0], "VmHWM"))
+			peak = peakOfBothProcesses(s)
 		}, "--swarm", "--no-dht", "--cache", "256MiB")
 		r.print(fmt.Sprintf("%d MiB (one run)", peak/mib), "", "")
 	})
+}
+
+// peakOfBothProcesses adds up the most memory that a mount and its peer process have had.
+func peakOfBothProcesses(s *program.Server) int64 {
+	children := testpeer.PeerProcesses(s.Process.Pid)
+	if len(children) != 1 {
+		check(fmt.Errorf("the mount has %d peer processes", len(children)))
+	}
+	return must(s.Memory("VmHWM")) + must(program.MemoryOf(children[0], "VmHWM"))
 }
 
 // startTime shows what the linked libraries, above all the swarm's, cost a command that never uses them.

@@ -77,6 +77,15 @@ func (r row) print(result, own, baseline string) {
 	fmt.Printf("| %s | %s | %s | %s | %s |\n", r.name, r.target, result, own, baseline)
 }
 
+// printSpeeds prints how many times as fast as the baseline torrentfs is, from each round's bytes a second.
+func (r row) printSpeeds(own, baseline []float64) {
+	ratios := make([]float64, len(own))
+	for i := range ratios {
+		ratios[i] = own[i] / baseline[i]
+	}
+	r.print(spread(ratios, "%.2f", " ×"), fmt.Sprintf("%.2f MiB/s", median(own)/mib), fmt.Sprintf("%.2f MiB/s", median(baseline)/mib))
+}
+
 func median(values []float64) float64 {
 	sorted := slices.Sorted(slices.Values(values))
 	return (sorted[len(sorted)/2] + sorted[(len(sorted)-1)/2]) / 2
