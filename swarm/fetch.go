@@ -91,10 +91,10 @@ func (r *reader) release() {
 // A pieceRequest asks the peer process for one piece, and holds it in place until it is
 // released. Its sharedTorrent's lock guards it until done is closed.
 type pieceRequest struct {
-	ticket       wire.Ticket
-	piece        int
-	job          *job // nil while no peer process runs
-	lastProgress time.Time
+	ticket   wire.Ticket
+	piece    int
+	job      *job // nil while no peer process runs
+	deadline deadline
 
 	done   chan struct{}
 	file   io.ReaderAt // holds the piece at offset
@@ -117,7 +117,7 @@ func (req *pieceRequest) finish(offset int64, err error) {
 // fetch waits for a piece. The caller must release the result.
 func (st *sharedTorrent) fetch(ctx context.Context, piece int, awaited <-chan struct{}) (*pieceRequest, error) {
 	st.survey(ctx)
-	req := &pieceRequest{ticket: st.swarm.newTicket(), piece: piece, lastProgress: time.Now(), done: make(chan struct{})}
+	req := &pieceRequest{ticket: st.swarm.newTicket(), piece: piece, deadline: st.swarm.newDeadline(), done: make(chan struct{})}
 	if err := st.await(ctx, req, awaited); err != nil {
 		st.release(req)
 		return nil, err
@@ -207,13 +207,10 @@ func (st *sharedTorrent) release(req *pieceRequest) {
 func (st *sharedTorrent) timeLeft(req *pieceRequest) (time.Duration, error) {
 	st.mu.Lock()
 	defer st.mu.Unlock()
-	if remaining := st.swarm.timeout - time.Since(req.lastProgress); remaining > 0 {
+	if remaining := req.deadline.timeLeft(); remaining > 0 {
 		return remaining, nil
 	}
-	if req.job == nil {
-		return 0, fmt.Errorf("gave up after %v: the swarm engine keeps ending; the log says why", st.swarm.timeout)
-	}
-	return 0, st.swarm.timedOut(st.report, req.piece, "that piece")
+	return 0, req.deadline.timedOut(st.report, req.piece, "that piece")
 }
 
 // timedOut says why a thing did not arrive.

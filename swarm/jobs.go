@@ -73,6 +73,8 @@ func (s *Swarm) handleExit(process peerProcess) {
 		s.backoff = 0
 	}
 	s.process = nil
+	s.exits++
+	s.exitCause = cause
 	s.nextStart = time.Now().Add(s.backoff)
 	s.backoff = min(max(firstBackoff, 2*s.backoff), maxBackoff)
 	clear(s.handlers)

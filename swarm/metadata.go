@@ -20,7 +20,7 @@ const unknownLeft = 16 << 10
 // matches the link's hashes, and has its trackers and web seeds. progress, unless nil, is
 // called several times a second meanwhile.
 func (s *Swarm) Load(ctx context.Context, link *Magnet, progress func(Status), options ...meta.Option) (*meta.Torrent, error) {
-	search := &metadataSearch{swarm: s, link: link, lastProgress: time.Now(), outcome: make(chan wire.Event, 1)}
+	search := &metadataSearch{swarm: s, link: link, deadline: s.newDeadline(), outcome: make(chan wire.Event, 1)}
 	found, err := search.run(ctx, progress)
 	if err != nil {
 		return nil, err
@@ -59,9 +59,9 @@ type metadataSearch struct {
 	link    *Magnet
 	outcome chan wire.Event // the metadata, or a failure
 
-	mu           sync.Mutex
-	report       wire.Report
-	lastProgress time.Time
+	mu       sync.Mutex
+	report   wire.Report
+	deadline deadline
 }
 
 func (m *metadataSearch) linkedPeers() []string {
@@ -101,13 +101,13 @@ func (m *metadataSearch) run(ctx context.Context, progress func(Status)) (_ *wir
 		}
 		m.mu.Lock()
 		report := m.report
-		lastProgress := m.lastProgress
+		deadline := m.deadline
 		m.mu.Unlock()
-		if time.Since(lastProgress) >= m.swarm.timeout {
+		if deadline.timeLeft() <= 0 {
 			if report.NeedsLayers {
-				return nil, m.swarm.timedOut(report, 0, "the v2 piece hashes")
+				return nil, deadline.timedOut(report, 0, "the v2 piece hashes")
 			}
-			return nil, m.swarm.timedOut(report, 0, "the metadata")
+			return nil, deadline.timedOut(report, 0, "the metadata")
 		}
 		if progress != nil {
 			status := m.swarm.statusOf(report)
@@ -139,6 +139,6 @@ func (m *metadataSearch) handle(event wire.Event) {
 	defer m.mu.Unlock()
 	m.report = *event.Report
 	if len(m.report.Advancing) > 0 {
-		m.lastProgress = time.Now()
+		m.deadline.extend()
 	}
 }

@@ -85,6 +85,8 @@ type Swarm struct {
 	process     peerProcess   // nil unless one runs
 	nextStart   time.Time     // no process is started before then
 	backoff     time.Duration // the delay after the next exit
+	exits       int           // of the peer process so far
+	exitCause   error         // of the last one
 	lastID      uint64
 	handlers    map[wire.JobID]func(wire.Event)
 	torrents    map[string]*sharedTorrent // by info hash

@@ -216,7 +216,7 @@ func (st *sharedTorrent) handle(event wire.Event) {
 		st.report = *event.Report
 		for _, req := range st.requests {
 			if _, found := slices.BinarySearch(st.report.Advancing, req.piece); found {
-				req.lastProgress = time.Now()
+				req.deadline.extend()
 			}
 		}
 	case event.Read != nil:
