@@ -1,33 +1,31 @@
 package peerprocess
 
 import (
-	"slices"
-
 	"github.com/anacrolix/torrent"
 	pp "github.com/anacrolix/torrent/peer_protocol"
 )
 
-// invalidType is no message type, so the library drops a peer that seems to send it.
-const invalidType pp.MessageType = 0xff
-
 func (p *process) callbacks() torrent.Callbacks {
 	return torrent.Callbacks{
-		PeerConnAdded: []func(*torrent.PeerConn){p.chooseExtensions},
-		ReadMessage:   p.filterMessage,
-		ReadExtendedHandshake: func(conn *torrent.PeerConn, theirs *pp.ExtendedHandshakeMessage) {
-			for name := range theirs.M {
-				if !slices.Contains(conn.LocalLtepProtocolMap.Index, name) {
-					delete(theirs.M, name)
-				}
+		PeerConnAdded: []func(*torrent.PeerConn){p.chooseExtensions, func(conn *torrent.PeerConn) {
+			if fetch := p.metadataFetchOf(conn); fetch != nil {
+				fetch.addPeer(conn)
 			}
+		}},
+		PeerConnClosed: p.forgetMetadataPeer,
+		ReadMessage:    p.filterMessage,
+		ReadExtendedHandshake: func(conn *torrent.PeerConn, theirs *pp.ExtendedHandshakeMessage) {
+			if fetch := p.metadataFetchOf(conn); fetch != nil {
+				fetch.offerInfo(conn, theirs.M[pp.ExtensionNameMetadata], theirs.MetadataSize)
+			}
+			trimHandshake(conn, theirs)
 		},
 		PeerConnReadExtensionMessage: []func(torrent.PeerConnReadExtensionMessageEvent){
 			func(event torrent.PeerConnReadExtensionMessageEvent) {
 				name, _, _ := event.PeerConn.LocalLtepProtocolMap.LookupId(event.ExtensionNumber)
 				j := p.owner(&event.PeerConn.Peer)
-				wantsMetadata := j != nil && j.content == nil
-				if wantsMetadata && name == pp.ExtensionNameMetadata {
-					j.traffic.received(0, &event.PeerConn.Peer)
+				if j != nil && name == pp.ExtensionNameMetadata {
+					j.handleInfoMessage(event.PeerConn, event.Payload)
 				}
 			},
 		},
@@ -53,35 +51,48 @@ func (p *process) callbacks() torrent.Callbacks {
 // chooseExtensions decides for each connection what the library can decide only for all.
 // Hole punching is never among them: it lets a peer make us call any address.
 func (p *process) chooseExtensions(conn *torrent.PeerConn) {
-	var names []pp.ExtensionName
+	extensions := &torrent.LocalLtepProtocolMap{}
 	if j := p.owner(&conn.Peer); j != nil {
 		j.signal()
-		if j.exchangesMetadata.Load() {
-			names = append(names, pp.ExtensionNameMetadata)
-		}
 		if j.isPublic() {
-			names = append(names, pp.ExtensionNamePex)
+			extensions.Index = append(extensions.Index, pp.ExtensionNamePex)
+			extensions.NumBuiltin++
+		}
+		if j.exchangesMetadata.Load() {
+			extensions.AddUserProtocol(pp.ExtensionNameMetadata) // which the library then leaves to us
 		}
 	}
-	conn.LocalLtepProtocolMap = &torrent.LocalLtepProtocolMap{Index: names, NumBuiltin: len(names)}
+	conn.LocalLtepProtocolMap = extensions
 }
 
-// filterMessage stops the messages on which the library would panic or spin. The library
-// ignores a message that is marked as a keep-alive.
+// filterMessage keeps from the library the messages on which it would panic or spin.
 func (p *process) filterMessage(conn *torrent.PeerConn, message *pp.Message) {
 	switch message.Type {
-	case pp.HashRequest:
-		message.Keepalive = true
-	case pp.Hashes:
-		j := p.owner(&conn.Peer)
-		if j == nil || !j.expectsHashes(message) {
-			message.Keepalive = true
-		} else {
-			j.traffic.received(0, &conn.Peer)
+	case pp.HashRequest, pp.Hashes, pp.HashReject:
+		if j := p.owner(&conn.Peer); j != nil {
+			j.handleHashMessage(conn, message)
 		}
+		hideMessage(message)
 	case pp.Request:
 		if message.Length == 0 || message.Length > maxRequestLength {
-			message.Type = invalidType
+			dropSender(message)
 		}
+	}
+}
+
+// metadataFetchOf returns nil unless the connection's job is for the metadata.
+func (p *process) metadataFetchOf(conn *torrent.PeerConn) *metadataFetch {
+	if j := p.owner(&conn.Peer); j != nil {
+		return j.metadataFetch.Load()
+	}
+	return nil
+}
+
+func (p *process) forgetMetadataPeer(conn *torrent.PeerConn) {
+	if j := p.owner(&conn.Peer); j != nil {
+		delete(j.metadataServer.unread, conn)
+	}
+	if fetch := p.metadataFetchOf(conn); fetch != nil {
+		fetch.removePeer(conn)
 	}
 }

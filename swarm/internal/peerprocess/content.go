@@ -112,16 +112,10 @@ func (c *content) add() (*torrent.Torrent, error) {
 		return nil, err
 	}
 	t := c.job.add(torrent.AddTorrentOpts{Storage: c})
-	if err := t.SetInfoBytes(info); err != nil {
+	seeding := c.job.process.config.Seed
+	if err := setStandIn(t, info, c.layout.info().Raw(), seeding); err != nil {
 		return nil, fmt.Errorf("the swarm engine can't take this torrent: %w", err)
 	}
-	// Setting the info again changes only the metadata that the library offers to peers.
-	// A seeder offers the real one, if the library can parse it.
-	if c.job.process.config.Seed {
-		if err := t.SetInfoBytes(c.layout.info().Raw()); err == nil {
-			c.job.exchangesMetadata.Store(!c.job.private)
-			return t, nil
-		}
-	}
-	return t, t.SetInfoBytes(c.layout.blankInfo())
+	c.job.exchangesMetadata.Store(seeding && !c.job.private)
+	return t, nil
 }

@@ -34,7 +34,8 @@ type job struct {
 	reporter  reporter
 
 	exchangesMetadata atomic.Bool
-	layerSizes        atomic.Pointer[map[[32]byte]int] // while v2's hashes are awaited: pieces, by root
+	metadataFetch     atomic.Pointer[metadataFetch] // nil if the content is wanted
+	metadataServer    metadataServer
 	left              atomic.Int64
 
 	mu      sync.Mutex

@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/anacrolix/torrent/metainfo"
@@ -110,20 +109,6 @@ func (l layout) standIn() ([]byte, error) {
 
 func treeOfOneFile(size int64) metainfo.FileTree {
 	return metainfo.FileTree{File: metainfo.FileTreeFile{Length: size, PiecesRoot: strings.Repeat("-", sha256.Size)}}
-}
-
-// blankInfo returns a dictionary as long as the real info, since the library tells every
-// peer the length of the one that it holds.
-func (l layout) blankInfo() []byte {
-	size := len(l.info().Raw())
-	for _, key := range []string{"d1:x", "d2:xx"} { // one of them makes the digits come out even
-		for filler := max(0, size-20); filler < size; filler++ {
-			if head := key + strconv.Itoa(filler) + ":"; len(head)+filler+len("e") == size {
-				return slices.Concat([]byte(head), make([]byte, filler), []byte("e"))
-			}
-		}
-	}
-	return []byte("de")
 }
 
 // check hashes a fetched piece. The program does so again; this is to learn which peers lie.

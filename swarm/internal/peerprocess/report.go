@@ -37,7 +37,7 @@ func (j *job) maintain(t *torrent.Torrent, pending func() []int) {
 	stats := t.Stats()
 	report := wire.Report{
 		Known: max(j.addresses.count(), stats.TotalPeers), Peers: stats.ActivePeers, Seeds: stats.ConnectedSeeders,
-		Totals: j.totals(), Rates: r.last.Rates, Trackers: j.trackers.Answers(), NeedsLayers: j.layerSizes.Load() != nil,
+		Totals: j.totals(), Rates: r.last.Rates, Trackers: j.trackers.Answers(), NeedsLayers: j.needsLayers(),
 	}
 	if elapsed := time.Since(r.markTime); elapsed >= rateWindow {
 		rate := func(now, before int64) int64 { return int64(float64(now-before) / elapsed.Seconds()) }

@@ -30,23 +30,9 @@ func (emptyStorage) MarkComplete() error                { return nil }
 func (emptyStorage) MarkNotComplete() error             { return nil }
 func (emptyStorage) Completion() storage.Completion     { return storage.Completion{Ok: true} }
 
-// An infoCapture keeps the info that has come from peers, and gives the library that of a
-// one-byte torrent instead. The library would take time in proportion to files times pieces
-// to set up the real one, which a job for the metadata never uses.
-type infoCapture struct{ info metainfo.Info }
-
-func (t *infoCapture) OpenTorrent(ctx context.Context, info *metainfo.Info, hash metainfo.Hash) (storage.TorrentImpl, error) {
-	t.info = *info
-	*info = metainfo.Info{PieceLength: store.ChunkSize, Length: 1, Pieces: make([]byte, metainfo.HashSize)}
-	return emptyStorage{}.OpenTorrent(ctx, info, hash)
-}
-
 // OpenTorrent makes content the library's storage.
 func (c *content) OpenTorrent(_ context.Context, info *metainfo.Info, _ metainfo.Hash) (storage.TorrentImpl, error) {
-	// By the time that it first asks for a piece, the library has its own table of files.
-	// From then on it uses the tree only to count the pieces, but does so for every chunk. A
-	// tree of one file makes that quick.
-	prune := sync.OnceFunc(func() { info.FileTree = treeOfOneFile(c.layout.streamSize) })
+	prune := sync.OnceFunc(func() { pruneFileTree(info, c.layout.streamSize) })
 	return storage.TorrentImpl{Piece: func(p metainfo.Piece) storage.PieceImpl {
 		if c.layout.trimmed {
 			prune()
