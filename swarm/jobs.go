@@ -81,6 +81,7 @@ func (s *Swarm) handleExit(process peerProcess) {
 }
 
 func (s *Swarm) dispatch(event wire.Event) {
+	s.warnings.logNew(s.logger, event.Report)
 	s.mu.Lock()
 	handle := s.handlers[event.Job]
 	s.mu.Unlock()

@@ -35,6 +35,8 @@ type TrackerStatus struct {
 	// Time is zero until the tracker has answered or failed.
 	Time  time.Time `json:"time,omitzero"`
 	Error string    `json:"error,omitempty"`
+	// Warning is the tracker's own text, as one printable line of at most 200 characters.
+	Warning string `json:"warning,omitempty"`
 	// Peers counts the addresses that it gave. Seeds and Leechers are its own counts.
 	Peers    int `json:"peers"`
 	Seeds    int `json:"seeds"`
@@ -62,7 +64,8 @@ func (s *Swarm) statusOf(r wire.Report) Status {
 	}
 	for _, t := range r.Trackers {
 		status.Trackers = append(status.Trackers, TrackerStatus{
-			URL: t.Origin, Time: t.Time.UTC().Truncate(time.Second), Error: t.Error, Peers: t.Peers, Seeds: t.Seeds, Leechers: t.Leechers,
+			URL: t.Origin, Time: t.Time.UTC().Truncate(time.Second), Error: t.Error, Warning: t.Warning,
+			Peers: t.Peers, Seeds: t.Seeds, Leechers: t.Leechers,
 		})
 	}
 	return status

@@ -62,7 +62,8 @@ type Options struct {
 	DownloadRate, UploadRate int64
 	// Timeout ends a wait for which nothing has arrived for so long. The default is a minute.
 	Timeout time.Duration
-	// Logger, unless nil, is told when the child process dies and when seeding begins.
+	// Logger, unless nil, is told when the child process dies, when seeding begins, and
+	// what trackers warn of.
 	Logger *slog.Logger
 }
 
@@ -73,6 +74,7 @@ type Swarm struct {
 	config   wire.Config
 	timeout  time.Duration
 	logger   *slog.Logger
+	warnings trackerWarnings
 	listener *os.File
 	ctx      context.Context
 	cancel   context.CancelFunc

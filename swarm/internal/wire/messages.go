@@ -135,6 +135,6 @@ type Report struct {
 type Tracker struct {
 	Origin                 string
 	Time                   time.Time // zero until it has been asked
-	Error                  string
+	Error, Warning         string
 	Peers, Seeds, Leechers int
 }
