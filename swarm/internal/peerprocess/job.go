@@ -59,9 +59,9 @@ func newJob(ctx context.Context, p *process, order wire.Order) *job {
 	j.addresses = newAddressList(j.signal)
 	j.addresses.named = slices.Concat(start.Peers, p.config.Peers)
 	j.trackers = trackers.Torrent{
-		Hash: j.hash, PeerID: p.config.PeerID, Key: int32(binary.BigEndian.Uint32(p.config.Secret[:])), Port: p.config.Port,
-		URLs: start.Trackers, Private: j.private, State: j.trackerState, Found: j.addresses.add,
-		Turns: p.announces, Ask: trackers.Ask,
+		Hash: j.hash, PeerID: p.config.PeerID, Key: binary.BigEndian.Uint32(p.config.Secret[:]), Port: p.config.Port,
+		URLs: start.Trackers, Private: j.private, State: j.trackerState, Found: j.addTrackerPeers, DropPeers: j.dropTrackerPeers,
+		Turns: p.announces, Holds: &p.holds, Ask: trackers.NewClient(p.config.Route).Ask,
 	}
 	return j
 }

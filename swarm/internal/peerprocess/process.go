@@ -20,6 +20,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/torrentfs/torrentfs/swarm/internal/store"
+	"github.com/torrentfs/torrentfs/swarm/internal/trackers"
 	"github.com/torrentfs/torrentfs/swarm/internal/wait"
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
 )
@@ -40,6 +41,7 @@ type process struct {
 	store      *store.Store
 	reputation reputation
 	dht        sharedDHT
+	holds      trackers.Holds
 	announces  wait.Turns
 	running    sync.WaitGroup
 

@@ -1,102 +1,90 @@
 package trackers
 
 import (
-	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
-	"fmt"
-	"io"
-	"net"
+	"net/http"
 	"net/url"
-	"strings"
 	"time"
 
-	"github.com/anacrolix/log"
-	"github.com/anacrolix/torrent/tracker"
+	"github.com/torrentfs/torrentfs/internal/route"
 )
 
 const (
 	answerTimeout = 15 * time.Second
-	maxAnswerSize = 1 << 20
+	// never is the delay of a tracker that wants no further announce.
+	never = 100 * 365 * 24 * time.Hour
 )
 
-// Ask makes one announce. Its error may hold the URL.
-func Ask(ctx context.Context, address string, request tracker.AnnounceRequest) (_ tracker.AnnounceResponse, err error) {
-	defer func() {
-		if recover() != nil { // the library panics on a list of peers with the wrong types
-			err = errors.New("its answer is malformed")
-		}
-	}()
+var errMalformed = errors.New("its answer is malformed")
+
+// An Event is the occasion of an announce. The numbers are those of BEP 15.
+type Event uint32
+
+// A routine announce has the zero Event.
+const (
+	Completed Event = 1 + iota
+	Started
+	Stopped
+)
+
+// String returns the event's name in an HTTP announce.
+func (e Event) String() string { return [...]string{"", "completed", "started", "stopped"}[e] }
+
+// A Request is what a tracker is told.
+type Request struct {
+	Hash, PeerID               [20]byte
+	Key                        uint32
+	Port                       uint16
+	Event                      Event
+	PeersWanted                int
+	Downloaded, Uploaded, Left int64
+}
+
+// A Response is what a tracker has said. A delay that it did not name is 0.
+type Response struct {
+	// Peers are each a host:port. The host may be a name.
+	Peers                 []string
+	Seeds, Leechers       int
+	Interval, MinInterval time.Duration
+	// RetryIn is how long to stay away with this torrent (BEP 31), and RetryAfter with any.
+	RetryIn, RetryAfter time.Duration
+	Warning             string
+}
+
+// A refusal is a tracker's own reason for a failure.
+type refusal string
+
+func (r refusal) Error() string { return "it refused: " + string(r) }
+
+// A Client makes announces along a route. It is safe for concurrent use.
+type Client struct {
+	route route.Route
+	web   *http.Client
+}
+
+// NewClient contacts nobody.
+func NewClient(way route.Route) *Client { return &Client{route: way, web: newWebClient(way)} }
+
+// Ask makes one announce. The response's delays count even if it fails. Its error and the
+// response's warning may hold a passkey.
+func (c *Client) Ask(ctx context.Context, address string, request Request) (Response, error) {
 	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
-	announce := tracker.Announce{Request: request, Context: ctx, Logger: log.Default.FilterLevel(log.Disabled)}
 	u, err := url.Parse(address)
 	if err != nil {
-		return tracker.AnnounceResponse{}, errors.New("its URL is malformed")
+		return Response{}, errors.New("its URL is malformed")
 	}
-	// The library accepts any certificate, which would give a passkey to anybody who can
-	// intercept it. So it is made to speak plain HTTP, over TLS that is set up here.
-	secured := ""
-	if u.Scheme == "https" {
-		secured = net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "443"))
-		announce.HostHeader = u.Host
-		u.Host = secured
-		u.Scheme = "http"
+	switch u.Scheme {
+	case "http", "https":
+		return c.askByHTTP(ctx, u, request)
+	case "udp", "udp4", "udp6":
+		return c.askByUDP(ctx, u, request)
 	}
-	announce.TrackerUrl = u.String()
-	announce.DialContext = func(ctx context.Context, network, to string) (net.Conn, error) {
-		dial := new(net.Dialer).DialContext
-		if to == secured {
-			dial = new(tls.Dialer).DialContext
-		}
-		conn, err := dial(ctx, network, to)
-		if err != nil {
-			return nil, err
-		}
-		return boundedConn{conn, io.LimitReader(conn, maxAnswerSize)}, nil
-	}
-	return announce.Do()
+	return Response{}, errors.New("only http, https and udp trackers are supported")
 }
 
-type boundedConn struct {
-	net.Conn
-	reader io.Reader
-}
-
-func (c boundedConn) Read(p []byte) (int, error) { return c.reader.Read(p) }
-
-// origin leaves out all of a URL that can hold a passkey.
-func origin(address string) string {
-	u, err := url.Parse(address)
-	if err != nil || u.Host == "" {
-		return "(malformed)"
-	}
-	return u.Scheme + "://" + u.Host
-}
-
-// explain words an error briefly and without the URL's secrets, which a tracker may echo.
-func explain(err error, address string) string {
-	if failed, ok := errors.AsType[*url.Error](err); ok {
-		err = failed.Err
-	}
-	text := err.Error()
-	switch {
-	case errors.Is(err, context.DeadlineExceeded):
-		return fmt.Sprintf("no answer within %v", answerTimeout)
-	case errors.Is(err, tracker.ErrBadScheme):
-		return "only http, https and udp trackers are supported"
-	case strings.HasPrefix(text, "error decoding"):
-		return "its answer is malformed"
-	}
-	if u, err := url.Parse(address); err == nil {
-		raw := u.User.String() + "/" + u.EscapedPath() + "/" + u.RawQuery
-		decoded, _ := url.PathUnescape(raw) // "" if it has no other spelling
-		for word := range strings.FieldsFuncSeq(raw+"/"+decoded, func(r rune) bool { return strings.ContainsRune("/&=;:.", r) }) {
-			if len(word) > 3 && word != "announce" && word != "passkey" {
-				text = strings.ReplaceAll(text, word, "…")
-			}
-		}
-	}
-	return fmt.Sprintf("%.200s", text)
+// delay converts a stranger's number, which may be negative or overflow.
+func delay(count int64, unit time.Duration) time.Duration {
+	return time.Duration(min(max(count, 0), int64(never/unit))) * unit
 }

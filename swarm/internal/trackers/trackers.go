@@ -1,27 +1,27 @@
 // Package trackers keeps a torrent announced. The library's own announcer can't be used:
-// it would report what the peer process holds, which is only a window of the content.
+// it would report what the peer process holds, which is only a window of the content. Nor
+// can its tracker client, which checks no certificate and drops much of an answer.
 package trackers
 
 import (
 	"context"
-	"net/netip"
 	"slices"
 	"sync"
 	"time"
-
-	"github.com/anacrolix/torrent/tracker"
 
 	"github.com/torrentfs/torrentfs/swarm/internal/wait"
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
 )
 
 const (
-	maxTrackers     = 100
-	peersWanted     = 100
-	minInterval     = 2 * time.Second
-	defaultInterval = 30 * time.Minute
-	// noPeersInterval is how soon a tracker is asked again while there is no peer at all.
-	noPeersInterval = time.Minute
+	maxTrackers      = 100
+	peersWanted      = 100
+	shortestInterval = 2 * time.Second
+	defaultInterval  = 30 * time.Minute
+	// noPeersInterval is how soon a tracker is asked again while peers are needed. One that
+	// names a `min interval` is asked after that, but not before shortestNoPeersInterval.
+	noPeersInterval         = time.Minute
+	shortestNoPeersInterval = 15 * time.Second
 )
 
 // State is what the announces of a torrent depend on.
@@ -30,27 +30,37 @@ type State struct {
 	Left int64
 	// Wanting is whether a piece or the metadata is wanted.
 	Wanting bool
-	// NeedsPeers is whether something is wanted and no peer is connected.
+	// NeedsPeers is whether something is wanted that no peer delivers. Trackers are then
+	// asked again, as soon as they allow.
 	NeedsPeers bool
 }
 
 // A Torrent is what is announced, and where.
 type Torrent struct {
 	Hash, PeerID [20]byte
-	Key          int32
+	Key          uint32
 	Port         int
 	URLs         []string
 	// Private torrents talk to one tracker at a time (BEP 27), and others to all.
 	Private bool
 	State   func() State
-	Found   func([]netip.AddrPort)
+	// Found gets peers as host:port, where the host may be a name.
+	Found func([]string)
+	// DropPeers is called when a private torrent has changed to another tracker, before Found
+	// gets that one's peers.
+	DropPeers func()
+	// Holds is shared by all torrents.
+	Holds *Holds
 	// Turns bounds the announces that nobody waits for, of all torrents together.
 	Turns wait.Turns
-	// Ask makes one announce. It is [Ask], except in tests.
-	Ask func(ctx context.Context, address string, request tracker.AnnounceRequest) (tracker.AnnounceResponse, error)
+	// Ask makes one announce. It is [Client.Ask], except in tests.
+	Ask func(ctx context.Context, address string, request Request) (Response, error)
 
 	mu      sync.Mutex
 	answers []wire.Tracker
+
+	// current last answered for a private torrent, which has only one goroutine.
+	current *session
 }
 
 // Answers returns each tracker's last answer, once Run has started.
@@ -66,7 +76,7 @@ func (t *Torrent) Run(ctx context.Context) {
 	var all []*session
 	t.mu.Lock()
 	for i, address := range t.URLs[:min(len(t.URLs), maxTrackers)] {
-		all = append(all, &session{Torrent: t, index: i})
+		all = append(all, &session{Torrent: t, index: i, url: address})
 		t.answers = append(t.answers, wire.Tracker{Origin: origin(address)})
 	}
 	t.mu.Unlock()
@@ -91,18 +101,17 @@ func (t *Torrent) Run(ctx context.Context) {
 // keepAnnounced stays with one tracker of a group until it fails, and then takes the next.
 // Once all have failed, it waits before it starts over, twice as long each time.
 func keepAnnounced(ctx context.Context, group []*session) {
-	retryDelay := minInterval
-	noPeersDelay := noPeersInterval
+	retryDelay := shortestInterval
 	current := 0
 	for ctx.Err() == nil {
 		s := group[current]
-		interval, ok := s.announceInTurn(ctx)
+		if !s.waitOutHold(ctx) {
+			return
+		}
+		response, ok := s.announceInTurn(ctx)
 		if ok {
-			retryDelay = minInterval
-			neededPeers := s.waitUntilDue(ctx, interval, noPeersDelay)
-			if neededPeers {
-				noPeersDelay *= 2
-			}
+			retryDelay = shortestInterval
+			s.waitAfterAnswer(ctx, response)
 			continue
 		}
 		current = (current + 1) % len(group)
@@ -113,105 +122,21 @@ func keepAnnounced(ctx context.Context, group []*session) {
 	}
 }
 
-// A session is what one tracker has been told of a torrent.
-type session struct {
-	*Torrent
-	index             int
-	started           bool // it has accepted `started`
-	mayKnowUs         bool
-	startedIncomplete bool
-	toldCompleted     bool
+// setAnswer records what the status shows of a tracker.
+func (t *Torrent) setAnswer(index int, answer wire.Tracker) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.answers[index] = answer
 }
 
-// justCompleted reports whether the tracker should be told `completed` now.
-func (s *session) justCompleted(state State) bool {
-	expectsNews := s.started && s.startedIncomplete && !s.toldCompleted
-	return expectsNews && state.Left == 0 && state.Downloaded > 0
-}
-
-// waitUntilDue returns after interval, or earlier if the download completes. If peers are
-// needed it returns after noPeersDelay, and reports true.
-func (s *session) waitUntilDue(ctx context.Context, interval, noPeersDelay time.Duration) (needsPeers bool) {
-	start := time.Now()
-	for time.Since(start) < interval {
-		if !wait.Sleep(ctx, minInterval) {
-			return false
+// takePeers hands on the peers of a tracker that has answered. A private torrent must not be
+// a bridge between the peers of two trackers (BEP 27).
+func (t *Torrent) takePeers(from *session, peers []string) {
+	if t.Private {
+		if t.current != nil && t.current != from {
+			t.DropPeers()
 		}
-		state := s.State()
-		if state.NeedsPeers && time.Since(start) >= noPeersDelay {
-			return true
-		}
-		if s.justCompleted(state) {
-			return false
-		}
+		t.current = from
 	}
-	return false
-}
-
-func (s *session) announceInTurn(ctx context.Context) (interval time.Duration, ok bool) {
-	isUrgent := func() bool { return s.State().Wanting }
-	s.Turns.Run(ctx, isUrgent, func() { interval, ok = s.announce(ctx, false) })
-	return interval, ok
-}
-
-// leave tells the tracker that we have stopped.
-func (s *session) leave(ctx context.Context) {
-	if s.justCompleted(s.State()) {
-		s.announce(ctx, false)
-	}
-	if !s.started { // most trackers of a public torrent are dead, and must not hold up every exit
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, wire.StopTimeout/5)
-		defer cancel()
-	}
-	if s.mayKnowUs {
-		s.announce(ctx, true)
-	}
-}
-
-// announce returns the interval that the tracker asks for, and whether it answered.
-func (s *session) announce(ctx context.Context, last bool) (interval time.Duration, ok bool) {
-	state := s.State()
-	request := tracker.AnnounceRequest{
-		InfoHash: s.Hash, PeerId: s.PeerID, Key: s.Key, Port: uint16(s.Port), NumWant: peersWanted,
-		Downloaded: state.Downloaded, Uploaded: state.Uploaded, Left: state.Left,
-	}
-	switch {
-	case last:
-		request.Event = tracker.Stopped
-		request.NumWant = 0
-	case !s.started:
-		request.Event = tracker.Started
-		s.startedIncomplete = state.Left > 0
-	case s.justCompleted(state):
-		request.Event = tracker.Completed
-		s.toldCompleted = true
-	}
-	response, err := s.Ask(ctx, s.URLs[s.index], request)
-	s.started = s.started || err == nil
-	// An announce that we cut short may have arrived all the same.
-	s.mayKnowUs = s.started || ctx.Err() != nil
-
-	answer := wire.Tracker{
-		Origin: origin(s.URLs[s.index]), Time: time.Now(),
-		Peers: len(response.Peers), Seeds: int(response.Seeders), Leechers: int(response.Leechers),
-	}
-	if err != nil {
-		answer.Error = explain(err, s.URLs[s.index])
-	}
-	s.mu.Lock()
-	s.answers[s.index] = answer
-	s.mu.Unlock()
-
-	var peers []netip.AddrPort
-	for _, peer := range response.Peers {
-		if address, ok := peer.ToNetipAddrPort(); ok {
-			peers = append(peers, address)
-		}
-	}
-	s.Found(peers)
-	if response.Interval <= 0 {
-		return defaultInterval, err == nil
-	}
-	return time.Duration(response.Interval) * time.Second, err == nil
+	t.Found(peers)
 }

@@ -4,13 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
-
-	"github.com/anacrolix/torrent/tracker"
 
 	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/swarm/internal/trackers"
@@ -22,7 +19,7 @@ func TestAnnouncesComeWhenTheyAreDue(t *testing.T) {
 	content := func(time.Duration) trackers.State { return trackers.State{Left: 1} }
 	for name, c := range map[string]struct {
 		urls     []string // those called "dead" fail
-		interval int32    // in seconds
+		interval int      // in seconds
 		state    func(elapsed time.Duration) trackers.State
 		stop     time.Duration
 		want     []string
@@ -69,14 +66,15 @@ func TestAnnouncesComeWhenTheyAreDue(t *testing.T) {
 					URLs:    c.urls,
 					Private: true, // so that one goroutine asks them all
 					State:   func() trackers.State { return c.state(time.Since(start)) },
-					Found:   func([]netip.AddrPort) {},
+					Found:   func([]string) {},
+					Holds:   new(trackers.Holds),
 					Turns:   wait.NewTurns(1),
-					Ask: func(_ context.Context, address string, request tracker.AnnounceRequest) (tracker.AnnounceResponse, error) {
+					Ask: func(_ context.Context, address string, request trackers.Request) (trackers.Response, error) {
 						heard = append(heard, strings.TrimSpace(fmt.Sprintf("%v %s %v", time.Since(start), address, request.Event)))
 						if address == "dead" {
-							return tracker.AnnounceResponse{}, errors.New("refused")
+							return trackers.Response{}, errors.New("refused")
 						}
-						return tracker.AnnounceResponse{Interval: c.interval}, nil
+						return trackers.Response{Interval: time.Duration(c.interval) * time.Second}, nil
 					},
 				}
 				ctx, cancel := context.WithTimeout(t.Context(), c.stop)
