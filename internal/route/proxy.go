@@ -11,15 +11,20 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"golang.org/x/net/proxy"
+
+	"github.com/torrentfs/torrentfs/internal/hostport"
 )
 
 // maxProxyAnswer bounds the headers with which an HTTP proxy answers CONNECT.
 const maxProxyAnswer = 64 << 10
 
 var defaultPorts = map[string]string{"socks5": "1080", "socks5h": "1080", "http": "80"}
+
+var errProxyURL = errors.New("not a URL such as socks5://127.0.0.1:1080 or http://user:password@host:3128")
 
 // CheckProxy fails if the route's proxy is not a URL that can be used. Its error holds no password.
 func (r Route) CheckProxy() error {
@@ -34,9 +39,15 @@ func (r Route) CheckProxy() error {
 func (r Route) proxyURL() (*url.URL, error) {
 	u, err := url.Parse(r.Proxy)
 	if err != nil || defaultPorts[u.Scheme] == "" || u.Hostname() == "" {
-		return nil, errors.New("not a URL such as socks5://127.0.0.1:1080 or http://user:password@host:3128")
+		return nil, errProxyURL
 	}
 	u.Host = net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), defaultPorts[u.Scheme]))
+	// An unescaped /, ? or # in the password ends the host early. The user's name would then be
+	// called, and the password's start would show as the port.
+	endsEarly := strings.Contains(u.Path+u.RawQuery+u.Fragment, "@")
+	if endsEarly || !hostport.Valid(u.Host) {
+		return nil, errProxyURL
+	}
 	return u, nil
 }
 
