@@ -9,14 +9,17 @@ package remote
 
 import (
 	"cmp"
+	"maps"
 	"net/http"
 	"net/url"
-	"strings"
 	"sync"
 	"time"
 
 	"github.com/torrentfs/torrentfs/internal/route"
 )
+
+// maxHosts is how many servers are known before the idle ones are forgotten. Redirects can name any number.
+const maxHosts = 4096
 
 // Options are how a [Client] talks to servers. Zero means the default.
 type Options struct {
@@ -43,8 +46,9 @@ type Options struct {
 // A Client has at most eight requests open to each host, however many torrents share it.
 // It is safe for concurrent use, and contacts nobody until it is asked for something.
 type Client struct {
-	options Options
-	logins  func() []login
+	options      Options
+	logins       func() []login
+	destinations destinations
 
 	mu    sync.Mutex
 	hosts map[string]*host
@@ -58,9 +62,10 @@ func NewClient(options Options) *Client {
 		options.HTTP = &http.Client{Transport: newTransport(route.Route{Interface: options.Interface, Proxy: options.Proxy})}
 	}
 	return &Client{
-		options: options,
-		logins:  sync.OnceValue(func() []login { return readNetrc(options.Netrc) }),
-		hosts:   map[string]*host{},
+		options:      options,
+		logins:       sync.OnceValue(func() []login { return readNetrc(options.Netrc) }),
+		destinations: destinations{known: map[destinationKey]destination{}},
+		hosts:        map[string]*host{},
 	}
 }
 
@@ -83,10 +88,13 @@ func newTransport(way route.Route) *http.Transport {
 }
 
 func (c *Client) hostOf(u *url.URL) *host {
-	key := strings.ToLower(u.Hostname()) + ":" + portOf(u)
+	key := hostKey(u)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.hosts[key] == nil {
+		if len(c.hosts) >= maxHosts {
+			maps.DeleteFunc(c.hosts, func(_ string, h *host) bool { return h.isIdle() })
+		}
 		c.hosts[key] = newHost()
 	}
 	return c.hosts[key]

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 )
@@ -27,8 +28,10 @@ func (e silenceError) Error() string {
 }
 
 var (
-	errWebPage = final("the server sent a web page (text/html) in place of the file; it may want a login")
-	errCut     = errors.New("the server cut the connection")
+	errWebPage   = final("the server sent a web page (text/html) in place of the file; it may want a login")
+	errAvoided   = final("the server was silent a short while ago")
+	errWrongSize = final("the server's file has another size")
+	errCut       = errors.New("the server cut the connection")
 )
 
 // A statusError is an HTTP status. The server's own wording is not repeated.
@@ -46,6 +49,23 @@ func (e statusError) Is(target error) bool {
 	return target == fs.ErrNotExist && (e == http.StatusNotFound || e == http.StatusGone)
 }
 
+// A schemeError is a 401 that offers only these ways to authenticate, none of which we have.
+type schemeError string
+
+func (e schemeError) Error() string {
+	return fmt.Sprintf("the server answered 401 Unauthorized and wants authentication by %.100s, which is not supported", string(e))
+}
+
+func (schemeError) Unwrap() error { return statusError(http.StatusUnauthorized) }
+
+// A destinationError says which URL failed, so that a redirector is not blamed for its mirror.
+type destinationError struct {
+	error
+	url *url.URL
+}
+
+func (e destinationError) Unwrap() error { return e.error }
+
 func isStatus(err error) bool { return errors.As(err, new(statusError)) }
 
 func isBusy(err error) bool {
@@ -55,7 +75,7 @@ func isBusy(err error) bool {
 // isUnreachable reports whether an error came before there was a connection.
 func isUnreachable(err error) bool {
 	failed, ok := errors.AsType[*net.OpError](err)
-	return ok && (failed.Op == "dial" || failed.Op == "proxyconnect")
+	return ok && slices.Contains([]string{"dial", "proxyconnect", "socks connect"}, failed.Op)
 }
 
 // explain drops the URL from an error of net/http, and marks it as final if trying

@@ -20,6 +20,8 @@ const (
 	withholdTime = 15 * time.Second
 	// maxFailuresInARow is how many URLs must fail in a row before the host is blamed.
 	maxFailuresInARow = 3
+	// avoidTime is how long a redirector is asked for other mirrors than one that was silent.
+	avoidTime = 5 * time.Minute
 	// wholeHost stands for every URL of a host.
 	wholeHost = ""
 )
@@ -29,7 +31,9 @@ type host struct {
 	slots, urgentSlots chan struct{}
 	// hasAnswered is whether it has answered since it was last given up on.
 	hasAnswered atomic.Bool
-	idle        idleStreams
+	// challenge is the last one whose answer it accepted, or nil.
+	challenge atomic.Pointer[challenge]
+	idle      idleStreams
 
 	mu             sync.Mutex
 	pause          outage            // what it asked for with Retry-After
@@ -37,6 +41,9 @@ type host struct {
 	failuresInARow int
 	withheld       int // slots that nobody may use
 	progress       time.Time
+	avoidedUntil   time.Time
+	lastRedirect   string // the key of the host that it led to
+	redirectsVary  bool
 }
 
 // An outage is a time during which nothing is sent. Without it, each of a thousand queued
@@ -61,6 +68,9 @@ func (h *host) enter(ctx context.Context, r request, timeout time.Duration) (lea
 	}
 	leave = sync.OnceFunc(func() { <-slots })
 	delay, err := h.delayFor(r.url.String(), timeout)
+	if r.hasAlternatives && h.isAvoided() {
+		err = errAvoided
+	}
 	if err == nil {
 		err = sleep(ctx, delay)
 	}
@@ -169,6 +179,42 @@ func (h *host) lastDelivery() time.Time {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return h.progress
+}
+
+// avoid makes requests that are redirected to the host ask for another, as long as there may be one.
+func (h *host) avoid() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.avoidedUntil = time.Now().Add(avoidTime)
+}
+
+func (h *host) isAvoided() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return time.Now().Before(h.avoidedUntil)
+}
+
+// redirectedTo notes the host that its redirects have just led to.
+func (h *host) redirectedTo(key string) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.lastRedirect != "" && h.lastRedirect != key {
+		h.redirectsVary = true
+	}
+	h.lastRedirect = key
+}
+
+func (h *host) hasVaryingRedirects() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.redirectsVary
+}
+
+// isIdle reports whether the host has no open request, and has asked for no pause.
+func (h *host) isIdle() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return len(h.slots)+len(h.urgentSlots) == 0 && time.Now().After(h.pause.until)
 }
 
 // sleep returns early, with an error, if ctx ends.

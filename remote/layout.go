@@ -122,6 +122,9 @@ func (m *Mirror) find(r *reader) (*stream, error) {
 			wrongSized = append(wrongSized, c)
 			continue
 		}
+		if r.ctx.Err() != nil { // the candidates so far do not show that the file is absent or changed
+			return nil, r.ctx.Err()
+		}
 		if firstErr == nil {
 			firstErr = err
 		}
@@ -145,9 +148,9 @@ func mayBeWrongPath(err error) bool {
 
 // try asks for one candidate until it has an answer, or the retries are used up.
 func (m *Mirror) try(r *reader, c candidate) (*stream, error) {
-	wanted := request{url: below(m.url, c.path), trusted: m.trusted, offset: r.position, end: r.end(), awaited: r.Awaited}
+	wanted := request{url: below(m.url, c.path), trusted: m.trusted, offset: r.position, end: r.end(), awaited: r.Awaited, isForContent: true}
 	for {
-		s, err := m.client.openStream(r.ctx, wanted, r.File.Size())
+		s, err := m.client.openStream(r.ctx, wanted, r.File)
 		if err == nil {
 			if wanted.end-wanted.offset < r.File.Size() { // any server may send all when asked for all
 				m.ignoresRanges.Store(s.whole)

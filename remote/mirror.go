@@ -27,6 +27,7 @@ type Mirror struct {
 	firstSent     atomic.Bool
 	ignoresRanges atomic.Bool
 	queue         queue
+	deliveries    deliveries
 
 	mu         sync.Mutex
 	layout     layout

@@ -92,17 +92,17 @@ func unquote(token string) string {
 }
 
 // credentials returns those in the URL or else, if the user gave it, those of the netrc file.
-func (c *Client) credentials(u *url.URL, trusted bool) *url.Userinfo {
+func (c *Client) credentials(u *url.URL, trusted bool) identity {
 	if _, hasPassword := u.User.Password(); hasPassword || !trusted {
-		return u.User
+		return identity{user: u.User}
 	}
 	for _, machine := range []string{u.Host, u.Hostname(), ""} {
 		for _, l := range c.logins() {
 			userFits := u.User == nil || u.User.Username() == l.user
 			if userFits && strings.EqualFold(l.machine, machine) {
-				return url.UserPassword(l.user, l.password)
+				return identity{user: url.UserPassword(l.user, l.password), isDefault: machine == ""}
 			}
 		}
 	}
-	return u.User
+	return identity{user: u.User}
 }

@@ -40,11 +40,10 @@ func (c *Client) Probe(ctx context.Context, address string, t *meta.Torrent) err
 }
 
 func (c *Client) head(ctx context.Context, u *url.URL) error {
-	t, err := c.send(ctx, request{method: http.MethodHead, url: u, trusted: true})
-	if err == nil {
+	return c.send(ctx, request{method: http.MethodHead, url: u, trusted: true}, func(t *transfer) error {
 		t.close()
-	}
-	return err
+		return nil
+	})
 }
 
 // headSample asks for a few files from all over the torrent. It stops at the first answer

@@ -26,6 +26,7 @@ type reader struct {
 // Open implements [verify.Source]. What it and the reader fail with is a [*url.Error].
 func (m *Mirror) Open(ctx context.Context, request verify.Request) (io.ReadCloser, error) {
 	r := &reader{Request: request, ctx: ctx, mirror: m, position: request.Offset}
+	m.deliveries.forgetRedirects(request.Span)
 	m.queue.join(r)
 	// A mirror's first request goes alone, so that the others need not each learn the
 	// layout, or each be sent a whole file.
@@ -48,15 +49,36 @@ func (r *reader) end() int64 { return r.Offset + r.Length }
 
 // connect gives the reader a stream that holds its next byte.
 func (r *reader) connect() error {
-	if r.mirror.ignoresRanges.Load() {
+	ignoredBefore := r.mirror.ignoresRanges.Load()
+	if ignoredBefore {
 		r.stream = r.mirror.takeOverStream(r)
 		if r.stream != nil {
 			return nil
 		}
 	}
-	var err error
-	r.stream, err = r.mirror.find(r)
+	s, err := r.mirror.find(r)
+	if err == nil && s.whole && r.position > maxSkip {
+		s, err = r.shortenSkip(s, ignoredBefore)
+	}
+	r.stream = s
 	return err
+}
+
+// shortenSkip looks for a better stream than s, which starts far before the reader's next byte. A
+// cache may ignore a range just once, while it fetches the file.
+func (r *reader) shortenSkip(s *stream, ignoredBefore bool) (*stream, error) {
+	idle := &r.mirror.client.hostOf(r.mirror.url).idle
+	if nearer := idle.take(mirrorFile{r.mirror, r.File}, 0, r.position); nearer != nil {
+		s.close()
+		nearer.bind(r.ctx)
+		return nearer, nil
+	}
+	if ignoredBefore || s.isUnpacked {
+		return s, nil
+	}
+	s.close()
+	s.forgetRedirect()
+	return r.mirror.find(r)
 }
 
 func (r *reader) Read(p []byte) (int, error) {
@@ -86,6 +108,9 @@ func (r *reader) Read(p []byte) (int, error) {
 func (r *reader) readStream(p []byte) int {
 	n, err := r.stream.readAt(p[:min(int64(len(p)), r.end()-r.position)], r.position)
 	if err != nil {
+		if r.ctx.Err() == nil {
+			r.stream.forgetRedirect()
+		}
 		r.stream.close()
 		r.stream = nil
 		if err := r.retries.wait(r.ctx, r.mirror.client, r.mirror.address(r.File), err); err != nil {
@@ -96,6 +121,7 @@ func (r *reader) readStream(p []byte) int {
 	r.retries = retrier{}
 	r.position += int64(n)
 	if r.position == r.end() {
+		r.mirror.deliveries.add(delivery{r.Span, r.stream.forgetRedirect})
 		r.err = io.EOF
 		r.release()
 	}

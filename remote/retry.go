@@ -34,6 +34,9 @@ func (r *retrier) wait(ctx context.Context, c *Client, u *url.URL, failure error
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
+	if at, ok := errors.AsType[destinationError](failure); ok {
+		u = at.url
+	}
 	h := c.hostOf(u)
 	allowed := triesFor(failure, h.hasAnswered.Load())
 	if allowed == 0 {

@@ -19,6 +19,9 @@ const (
 	// skipDelay is how long a reader waits before it skips bytes of a stream, in case
 	// another reader is about to ask for them.
 	skipDelay = 30 * time.Millisecond
+	// maxSkip is how many bytes of a stream are skipped without asking for a range first. The
+	// server may honour the next one.
+	maxSkip = 4 << 20
 )
 
 // A mirrorFile is one file of one mirror.
@@ -145,7 +148,7 @@ func (m *Mirror) awaitIdleStream(r *reader) *stream {
 			case <-r.ctx.Done():
 			}
 		case maySkip:
-			return idle.take(file, 0, r.position)
+			return idle.take(file, r.position-maxSkip, r.position)
 		default:
 			_ = sleep(r.ctx, skipDelay) // the loop ends with the context
 			maySkip = true

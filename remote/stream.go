@@ -10,6 +10,8 @@ import (
 	"math"
 	"net/http"
 	"strings"
+
+	"github.com/torrentfs/torrentfs/meta"
 )
 
 // unknown is the size of a file for which the server gave none.
@@ -22,24 +24,103 @@ type stream struct {
 	position, end int64
 	size          int64 // of the server's file, or unknown
 	whole         bool  // the server ignored the range
+	isUnpacked    bool
+	// isOfPackedFile is set if the range and the size are those of the file after compression.
+	isOfPackedFile bool
 }
 
-// openStream asks for a range of a file that should have the given size.
-func (c *Client) openStream(ctx context.Context, r request, size int64) (*stream, error) {
-	t, err := c.send(ctx, r)
+// openStream asks for a range of a file. A part of a compressed file can't be unpacked, so if that
+// is what the server has, it asks for the whole.
+func (c *Client) openStream(ctx context.Context, r request, file meta.File) (*stream, error) {
+	s, err := c.requestStream(ctx, r, file)
 	if err != nil {
 		return nil, err
 	}
-	s := &stream{transfer: t, body: t, size: unknown}
-	err = s.parseRange(r.offset)
-	if err == nil && s.size != size {
-		err = s.checkIsFile()
+	isPastEnd := s.StatusCode == http.StatusRequestedRangeNotSatisfiable
+	if isPastEnd {
+		s.discard() // it has no bytes to give, and the next request may need its slot
 	}
+	isPacked := s.isOfPackedFile || isPastEnd && c.isStoredPacked(ctx, r, file)
+	if !isPacked {
+		return s, nil
+	}
+	s.close()
+	r.offset = 0
+	r.end = 0
+	return c.requestStream(ctx, r, file)
+}
+
+// isStoredPacked asks for a file's first byte, since a 416 does not say how the file is encoded.
+func (c *Client) isStoredPacked(ctx context.Context, r request, file meta.File) bool {
+	r.offset = 0
+	r.end = 1
+	s, err := c.requestStream(ctx, r, file)
 	if err != nil {
-		t.close()
+		return false
+	}
+	s.discard()
+	return s.isOfPackedFile
+}
+
+func (c *Client) requestStream(ctx context.Context, r request, file meta.File) (*stream, error) {
+	var s *stream
+	err := c.send(ctx, r, func(t *transfer) error {
+		s = &stream{transfer: t, body: t, size: unknown}
+		err := s.start(r.offset, file)
+		if err != nil {
+			t.close()
+		}
+		return err
+	})
+	if err != nil {
 		return nil, err
 	}
 	return s, nil
+}
+
+// start finds out what an answer holds, and fails if that is of no use.
+func (s *stream) start(offset int64, file meta.File) error {
+	if err := s.parseRange(offset); err != nil {
+		return err
+	}
+	if err := s.decode(file); err != nil {
+		return err
+	}
+	if s.size == file.Size() || s.isOfPackedFile {
+		return nil
+	}
+	if err := s.checkIsFile(); err != nil {
+		return err
+	}
+	if s.size != unknown && s.hasAlternatives {
+		return errWrongSize
+	}
+	return nil
+}
+
+// decode unpacks the body, unless it has no encoding or is only labelled with one.
+func (s *stream) decode(file meta.File) (err error) {
+	encoding := encodingOf(s.Header)
+	if encoding == "" || s.position == s.end {
+		return nil
+	}
+	hasRightSize := s.size == file.Size()
+	hasPlainLength := s.whole || s.ContentLength == s.end-s.position
+	isGzipFile := encoding == "gzip" && isGzipName(file.Entry().Name())
+	switch {
+	case hasRightSize && (hasPlainLength || !canUnpack(encoding)):
+		return nil
+	case !canUnpack(encoding):
+		return unknownEncoding(encoding)
+	case !s.whole && !hasRightSize:
+		s.isOfPackedFile = !isGzipFile
+		return nil
+	}
+	s.body, s.isUnpacked, err = unpack(s.body, encoding, isGzipFile && s.position == 0)
+	if s.isUnpacked && s.whole {
+		s.size = unknown
+	}
+	return err
 }
 
 // parseRange finds out which bytes the answer holds. They may start before offset.
@@ -80,9 +161,6 @@ func (s *stream) checkIsFile() error {
 	if s.position == s.end {
 		return nil
 	}
-	if encoding := s.Header.Get("Content-Encoding"); encoding != "" && !strings.EqualFold(encoding, "identity") {
-		return final("the server encodes the file as %.20q, though asked not to", encoding)
-	}
 	if !strings.HasPrefix(strings.ToLower(s.Header.Get("Content-Type")), "text/html") {
 		return nil
 	}
@@ -121,8 +199,8 @@ func (s *stream) readAt(p []byte, offset int64) (int, error) {
 	if !errors.Is(err, io.EOF) {
 		return 0, err
 	}
-	// HTTP/2 and chunked encoding mark the end of a body, so a clean end is not a cut.
-	marksEnd := s.ProtoMajor > 1 || len(s.TransferEncoding) > 0
+	// HTTP/2, chunked encoding and compression mark the end of a body, so a clean end is not a cut.
+	marksEnd := s.ProtoMajor > 1 || len(s.TransferEncoding) > 0 || s.isUnpacked
 	if s.whole && s.size == unknown && marksEnd {
 		return 0, tooShort(s.position)
 	}

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/url"
+	"io"
 
 	"github.com/torrentfs/torrentfs/meta"
 )
@@ -23,7 +23,12 @@ func (c *Client) Torrent(ctx context.Context, address string, options ...meta.Op
 	}
 	var retries retrier
 	for {
-		t, err := c.readTorrent(ctx, u, options)
+		var t *meta.Torrent
+		err := c.send(ctx, request{url: u, trusted: true}, func(answer *transfer) (err error) {
+			defer answer.close()
+			t, err = readTorrent(answer, options)
+			return err
+		})
 		if err == nil {
 			t.Path = Redact(address)
 			return t, nil
@@ -34,13 +39,20 @@ func (c *Client) Torrent(ctx context.Context, address string, options ...meta.Op
 	}
 }
 
-func (c *Client) readTorrent(ctx context.Context, u *url.URL, options []meta.Option) (*meta.Torrent, error) {
-	answer, err := c.send(ctx, request{url: u, trusted: true})
-	if err != nil {
-		return nil, err
+func readTorrent(answer *transfer, options []meta.Option) (*meta.Torrent, error) {
+	var body io.Reader = answer
+	encoding := encodingOf(answer.Header)
+	if canUnpack(encoding) {
+		var err error
+		body, _, err = unpack(answer, encoding, false)
+		if err != nil {
+			return nil, err
+		}
 	}
-	defer answer.close()
-	t, err := meta.Read(answer, options...)
+	t, err := meta.Read(body, options...)
+	if errors.Is(err, meta.ErrInvalid) && encoding != "" && !canUnpack(encoding) {
+		return nil, final("%w: %w", unknownEncoding(encoding), err)
+	}
 	if errors.Is(err, meta.ErrInvalid) || errors.Is(err, meta.ErrLimit) {
 		return nil, finalError{err}
 	}

@@ -7,30 +7,29 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"slices"
 	"strconv"
-	"strings"
 	"time"
 )
 
 const (
-	maxRedirects = 10
 	// An unwanted body is read, to keep its connection, only if that is this cheap.
 	maxDrained = 16 << 10
 	drainTime  = 100 * time.Millisecond
 )
 
-var redirects = []int{
-	http.StatusMovedPermanently, http.StatusFound, http.StatusSeeOther, http.StatusTemporaryRedirect, http.StatusPermanentRedirect,
-}
-
 // A request is one thing to ask of a server.
 type request struct {
-	method      string // GET if empty
-	url         *url.URL
-	trusted     bool  // the user gave the URL, not a torrent
-	offset, end int64 // the range, if end is above 0
-	awaited     <-chan struct{}
+	method       string // GET if empty
+	url          *url.URL
+	trusted      bool  // the user gave the URL, not a torrent
+	offset, end  int64 // the range, if end is above 0
+	awaited      <-chan struct{}
+	isForContent bool // only then is its redirect remembered
+
+	// The rest is set for each step along the redirects.
+	jar             http.CookieJar
+	answerTimeout   time.Duration
+	hasAlternatives bool // if this server fails, a redirector is asked for another
 }
 
 func (r request) isAnsweredBy(status int) bool {
@@ -51,57 +50,24 @@ type transfer struct {
 	unbind       func() bool
 	timeout      time.Duration
 	silenceTimer *time.Timer
-}
 
-// send returns an answer of status 200, 206 or 416. It follows redirects itself, so that
-// each host's bound on requests applies and no password goes to another host. It never
-// remembers a redirect, since those can expire.
-func (c *Client) send(ctx context.Context, r request) (*transfer, error) {
-	named := r.url
-	credentials := c.credentials(named, r.trusted)
-	for hop := 0; hop <= maxRedirects; hop++ {
-		user := r.url.User
-		if sharesCredentials(named, r.url) && (hop == 0 || user == nil) {
-			user = credentials
-		}
-		t, err := c.exchange(ctx, r, user)
-		if err != nil {
-			return nil, err
-		}
-		status := t.StatusCode
-		if r.isAnsweredBy(status) {
-			return t, nil
-		}
-		if isBusy(statusError(status)) {
-			t.host.withholdSlot()
-			t.host.pauseFor(retryAfter(t.Header), statusError(status))
-		}
-		t.discard()
-		r.url, err = t.Location()
-		if err != nil || !slices.Contains(redirects, status) {
-			return nil, statusError(status)
-		}
-		if strings.EqualFold(r.url.Scheme, "magnet") {
-			return nil, finalError{&MagnetError{t.Header.Get("Location")}}
-		}
-		if !IsURL(r.url.String()) {
-			return nil, final("the server redirects to a %.20s: URL, and only http and https are followed", r.url.Scheme)
-		}
-	}
-	return nil, final("the server redirects more than %d times", maxRedirects)
+	hasAlternatives bool // as in its request
+	forgetRedirect  func()
 }
 
 // exchange sends one request.
-func (c *Client) exchange(ctx context.Context, r request, user *url.Userinfo) (*transfer, error) {
+func (c *Client) exchange(ctx context.Context, r request, authorization string) (*transfer, error) {
 	host := c.hostOf(r.url)
 	leave, err := host.enter(ctx, r, c.options.Timeout)
 	if err != nil {
 		return nil, err
 	}
 	// The timer may fire after a failed return, so what it captures must not be a named result.
-	t := &transfer{host: host, leave: leave, timeout: c.options.Timeout}
+	t := &transfer{host: host, leave: leave, timeout: c.options.Timeout, hasAlternatives: r.hasAlternatives}
 	t.ctx, t.cancel = context.WithCancelCause(context.WithoutCancel(ctx))
+	answerTimer := time.AfterFunc(r.answerTimeout, func() { t.cancel(silenceError(r.answerTimeout)) })
 	t.silenceTimer = time.AfterFunc(t.timeout, func() { t.cancel(silenceError(t.timeout)) })
+	t.silenceTimer.Stop() // it runs only while the body is read
 	t.bind(ctx)
 
 	target := *r.url
@@ -112,17 +78,11 @@ func (c *Client) exchange(ctx context.Context, r request, user *url.Userinfo) (*
 	if r.end > 0 {
 		message.Header.Set("Range", fmt.Sprintf("bytes=%d-%d", r.offset, r.end-1))
 	}
-	if user != nil {
-		password, _ := user.Password()
-		message.SetBasicAuth(user.Username(), password)
+	if authorization != "" {
+		message.Header.Set("Authorization", authorization)
 	}
-	sender := *c.options.HTTP
-	sender.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
-	if !r.trusted {
-		sender.Jar = nil
-	}
-	response, err := sender.Do(message.WithContext(t.ctx))
-	t.silenceTimer.Stop()
+	response, err := c.senderOf(r).Do(message.WithContext(t.ctx))
+	answerTimer.Stop()
 	if err != nil {
 		err = t.explain(err)
 		t.close()
@@ -131,6 +91,20 @@ func (c *Client) exchange(ctx context.Context, r request, user *url.Userinfo) (*
 	t.Response = response
 	t.host.hasAnswered.Store(true)
 	return t, nil
+}
+
+// senderOf returns a client that sends one request, and follows no redirect.
+func (c *Client) senderOf(r request) *http.Client {
+	sender := *c.options.HTTP
+	sender.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	if sender.Transport == nil {
+		sender.Transport = http.DefaultTransport
+	}
+	sender.Transport = locationEscaper{sender.Transport}
+	if sender.Jar == nil || !r.trusted {
+		sender.Jar = r.jar
+	}
+	return &sender
 }
 
 // bind makes the transfer end with ctx.

@@ -69,6 +69,8 @@ func portOf(u *url.URL) string {
 	return cmp.Or(u.Port(), "80")
 }
 
+func hostKey(u *url.URL) string { return strings.ToLower(u.Hostname()) + ":" + portOf(u) }
+
 // sharesCredentials reports whether a redirect stays on the server that was named, or
 // only moves it to HTTPS.
 func sharesCredentials(named, next *url.URL) bool {
