@@ -30,7 +30,6 @@ func (p *process) callbacks() torrent.Callbacks {
 			},
 		},
 		SentRequest: []func(torrent.PeerRequestEvent){func(event torrent.PeerRequestEvent) {
-			widenBatch(event.Peer)
 			if j := p.owner(event.Peer); j != nil {
 				j.traffic.request(int(event.Index), +1)
 			}

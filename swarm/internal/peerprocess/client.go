@@ -1,8 +1,6 @@
 package peerprocess
 
 import (
-	"context"
-	"errors"
 	"log/slog"
 	"net"
 	"os"
@@ -47,7 +45,13 @@ func (p *process) startClient() error {
 	c.NoUpload = !p.config.Seed
 	c.DropMutuallyCompletePeers = false // what we have now we may need again
 	c.MaxUnverifiedBytes = 0            // the store bounds that
-	c.DialRateLimiter = rate.NewLimiter(50, 50)
+	// Whom to call and whom to keep is decided in this package, so these must not bind first.
+	c.DialRateLimiter = rate.NewLimiter(callsPerSecond, callsPerSecond)
+	c.HalfOpenConnsPerTorrent = maxCallsPerTorrent
+	c.TotalHalfOpenConns = maxCalls
+	c.EstablishedConnsPerTorrent = maxConnections + maxCallsPerTorrent
+	c.NominalDialTimeout = dialTimeout
+	c.MinDialTimeout = dialTimeout
 	// The library reserves this memory in one order and fills it in another, so with less
 	// than a full queue's worth it stalls.
 	c.MaxAllocPeerRequestDataPerConn = maxPeerRequests * maxRequestLength
@@ -60,12 +64,13 @@ func (p *process) startClient() error {
 		c.UploadRateLimiter = limiter(p.config.UploadRate)
 	}
 	c.Callbacks = p.callbacks()
+	p.watchConnections(&c.Callbacks)
 	client, err := torrent.NewClient(c)
 	if err != nil {
 		return err
 	}
 	p.client = client
-	p.client.AddDialer(dialer{&p.reputation})
+	p.client.AddDialer(&p.dialer)
 	if p.config.Port == 0 {
 		return nil
 	}
@@ -80,18 +85,6 @@ func (p *process) startClient() error {
 
 func limiter(bytesPerSecond int64) *rate.Limiter {
 	return rate.NewLimiter(rate.Limit(bytesPerSecond), int(min(max(bytesPerSecond/10, maxRequestLength), 1<<30)))
-}
-
-// A dialer calls peers by TCP, unless they are banned.
-type dialer struct{ reputation *reputation }
-
-func (dialer) DialerNetwork() string { return "tcp" }
-
-func (d dialer) Dial(ctx context.Context, address string) (net.Conn, error) {
-	if d.reputation.banned(identify(address, false)) {
-		return nil, errors.New("it sent wrong bytes")
-	}
-	return new(net.Dialer).DialContext(ctx, "tcp", address)
 }
 
 // A listener takes the calls of peers, unless they are banned.

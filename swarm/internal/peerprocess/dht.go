@@ -2,12 +2,16 @@ package peerprocess
 
 import (
 	"context"
+	"errors"
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/anacrolix/dht/v2"
+	"github.com/anacrolix/torrent/iplist"
+	"golang.org/x/time/rate"
 
 	"github.com/torrentfs/torrentfs/swarm/internal/wait"
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
@@ -19,35 +23,59 @@ const (
 	maxTorrentNodes = 16
 )
 
-// A sharedDHT is a node that runs while some public torrent has a job.
+// A family is IPv4 or IPv6, by the name of its UDP network. Each has a DHT of its own (BEP 32).
+type family string
+
+const (
+	ipv4 family = "udp4"
+	ipv6 family = "udp6"
+)
+
+// Lookup makes a family a blocklist, which keeps a node from asking those of the other.
+func (f family) Lookup(ip net.IP) (_ iplist.Range, blocked bool) {
+	is4 := ip.To4() != nil
+	return iplist.Range{}, is4 != (f == ipv4)
+}
+
+func (family) NumRanges() int { return 1 }
+
+// A sharedDHT is a node for each family that the route has. They run while some public
+// torrent has a job.
 type sharedDHT struct {
 	config   wire.Config
+	resolver *resolver
 	searches wait.Turns
 
-	mu     sync.Mutex
-	server *dht.Server
-	users  int
+	mu      sync.Mutex
+	servers []*dht.Server
+	users   int
 }
 
-// acquire starts the node, unless it runs. Each success must be followed by release.
-func (d *sharedDHT) acquire() (*dht.Server, error) {
+// acquire starts the nodes, unless they run. Each success must be followed by release.
+func (d *sharedDHT) acquire() ([]*dht.Server, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.server == nil {
-		server, err := d.startServer()
-		if err != nil {
-			return nil, err
+	var failures error
+	if d.users == 0 {
+		for _, f := range []family{ipv4, ipv6} {
+			server, err := d.startServer(f)
+			if err == nil {
+				d.servers = append(d.servers, server)
+			}
+			failures = errors.Join(failures, err)
 		}
-		d.server = server
+	}
+	if len(d.servers) == 0 {
+		return nil, failures
 	}
 	d.users++
-	return d.server, nil
+	return d.servers, nil
 }
 
-func (d *sharedDHT) startServer() (*dht.Server, error) {
-	conn, err := net.ListenUDP("udp4", &net.UDPAddr{Port: d.config.Port})
+func (d *sharedDHT) startServer(f family) (*dht.Server, error) {
+	conn, err := d.config.Route.ListenUDP(context.Background(), string(f), d.config.Port)
 	if err != nil { // the port is taken for UDP, and any other will do
-		conn, err = net.ListenUDP("udp4", nil)
+		conn, err = d.config.Route.ListenUDP(context.Background(), string(f), 0)
 	}
 	if err != nil {
 		return nil, err
@@ -56,9 +84,12 @@ func (d *sharedDHT) startServer() (*dht.Server, error) {
 	config.Conn = conn
 	config.Logger = noLogger
 	config.StartingNodes = d.routers
+	config.IPBlocklist = f
+	// By default all nodes share one limiter.
+	config.SendLimiter = rate.NewLimiter(config.SendLimiter.Limit(), config.SendLimiter.Burst())
 	server, err := dht.NewServer(config)
 	if err != nil {
-		return nil, err
+		return nil, errors.Join(err, conn.Close())
 	}
 	go server.TableMaintainer()
 	return server, nil
@@ -68,10 +99,13 @@ func (d *sharedDHT) release() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.users--
-	if d.users == 0 {
-		d.server.Close()
-		d.server = nil
+	if d.users > 0 {
+		return
 	}
+	for _, server := range d.servers {
+		server.Close()
+	}
+	d.servers = nil
 }
 
 func (d *sharedDHT) routers() (routers []dht.Addr, _ error) {
@@ -79,24 +113,22 @@ func (d *sharedDHT) routers() (routers []dht.Addr, _ error) {
 	if len(names) == 0 {
 		names = dht.DefaultGlobalBootstrapHostPorts
 	}
-	for _, address := range lookUpNodes(context.Background(), names) {
+	for _, address := range d.lookUpNodes(context.Background(), names) {
 		routers = append(routers, dht.NewAddr(address))
 	}
 	return routers, nil
 }
 
-func lookUpNodes(ctx context.Context, names []string) (nodes []*net.UDPAddr) {
+func (d *sharedDHT) lookUpNodes(ctx context.Context, names []string) (nodes []*net.UDPAddr) {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
 	answers := make(chan []netip.AddrPort)
 	for _, name := range names {
-		go func() { answers <- lookUp(ctx, name) }()
+		go func() { answers <- d.resolver.lookUp(ctx, name) }()
 	}
 	for range names {
 		for _, address := range <-answers {
-			if address.Addr().Is4() {
-				nodes = append(nodes, net.UDPAddrFromAddrPort(address))
-			}
+			nodes = append(nodes, net.UDPAddrFromAddrPort(address))
 		}
 	}
 	return nodes
@@ -105,25 +137,29 @@ func lookUpNodes(ctx context.Context, names []string) (nodes []*net.UDPAddr) {
 // search looks for a job's peers, and announces us as one, until ctx ends. It does so
 // sooner while no node answers or the job needs peers.
 func (d *sharedDHT) search(ctx context.Context, j *job) {
-	server, err := d.acquire()
+	servers, err := d.acquire()
 	for err != nil {
 		if !wait.Sleep(ctx, time.Minute) {
 			return
 		}
-		server, err = d.acquire()
+		servers, err = d.acquire()
 	}
 	defer d.release()
-	for _, node := range lookUpNodes(ctx, j.nodes[:min(len(j.nodes), maxTorrentNodes)]) {
-		go server.Ping(node) // one that answers joins the table
+	for _, node := range d.lookUpNodes(ctx, j.nodes[:min(len(j.nodes), maxTorrentNodes)]) {
+		for _, server := range servers {
+			go server.Ping(node) // one that answers joins the table
+		}
 	}
 	isUrgent := func() bool { return j.trackerState().Wanting }
 	retryDelay := firstDHTRetry
 	for ctx.Err() == nil {
 		reached := false
-		d.searches.Run(ctx, isUrgent, func() { reached = d.searchOnce(ctx, server, j) })
+		d.searches.Run(ctx, isUrgent, func() { reached = d.searchAll(ctx, servers, j) })
 		early := waitUntilSearchIsDue(ctx, retryDelay, func() bool { return !reached || j.trackerState().NeedsPeers })
 		if early {
 			retryDelay = min(2*retryDelay, dhtInterval)
+		} else {
+			retryDelay = firstDHTRetry
 		}
 	}
 }
@@ -142,6 +178,21 @@ func waitUntilSearchIsDue(ctx context.Context, retryDelay time.Duration, wantsEa
 		}
 	}
 	return false
+}
+
+// searchAll reports whether any node of any family answered.
+func (d *sharedDHT) searchAll(ctx context.Context, servers []*dht.Server, j *job) bool {
+	var reached atomic.Bool
+	var searches sync.WaitGroup
+	for _, server := range servers {
+		searches.Go(func() {
+			if d.searchOnce(ctx, server, j) {
+				reached.Store(true)
+			}
+		})
+	}
+	searches.Wait()
+	return reached.Load()
 }
 
 // searchOnce reports whether any node answered.

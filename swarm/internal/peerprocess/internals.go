@@ -4,7 +4,6 @@ package peerprocess
 // function has a test in internals_test.go that fails if an upgrade breaks it.
 
 import (
-	"reflect"
 	"slices"
 	"strconv"
 	_ "unsafe" // for go:linkname
@@ -13,23 +12,6 @@ import (
 	"github.com/anacrolix/torrent/metainfo"
 	pp "github.com/anacrolix/torrent/peer_protocol"
 )
-
-// minBatch is how many chunks a peer may always be asked for at once.
-const minBatch = 128
-
-var peakRequests, _ = reflect.TypeFor[torrent.Peer]().FieldByName("peakRequests")
-
-// widenBatch spares a peer the library's slow start, which has no setting. Whenever nothing
-// is wanted for a moment, the library goes back to asking for one chunk, then two, then
-// four: seven round trips for a MiB, and Transmission answers only twice a second.
-//
-// It must be called as a request is sent. Should the field go, it does nothing.
-func widenBatch(peer *torrent.Peer) {
-	if peakRequests.Type == reflect.TypeFor[int]() {
-		peak := (*int)(reflect.ValueOf(peer).Elem().FieldByIndex(peakRequests.Index).Addr().UnsafePointer())
-		*peak = max(*peak, minBatch/2) // a batch is twice the peak
-	}
-}
 
 // writeMessage queues any message for a peer; the library exports that only for extensions.
 // It reports whether the queue is still short. The library's lock must be held, as it is

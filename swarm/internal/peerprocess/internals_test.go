@@ -8,7 +8,6 @@ import (
 	"io"
 	"net"
 	"os"
-	"reflect"
 	"slices"
 	"testing"
 	"time"
@@ -21,14 +20,6 @@ import (
 	"github.com/torrentfs/torrentfs/bencode"
 	"github.com/torrentfs/torrentfs/internal/fixture"
 )
-
-func TestTheLibraryStillHasTheFieldThatBoundsABatch(t *testing.T) {
-	var peer torrent.Peer
-	widenBatch(&peer)
-	if peak := reflect.ValueOf(&peer).Elem().FieldByName("peakRequests"); !peak.IsValid() || peak.Int() != minBatch/2 {
-		t.Errorf("the peak is %v", peak)
-	}
-}
 
 // bareLibrary returns a client that has no socket.
 func bareLibrary(t *testing.T, callbacks torrent.Callbacks) *torrent.Client {

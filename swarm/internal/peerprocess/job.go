@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/anacrolix/torrent"
 
@@ -13,6 +14,9 @@ import (
 	"github.com/torrentfs/torrentfs/swarm/internal/trackers"
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
 )
+
+// starvedDelay is how long no peer may deliver before more peers are looked for.
+const starvedDelay = 5 * time.Second
 
 // A job takes part in one torrent's swarm until it is stopped, for the content or for the metadata.
 type job struct {
@@ -24,25 +28,28 @@ type job struct {
 	ended   chan struct{}
 	wake    chan struct{}
 
-	content   *content // nil if the metadata is wanted
-	invalid   error    // why the torrent could not be parsed
-	private   bool
-	nodes     []string // of the DHT, as the torrent names them
-	traffic   *traffic
-	addresses *addressList
-	trackers  trackers.Torrent
-	reporter  reporter
+	content    *content // nil if the metadata is wanted
+	invalid    error    // why the torrent could not be parsed
+	private    bool
+	nodes      []string // of the DHT, as the torrent names them
+	traffic    *traffic
+	givenPeers []string // host:port, from the user or the link
+	addresses  *addressList
+	trackers   trackers.Torrent
+	reporter   reporter
 
 	exchangesMetadata atomic.Bool
 	metadataFetch     atomic.Pointer[metadataFetch] // nil if the content is wanted
 	metadataServer    metadataServer
 	left              atomic.Int64
+	hasBacklog        atomic.Bool // there are wanted chunks that busy peers should be asked for
 
-	mu      sync.Mutex
-	torrent *torrent.Torrent
-	earlier wire.Totals // from before torrent was added
-	wanting bool        // a piece or the metadata is wanted
-	noPeers bool
+	mu           sync.Mutex
+	torrent      *torrent.Torrent
+	earlier      wire.Totals // from before torrent was added
+	wanting      bool        // a piece or the metadata is wanted
+	noPeers      bool
+	waitingSince time.Time // the last delivery, or the start of wanting if that is later
 }
 
 func newJob(ctx context.Context, p *process, order wire.Order) *job {
@@ -50,6 +57,7 @@ func newJob(ctx context.Context, p *process, order wire.Order) *job {
 	j := &job{
 		process: p, id: order.Job, hash: start.Hash, ended: make(chan struct{}), wake: make(chan struct{}, 1),
 		traffic: newTraffic(&p.reputation), earlier: start.Totals, wanting: !p.config.Seed, noPeers: true,
+		waitingSince: time.Now(),
 	}
 	j.ctx, j.stop = context.WithCancel(ctx)
 	j.left.Store(order.Left)
@@ -57,7 +65,7 @@ func newJob(ctx context.Context, p *process, order wire.Order) *job {
 		j.invalid = j.setTorrent(start.Torrent)
 	}
 	j.addresses = newAddressList(j.signal)
-	j.addresses.named = slices.Concat(start.Peers, p.config.Peers)
+	j.givenPeers = slices.Concat(start.Peers, p.config.Peers)
 	j.trackers = trackers.Torrent{
 		Hash: j.hash, PeerID: p.config.PeerID, Key: binary.BigEndian.Uint32(p.config.Secret[:]), Port: p.config.Port,
 		URLs: start.Trackers, Private: j.private, State: j.trackerState, Found: j.addTrackerPeers, DropPeers: j.dropTrackerPeers,
@@ -126,7 +134,7 @@ func (j *job) run() error {
 	if j.process.config.DHT && j.isPublic() {
 		go j.process.dht.search(searching, j)
 	}
-	go j.addresses.resolve(searching)
+	j.resolveGivenPeers(searching)
 	if j.content == nil {
 		return j.fetchMetadata()
 	}
@@ -183,6 +191,7 @@ func (j *job) trackerState() trackers.State {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	state.Wanting = j.wanting
-	state.NeedsPeers = j.wanting && j.noPeers
+	isStarved := j.noPeers || time.Since(j.waitingSince) >= starvedDelay
+	state.NeedsPeers = j.wanting && isStarved
 	return state
 }

@@ -14,6 +14,8 @@ const (
 	preemptDelay = 200 * time.Millisecond
 	// askOthersDelay is how long it waits for the peers that were asked, before others are too.
 	askOthersDelay = 500 * time.Millisecond
+	// busyAskOthersDelay replaces that while the others have enough to do.
+	busyAskOthersDelay = 2 * queueTime
 	// silenceTimeout is how long peers may sit on requests before those are reassigned.
 	silenceTimeout  = 5 * time.Second
 	refreshInterval = time.Second
@@ -21,9 +23,8 @@ const (
 
 // A picker tells the library which pieces to fetch, and keeps it moving.
 //
-// The library asks a peer for a batch of chunks, waits for all of them, and then asks for
-// twice as many. It never takes a request back by itself, and whatever makes it look at a
-// busy peer again shrinks the next batch.
+// The library asks a peer for a batch of chunks, and waits for all of them; see [pipeline] for
+// how that is changed. It takes a request back only to give it to a peer that owes fewer.
 type picker struct {
 	*content
 	torrent    *torrent.Torrent
@@ -81,6 +82,9 @@ func (p *picker) want(index int, need store.Need) {
 	if w := p.wanted[index]; w.need != need {
 		w.need = need
 		w.since = time.Now()
+		if p.mayPreempt(index, w) {
+			p.job.hasBacklog.Store(false)
+		}
 		p.prioritize(index, w)
 	}
 }
@@ -90,7 +94,11 @@ func (p *picker) want(index int, need store.Need) {
 // one never delivers, its batches never grow, and a stream would come from a single peer.
 func (p *picker) prioritize(index int, w *wantedPiece) {
 	priority := torrent.PiecePriorityReadahead
-	if w.need == store.Urgent && (time.Since(w.since) >= askOthersDelay || p.hasUnrequestedChunks(index)) {
+	delay := askOthersDelay
+	if p.job.hasBacklog.Load() {
+		delay = busyAskOthersDelay
+	}
+	if w.need == store.Urgent && (time.Since(w.since) >= delay || p.hasUnrequestedChunks(index)) {
 		priority = torrent.PiecePriorityNow
 	}
 	if priority != w.priority {
@@ -102,6 +110,25 @@ func (p *picker) prioritize(index int, w *wantedPiece) {
 func (p *picker) hasUnrequestedChunks(index int) bool {
 	requested := int64(p.job.traffic.requested(index)) * store.ChunkSize
 	return requested < p.torrent.PieceBytesMissing(index)
+}
+
+// mayPreempt reports an urgent piece that nobody has been asked for. Until it has had its chance
+// to cancel the earlier requests, it must not be queued behind them.
+func (p *picker) mayPreempt(index int, w *wantedPiece) bool {
+	isWaiting := w.need == store.Urgent && !w.preempted
+	return isWaiting && p.job.traffic.requested(index) == 0 && p.torrent.PieceBytesMissing(index) > 0
+}
+
+// hasBacklog reports whether busy peers should be asked for more. Once all chunks are requested,
+// they would only take them from each other.
+func (p *picker) hasBacklog() (found bool) {
+	for index, w := range p.wanted {
+		if p.mayPreempt(index, w) {
+			return false
+		}
+		found = found || p.hasUnrequestedChunks(index)
+	}
+	return found
 }
 
 // forgetLost tells the library of all the pieces that have left the store. That makes it
@@ -120,6 +147,7 @@ func (p *picker) forgetLost() {
 
 // tick gets stalled requests moving again. It reports whether anything is wanted.
 func (p *picker) tick() bool {
+	p.job.hasBacklog.Store(p.hasBacklog())
 	if len(p.wanted) == 0 {
 		p.forgetLost()
 		return false

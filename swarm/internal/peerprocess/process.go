@@ -18,6 +18,7 @@ import (
 
 	"github.com/anacrolix/torrent"
 	"golang.org/x/sys/unix"
+	"golang.org/x/time/rate"
 
 	"github.com/torrentfs/torrentfs/swarm/internal/store"
 	"github.com/torrentfs/torrentfs/swarm/internal/trackers"
@@ -45,6 +46,11 @@ type process struct {
 	announces  wait.Turns
 	running    sync.WaitGroup
 
+	resolver     resolver
+	dialer       dialer
+	connections  connections
+	routineCalls *rate.Limiter
+
 	mu     sync.RWMutex
 	jobs   map[wire.JobID]*job
 	owners map[*torrent.Torrent]*job
@@ -58,10 +64,11 @@ func Main() {
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
 	signal.Ignore(syscall.SIGPIPE)
 	p := &process{
-		events:    wire.NewOutbox[wire.Event](),
-		announces: wait.NewTurns(maxRoutineAnnounces),
-		dht:       sharedDHT{searches: wait.NewTurns(maxRoutineSearches)},
-		jobs:      map[wire.JobID]*job{}, owners: map[*torrent.Torrent]*job{}, latest: map[[20]byte]*job{},
+		events:       wire.NewOutbox[wire.Event](),
+		announces:    wait.NewTurns(maxRoutineAnnounces),
+		dht:          sharedDHT{searches: wait.NewTurns(maxRoutineSearches)},
+		routineCalls: rate.NewLimiter(routineCallsPerSecond, 5*routineCallsPerSecond),
+		jobs:         map[wire.JobID]*job{}, owners: map[*torrent.Torrent]*job{}, latest: map[[20]byte]*job{},
 	}
 	go func() { _ = p.events.Drain(os.NewFile(wire.EventsFD, "events")) }() // fails only once the parent is gone
 	go func() {
@@ -73,9 +80,13 @@ func Main() {
 		stop()
 	}()
 	<-ctx.Done()
-	time.AfterFunc(wire.StopTimeout, func() { os.Exit(0) })
+	exit := func() {
+		p.dialer.closeUTP()
+		os.Exit(0)
+	}
+	time.AfterFunc(wire.StopTimeout, exit)
 	p.running.Wait()
-	os.Exit(0)
+	exit()
 }
 
 // closeInherited closes what the parent's caller left open, such as a shell's pipes: the
@@ -120,7 +131,12 @@ func (p *process) configure(config wire.Config) error {
 		return fmt.Errorf("no memory for pieces: %w", err)
 	}
 	p.config = config
+	p.resolver.route = config.Route
+	p.dialer.route = config.Route
+	p.dialer.resolver = &p.resolver
+	p.dialer.reputation = &p.reputation
 	p.dht.config = config
+	p.dht.resolver = &p.resolver
 	p.store = store.New(memory, memoryBudget, store.Hooks{
 		Ready: func(key store.Key, ready wire.Ready) { p.events.Send(wire.Event{Job: key.Job, Ready: &ready}) },
 		Changed: func(key store.Key) {

@@ -21,6 +21,7 @@ type reporter struct {
 	lastTime time.Time
 	mark     wire.Totals // at the start of the rates' window
 	markTime time.Time
+	callTime time.Time // when peers were last called
 }
 
 // maintain calls peers and, if it is time, tells the program how things stand with the
@@ -30,10 +31,15 @@ func (j *job) maintain(t *torrent.Torrent, pending func() []int) {
 	j.mu.Lock()
 	wanting := j.wanting
 	j.mu.Unlock()
-	j.addresses.call(t, wanting, r.last.Peers)
+	// The job wakes for every piece, which is too often to look through a long list.
+	if r.last.Peers == 0 || time.Since(r.callTime) >= busyTick {
+		j.callPeers(t, wanting)
+		r.callTime = time.Now()
+	}
 	if time.Since(r.lastTime) < reportInterval {
 		return
 	}
+	j.process.connections.closeUnused(j, wanting)
 	stats := t.Stats()
 	report := wire.Report{
 		Known: max(j.addresses.count(), stats.TotalPeers), Peers: stats.ActivePeers, Seeds: stats.ConnectedSeeders,
@@ -49,14 +55,12 @@ func (j *job) maintain(t *torrent.Torrent, pending func() []int) {
 	}
 	pieces := pending()
 	j.classify(t, pieces, &report)
-	peerLeft := report.Peers < r.last.Peers
-	wasDelivering := report.Totals != r.last.Totals && len(r.last.Absent) == 0 && len(report.Corrupt) == 0
-	if peerLeft && wasDelivering {
-		j.addresses.resetPause()
-	}
 	j.mu.Lock()
 	j.wanting = len(pieces) > 0
 	j.noPeers = report.Peers == 0
+	if len(report.Advancing) > 0 || !j.wanting {
+		j.waitingSince = time.Now()
+	}
 	j.mu.Unlock()
 	if len(report.Advancing) > 0 || !reflect.DeepEqual(report, r.last) {
 		j.send(wire.Event{Report: &report})
@@ -93,8 +97,11 @@ func (j *job) startWanting() {
 	j.mu.Lock()
 	was := j.wanting
 	j.wanting = true
+	if !was {
+		j.waitingSince = time.Now()
+	}
 	j.mu.Unlock()
 	if !was {
-		j.addresses.resetPause()
+		j.addresses.resetPauses()
 	}
 }
