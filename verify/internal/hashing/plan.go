@@ -164,6 +164,12 @@ func (it *Item) blocks() (first, end int) {
 	return 0, Blocks(it.Piece.Length)
 }
 
+// NeedsScratch reports whether some of the blocks to read are not kept.
+func (it *Item) NeedsScratch() bool {
+	first, end := it.blocks()
+	return end-first > len(it.Keep)
+}
+
 func (it *Item) kept(block int) bool { return block >= it.KeepFrom && block < it.KeepFrom+len(it.Keep) }
 
 func (it *Item) isMerkle() bool { return it.Piece.Leaves > 0 }

@@ -30,6 +30,17 @@ type share struct {
 	end  int64
 }
 
+// fail notes in the item why the share did not arrive.
+func (s share) fail(err error) {
+	it := s.item
+	if it.Err == nil || stall.Is(err) {
+		it.Err = err
+	}
+	if len(it.Lacks) == 0 || it.Lacks[len(it.Lacks)-1].File != s.file {
+		it.Lacks = append(it.Lacks, Lack{s.file, err})
+	}
+}
+
 type startedRead struct {
 	*source.Read
 	from   source.Reader
@@ -107,13 +118,8 @@ func (q *readQueue) wait() {
 			err = ErrNowhere
 		}
 		for _, s := range read.shares {
-			if it := s.item; s.end > read.Offset+filled {
-				if it.Err == nil || stall.Is(err) {
-					it.Err = err
-				}
-				if len(it.Lacks) == 0 || it.Lacks[len(it.Lacks)-1].File != s.file {
-					it.Lacks = append(it.Lacks, Lack{s.file, err})
-				}
+			if s.end > read.Offset+filled {
+				s.fail(err)
 			}
 		}
 	}

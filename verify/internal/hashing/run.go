@@ -98,15 +98,8 @@ func (p *pass) run(items []*Item) {
 	}
 	var scratch [][]byte
 	for _, it := range items {
-		first, end := it.blocks()
-		it.next = first
-		it.Err = nil
-		it.Digest = nil
-		it.Lacks = nil
-		if !it.Recheck {
-			it.Marks = make([]byte, end*algorithmOf(it).Size)
-		}
-		if scratch == nil && end-first > len(it.Keep) {
+		it.reset()
+		if scratch == nil && it.NeedsScratch() {
 			var done func()
 			scratch, done = p.scratch()
 			defer done()
@@ -200,6 +193,18 @@ func (p *pass) layOut(scratch [][]byte, pace source.Pace) {
 		if it.next < end || len(p.blocks) == budget {
 			return
 		}
+	}
+}
+
+// reset clears the results of an earlier run.
+func (it *Item) reset() {
+	first, end := it.blocks()
+	it.next = first
+	it.Err = nil
+	it.Digest = nil
+	it.Lacks = nil
+	if !it.Recheck {
+		it.Marks = make([]byte, end*algorithmOf(it).Size)
 	}
 }
 

@@ -41,6 +41,9 @@ type Read struct {
 	filled  int64
 	over    bool
 	err     error
+	// reached, unless nil, is closed once wanted bytes are filled.
+	reached chan struct{}
+	wanted  int64
 }
 
 // NewRead returns a read that fills the buffers in turn. It keeps the outer slice.
@@ -67,6 +70,10 @@ func (r *Read) Deliver(data []byte) bool {
 		if len(r.buffers[0]) == 0 {
 			r.buffers = r.buffers[1:]
 		}
+	}
+	if r.reached != nil && r.filled >= r.wanted {
+		close(r.reached)
+		r.reached = nil
 	}
 	return true
 }
@@ -99,4 +106,36 @@ func (r *Read) Wait() (filled int64, err error) {
 		r.Finish(r.Context.Err())
 	}
 	return r.filled, r.err
+}
+
+// Has reports whether [Read.WaitFor] would return at once.
+func (r *Read) Has(length int64) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.over || r.filled >= length
+}
+
+// WaitFor is [Read.Wait] for just the first bytes. It reports whether they have arrived, and
+// the read may go on with the rest.
+func (r *Read) WaitFor(length int64) (arrived bool, err error) {
+	r.mu.Lock()
+	if r.filled >= length {
+		r.mu.Unlock()
+		return true, nil
+	}
+	reached := make(chan struct{})
+	r.reached = reached
+	r.wanted = length
+	r.mu.Unlock()
+	select {
+	case <-reached:
+		return true, nil
+	case <-r.done:
+	case <-r.Context.Done():
+	}
+	filled, err := r.Wait()
+	if filled >= length {
+		return true, nil
+	}
+	return false, err
 }
