@@ -41,10 +41,11 @@ type Options struct {
 	// fields above and Engine are then ignored. Each Data keeps its own verdicts, sources on
 	// the network and log, and either may be closed first.
 	SameFiles *Data
-	// Mirrors are asked for what no copy on disk can give, those that have been fast and
-	// right first. One that is silent for a few seconds makes way for the next.
+	// Mirrors are asked for what no copy on disk can give. They work at once, each in
+	// proportion to what it delivers, and a piece that is late is also asked of another.
 	Mirrors []Source
-	// LastResort, unless nil, is asked piece by piece for what no mirror gives.
+	// LastResort, unless nil, is asked piece by piece for what no mirror gives, or has given
+	// within half a second. Once it has delivered, it shares the work with the mirrors.
 	LastResort Source
 	// Fetched, unless nil, is called, perhaps concurrently, with what reads have had from
 	// those sources, before they return it.
@@ -114,6 +115,7 @@ func Open(t *meta.Torrent, options Options) (*Data, error) {
 // those can be replaced even on CIFS. Any that a read still uses is closed within a second of its end.
 func (d *Data) Close() error {
 	d.loader.Close()
+	d.pipeline.Network.Close()
 	d.copies.Unwatch(d.states)
 	d.engine.streams.Forget(d.loader)
 	d.engine.places.Disk.CloseIdle(d.copies.Paths)

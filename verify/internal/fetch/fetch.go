@@ -1,9 +1,18 @@
 // Package fetch gets pieces from the network. [Network.Fetch] is its one way in: requests go
-// in, and results come out through a callback. Which remote is asked for what, and when, is
-// decided behind that, in inturn.go.
+// in, and results come out through a callback. Behind that, all of a torrent's remotes work
+// at once:
+//
+//	schedule.go  which remote is asked for which piece, and when
+//	remote.go    what is known of a remote: whether it answers, and how fast
+//	attempt.go   asking a remote for some pieces, and what comes of it
+//	probe.go     finding out whether a remote answers, without making a piece wait for it
+//	piece.go     which plans are left for a piece, and the verdict once none is
 package fetch
 
 import (
+	"context"
+	"time"
+
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
@@ -12,7 +21,7 @@ import (
 // A Purpose says who wants the pieces.
 type Purpose int
 
-// The purposes. All but a reader can afford to try a mirror whose speed isn't known.
+// The purposes.
 const (
 	ForReader Purpose = iota
 	ForReadAhead
@@ -48,14 +57,41 @@ type Result struct {
 // Done takes the result of the i'th request, and a worker that it may use until it returns.
 type Done func(w *hashing.Worker, i int, result Result)
 
-// Fetch calls done once for each request as soon as that is over, perhaps concurrently, and
-// returns after the last call. Neighbouring pieces go to a mirror in one request.
+// A call is one call of Fetch.
+type call struct {
+	// worker's context ends when the call does.
+	worker   hashing.Worker
+	purpose  Purpose
+	began    time.Time
+	pieces   []*piece
+	finished chan *piece // can hold them all
+}
+
+// Fetch calls done once for each request as soon as that is over, and returns after the last
+// call. Neighbouring pieces go to a mirror in one request.
 func (n *Network) Fetch(w *hashing.Worker, purpose Purpose, requests []Request, done Done) {
-	g := group{network: n, worker: w, done: done}
-	order := n.ranked(purpose != ForReader)
+	ctx, cancel := context.WithCancel(w.Context)
+	c := &call{worker: *w, purpose: purpose, began: time.Now(), finished: make(chan *piece, len(requests))}
+	c.worker.Context = ctx
 	for i, request := range requests {
-		g.pending = append(g.pending, &piece{Request: request, index: i, network: n, order: order, purpose: purpose})
+		c.pieces = append(c.pieces, &piece{Request: request, index: i, network: n, call: c})
 	}
-	g.order = order
-	g.askInTurn(0)
+	n.add(c)
+	stop := context.AfterFunc(ctx, func() { n.abandon(c) })
+	left := len(requests)
+	defer func() {
+		if left == 0 {
+			stop()
+		}
+		cancel()
+		// Even if done panics, nothing may write to the requests' memory after the return.
+		for range left {
+			(<-c.finished).collect()
+		}
+	}()
+	for left > 0 {
+		p := <-c.finished
+		left--
+		done(w, p.index, p.collect())
+	}
 }

@@ -92,6 +92,7 @@ func fetchEach(t *testing.T, pieces int, lastResort source.Origin, mirrors ...so
 	t.Helper()
 	torrent := fixture.Parse(t, single)
 	network := fetch.NewNetwork(mirrors, lastResort)
+	defer network.Close()
 	gave := map[string]int{}
 	for i := range pieces {
 		result := fetchTogether(t, network, fetch.ForReadAhead, requestFor(torrent, i, nil))[0]
@@ -166,9 +167,9 @@ func TestWhatIsAskedOfWhichRemote(t *testing.T) {
 		"all of a corrupt piece":          {files{"a": a, "b": wrong}, "gg", "gg", "gg", "m/a m/b", "m/a, m/b"},
 		"the next mirror after a liar":    {nil, "wg", "gg", "gg", "m/a m/b n/a n/b", "n/a, n/b"},
 		"a file from each mirror":         {nil, "g-", "-g", "gg", "m/a m/a m/b n/b", "m/a, n/b"},
-		"peers after all mirrors":         {files{"b": b}, "--", "rr", "gg", "m/a m/b n/a n/b peers/a peers/a", "peers/a, disk"},
+		"peers after all mirrors":         {files{"b": b}, "--", "rr", "gg", "m/a m/b n/a peers/a", "peers/a, disk"},
 		"a file that nobody has":          {files{"a": a}, "g-", "g-", "g-", "m/a m/a m/b n/b peers/b", "lacks b: file does not exist"},
-		"a refusal says more than a lack": {files{"a": a}, "--", "-r", "--", "m/a m/b n/a n/b peers/b", "lacks b: 403"},
+		"a refusal says more than a lack": {files{"a": a}, "--", "-r", "--", "m/a m/b n/b peers/b", "lacks b: 403"},
 		"wrong everywhere is corrupt":     {nil, "wg", "wg", "wg", "m/a m/b n/a n/b peers/a peers/b", "corrupt: <nil>"},
 		"corrupt, and not replaced": {
 			files{"a": wrong, "b": b}, "rr", "--", "--", "m/a m/b n/a n/b peers/a peers/b", "corrupt: no good copy could be fetched: 403",
@@ -214,23 +215,23 @@ func TestTheFastMirrorIsPreferred(t *testing.T) {
 	})
 }
 
-func TestMirrorsThatAreSilentOrWrongAreAskedOnce(t *testing.T) {
+func TestMirrorsThatAreSilentOrWrongAreAskedForOnePiece(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		silent := slow("silent", time.Hour, nil)
 		liar := rig.Serve("liar", single)
 		clear(liar.Files["one"])
 		began := time.Now()
 		fixture.Same(t, "gave", fetchEach(t, 5, rig.Serve("peers", single), silent, liar), map[string]int{"peers/one": 5})
-		fixture.Same(t, "requests", []int{requestsTo(silent), requestsTo(liar)}, []int{1, 1})
-		fixture.Same(t, "time taken", time.Since(began), 3*time.Second)
+		fixture.Same(t, "requests", []int{requestsTo(silent), requestsTo(liar)}, []int{1, 2}) // one is a probe
+		fixture.Same(t, "time taken", time.Since(began), 2100*time.Millisecond)
 	})
 }
 
-func TestMirrorsThatAreAllSlowToAnswerAreWaitedForInTheEnd(t *testing.T) {
+func TestMirrorsThatAreAllSlowToAnswerAreWaitedFor(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		began := time.Now()
 		fixture.Same(t, "gave", fetchEach(t, 1, nil, slow("a", time.Minute, nil), slow("b", time.Minute, nil)), map[string]int{"a/one": 1})
-		fixture.Same(t, "time taken", time.Since(began), 2*(3+10)*time.Second+time.Minute)
+		fixture.Same(t, "time taken", time.Since(began), time.Minute)
 	})
 }
 

@@ -1,7 +1,7 @@
 package fetch
 
 import (
-	"cmp"
+	"context"
 	"slices"
 	"sync"
 	"time"
@@ -10,52 +10,53 @@ import (
 )
 
 const (
-	mirrorWorkers     = 8
-	lastResortWorkers = 128
-	longestPenalty    = 5 * time.Minute
-	// A remote is unresponsive after so many long waits in a row that brought nothing. Checks
-	// then pass it over for unresponsiveFactor times as long as the last wait took.
-	maxEmptyWaits      = 2
-	unresponsiveFactor = 10
-	longWait           = 900 * time.Millisecond
+	mirrorWorkers = 8
+	swarmWorkers  = 128
 )
 
-// A Network is a torrent's remote copies, and how well each has done. Nil has none.
+// A Network is a torrent's remote copies, and the pieces that are wanted of them. Nil has none.
 type Network struct {
-	all []*remote // the last resort, if any, is last
+	all []*remote // the swarm, if any, is last
 
-	mu sync.Mutex // guards each one's health
+	mu     sync.Mutex  // guards the remotes, the pieces and the attempts
+	ranked []*remote   // all, the most promising first
+	pieces []*piece    // in the order in which they were requested; some may be finished
+	timer  *time.Timer // of the next review; nil while there are no pieces
+	closed bool
+	probes map[*remote]context.CancelFunc // those under way
 }
 
-type remote struct {
-	*source.Remote
-	lastResort bool
-
-	measured    bool    // or being measured
-	rate        float64 // bytes a second
-	failures    int     // in a row
-	penaltyEnds time.Time
-
-	waits      int // long ones in a row that brought nothing
-	waitEnded  time.Time
-	lastWait   time.Duration
-	lastReason error
-}
-
-// NewNetwork returns nil if there are no remotes. lastResort may be nil.
-func NewNetwork(mirrors []source.Origin, lastResort source.Origin) *Network {
+// NewNetwork returns nil if there are no remotes. The swarm, which may be nil, is a remote that
+// delivers whole pieces in any order, and can't say which it lacks.
+func NewNetwork(mirrors []source.Origin, swarm source.Origin) *Network {
 	var all []*remote
 	for _, origin := range mirrors {
 		all = append(all, &remote{Remote: source.NewRemote(origin, mirrorWorkers)})
 	}
-	if lastResort != nil {
-		all = append(all, &remote{Remote: source.NewRemote(lastResort, lastResortWorkers), lastResort: true})
+	if swarm != nil {
+		all = append(all, &remote{Remote: source.NewRemote(swarm, swarmWorkers), isSwarm: true})
 	}
 	if all == nil {
 		return nil
 	}
-	return &Network{all: all}
+	return &Network{all: all, ranked: slices.Clone(all), probes: map[*remote]context.CancelFunc{}}
 }
+
+// Close ends the probes, which alone outlast the calls of Fetch.
+func (n *Network) Close() {
+	if n == nil {
+		return
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.closed = true
+	for _, cancel := range n.probes {
+		cancel()
+	}
+}
+
+// IsShared reports whether there are several remotes to share the work.
+func (n *Network) IsShared() bool { return n != nil && len(n.all) > 1 }
 
 // Remotes returns the remotes in the order in which the user named them.
 func (n *Network) Remotes() (remotes []*source.Remote) {
@@ -86,80 +87,4 @@ func (n *Network) Fetched() (bytes int64) {
 
 func (n *Network) remoteOf(file source.RemoteFile) *remote {
 	return n.all[slices.IndexFunc(n.all, func(r *remote) bool { return r.Remote == file.Remote })]
-}
-
-// ranked returns the remotes in the order to ask them: the mirrors, fastest first, then the
-// last resort, then the mirrors that have just failed. To explore, one whose speed isn't
-// known goes first.
-func (n *Network) ranked(explore bool) []*remote {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	now := time.Now()
-	class := func(r *remote) int {
-		switch {
-		case r.lastResort:
-			return 2
-		case now.Before(r.penaltyEnds):
-			return 3
-		case explore && !r.measured:
-			return 0
-		}
-		return 1
-	}
-	order := slices.Clone(n.all)
-	slices.SortStableFunc(order, func(a, b *remote) int { return cmp.Or(class(a)-class(b), cmp.Compare(b.rate, a.rate)) })
-	if explore {
-		order[0].measured = true
-	}
-	return order
-}
-
-// noteServed ends a remote's penalty, and updates its speed.
-func (n *Network) noteServed(r *remote, bytes int64, took time.Duration) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	rate := float64(bytes) / max(took, time.Microsecond).Seconds()
-	r.rate = (3*cmp.Or(r.rate, rate) + rate) / 4
-	r.failures = 0
-	r.penaltyEnds = time.Time{}
-	r.waits = 0
-}
-
-// noteFailed puts a remote last for a while, after which it is measured again.
-func (n *Network) noteFailed(r *remote) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	now := time.Now()
-	if !now.After(r.penaltyEnds) {
-		return
-	}
-	r.failures = min(r.failures+1, 16)
-	r.measured = false
-	r.rate = 0
-	r.penaltyEnds = now.Add(min(time.Second<<r.failures, longestPenalty))
-}
-
-// noteEmptyWait notes a request that failed while the remote sent nothing to anybody.
-// Waits that overlap count as one.
-func (n *Network) noteEmptyWait(r *remote, began time.Time, why error) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	took := time.Since(began)
-	if took < longWait || began.Before(r.waitEnded) {
-		return
-	}
-	r.waits++
-	r.waitEnded = time.Now()
-	r.lastWait = took
-	r.lastReason = why
-}
-
-// whyUnresponsive returns why a remote is not worth another wait just now, or nil.
-func (n *Network) whyUnresponsive(r *remote) error {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if r.waits >= maxEmptyWaits && time.Since(r.waitEnded) < unresponsiveFactor*r.lastWait {
-		return r.lastReason
-	}
-	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+	"time"
 
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
@@ -13,12 +14,18 @@ import (
 
 // A piece is a request, and what the remotes have said of it. It knows which plans are left
 // to try, and what the verdict is once none is. Spans are named by their index in Present.
+// The network's lock guards it until it is finished.
 type piece struct {
 	Request
 	index   int // of the request
 	network *Network
-	order   []*remote
-	purpose Purpose
+	call    *call
+
+	claims    []*claim      // of the attempts that are fetching it, oldest first
+	awaitedAt time.Time     // when it was first seen that a reader waits for it
+	winner    *claim        // the first that matched
+	finished  bool          // it has been handed back to its call
+	verdict   *states.Fault // if it finished without a winner
 
 	failedPlans []hashing.Plan
 	refusals    map[remoteSpan]error // final ones
@@ -42,6 +49,32 @@ func (p *piece) nextPlan(r *remote) hashing.Plan {
 		}
 	}
 	return nil
+}
+
+// canAsk reports whether a remote has a plan that has not failed, and is not under way.
+func (p *piece) canAsk(r *remote) bool {
+	plan := p.nextPlan(r)
+	return plan != nil && !slices.ContainsFunc(p.claims, func(c *claim) bool { return c.plan.SameLocations(plan) })
+}
+
+// isOpen reports whether the piece is still wanted from the network.
+func (p *piece) isOpen() bool {
+	return !p.finished && p.winner == nil && p.call.worker.Context.Err() == nil
+}
+
+// isAwaited reports whether a reader waits for the piece.
+func (p *piece) isAwaited() bool {
+	select {
+	case <-p.Awaited:
+		return true
+	default:
+		return p.call.purpose == ForReader
+	}
+}
+
+// isMemoryInUse reports whether an attempt may be writing to the request's memory.
+func (p *piece) isMemoryInUse() bool {
+	return slices.ContainsFunc(p.claims, func(c *claim) bool { return c.inPlace })
 }
 
 // planWith returns nil if the plan would ask r for nothing, or if some span is nowhere.
@@ -82,9 +115,9 @@ func (p *piece) mayHave(r *remote, span int) bool {
 	if p.refusals[remoteSpan{r, span}] != nil {
 		return false
 	}
-	why := r.Lacks(p.Present[span].Span.File)
-	if why == nil && p.purpose == ForCheck {
-		why = p.network.whyUnresponsive(r)
+	why := r.lacks(p.Present[span].Span.File)
+	if why == nil && p.call.purpose == ForCheck {
+		why = r.whyUnresponsive()
 	}
 	if why != nil {
 		p.noteRefusal(r, span, why)
@@ -94,7 +127,7 @@ func (p *piece) mayHave(r *remote, span int) bool {
 
 // firstThatMayHave returns nil if every remote has refused a span.
 func (p *piece) firstThatMayHave(span int) *remote {
-	for _, r := range p.order {
+	for _, r := range p.network.ranked {
 		if p.mayHave(r, span) {
 			return r
 		}
@@ -109,39 +142,65 @@ func (p *piece) noteRefusal(r *remote, span int, why error) {
 	p.refusals[remoteSpan{r, span}] = why
 }
 
-// noteFailure notes why the item's plan failed, and reports whether the remote is to blame.
-func (p *piece) noteFailure() (faulty bool) {
-	p.failedPlans = append(p.failedPlans, p.Item.Plan)
+// noteFailure notes why an item's plan failed, and returns the remotes that are to blame.
+func (p *piece) noteFailure(item *hashing.Item) (faulty []*remote) {
+	p.failedPlans = append(p.failedPlans, item.Plan)
+	var senders []*remote
 	allRemote := true
-	for i, part := range p.Item.Plan {
+	for i, part := range item.Plan {
 		file, isRemote := part.Location.(source.RemoteFile)
 		if !isRemote {
 			allRemote = false
 			continue
 		}
-		why := hashing.WhyLacking(p.Item.Lacks, part.Span.File)
+		r := p.network.remoteOf(file)
+		why := hashing.WhyLacking(item.Lacks, part.Span.File)
 		if why == nil {
 			p.sent = append(p.sent, i)
 			p.senders = append(p.senders, file)
+			senders = append(senders, r)
 			continue
 		}
-		p.noteRefusal(p.network.remoteOf(file), i, why)
-		if !errors.Is(why, fs.ErrNotExist) {
-			faulty = true
+		p.noteRefusal(r, i, why)
+		if errors.Is(why, fs.ErrNotExist) {
+			r.noteAbsence(part.Span.File, why)
+		} else {
+			faulty = append(faulty, r)
 		}
 	}
-	if errors.Is(p.Item.Err, hashing.ErrMismatch) {
-		p.mismatched = true
-		faulty = faulty || allRemote
+	if !errors.Is(item.Err, hashing.ErrMismatch) {
+		return faulty
 	}
-	return faulty
+	p.mismatched = true
+	if allRemote {
+		return senders
+	}
+	return nil // the wrong bytes may be the disk's
 }
 
-func (p *piece) matched() Result {
-	return Result{Matched: true, Plan: p.Item.Plan, Marks: p.Item.Marks, Senders: p.senders}
+// finish hands the piece back to its call. Nothing may be writing to the request's memory.
+func (p *piece) finish() {
+	p.finished = true
+	if p.winner == nil {
+		p.verdict = p.fault()
+	}
+	p.call.finished <- p
 }
 
-func (p *piece) failed() Result { return Result{Fault: p.fault(), Senders: p.senders} }
+// collect returns the result of a finished piece, and puts its bytes in the request's memory.
+func (p *piece) collect() Result {
+	won := p.winner
+	if won == nil {
+		return Result{Fault: p.verdict, Senders: p.senders}
+	}
+	if !won.inPlace {
+		for i, block := range won.item.Keep {
+			copy(p.Item.Keep[i], block)
+		}
+		won.memory.free()
+	}
+	return Result{Matched: true, Plan: won.item.Plan, Marks: won.item.Marks, Senders: p.senders}
+}
 
 // fault returns the disk's verdict, brought up to date.
 func (p *piece) fault() *states.Fault {

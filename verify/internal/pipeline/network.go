@@ -6,7 +6,7 @@ import (
 )
 
 // FromNetwork fetches what the disk lacks of some requests, which are all of one torrent.
-// It may call done concurrently, and returns after the last call.
+// It returns after the last call of done.
 func FromNetwork(w *hashing.Worker, purpose fetch.Purpose, requests []*Request, done Done) {
 	if len(requests) == 0 {
 		return

@@ -26,6 +26,8 @@ const (
 	// networkLead is how much of a reader's time may be fetched ahead. On a slow connection, more
 	// would only hold up the next piece.
 	networkLead = 4 * time.Second
+	// sharedLead is that for several remotes. The fast ones need work while a piece of a slow one is due.
+	sharedLead = 8 * time.Second
 )
 
 // A batch is a range of pieces and their size.
@@ -44,7 +46,11 @@ func (s *Stream) sizes(piece meta.Piece, pace source.Pace, share int) (window, i
 	case source.Cached:
 		window = min(share, grown, max(cachedWindow, 3*ideal))
 	case source.Network:
-		lead := float64(hashing.Blocks(s.bytes)) * networkLead.Seconds() / max(time.Since(s.began), time.Millisecond).Seconds()
+		leadTime := networkLead
+		if s.reader.Loader.Pipeline.Network.IsShared() {
+			leadTime = sharedLead
+		}
+		lead := float64(hashing.Blocks(s.bytes)) * leadTime.Seconds() / max(time.Since(s.began), time.Millisecond).Seconds()
 		window = min(share, grown, max(2*size, mib, int(min(lead, networkWindow))))
 		ideal = min(networkRequest, window/8)
 	default:

@@ -5,21 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"math"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/torrentfs/torrentfs/meta"
 )
 
-const (
-	maxRequest = 8 << 20
-	// absenceLifetime is how long a remote that lacks a file is not asked for it again.
-	absenceLifetime = 2 * time.Second
-	maxAbsences     = 1 << 14
-)
+const maxRequest = 8 << 20
 
 // An Origin makes the requests of a Remote.
 type Origin interface {
@@ -35,14 +28,6 @@ type Remote struct {
 	origin Origin
 	// Each holds a token for a request in flight. Awaited ones never queue behind the others.
 	ahead, awaited chan struct{}
-
-	mu     sync.Mutex
-	absent map[meta.File]absence
-}
-
-type absence struct {
-	why   error
-	until time.Time
 }
 
 // NewRemote returns a remote that has at most twice that many requests in flight.
@@ -53,25 +38,6 @@ func NewRemote(origin Origin, workers int) *Remote {
 // CopyOf returns the remote's copy of a file. Its rank follows that of any copy on disk.
 func (r *Remote) CopyOf(f meta.File) Copy {
 	return Copy{Location: RemoteFile{Remote: r, File: f}, Rank: math.MaxInt32}
-}
-
-// Lacks returns the error with which the remote has just denied having a file, or nil.
-func (r *Remote) Lacks(f meta.File) error {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if a, found := r.absent[f]; found && time.Now().Before(a.until) {
-		return a.why
-	}
-	return nil
-}
-
-func (r *Remote) noteAbsence(f meta.File, why error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.absent == nil || len(r.absent) >= maxAbsences {
-		r.absent = map[meta.File]absence{}
-	}
-	r.absent[f] = absence{why, time.Now().Add(absenceLifetime)}
 }
 
 // A RemoteFile is one file of a Remote.
@@ -117,11 +83,7 @@ func (f RemoteFile) Start(read *Read) {
 			}
 		}
 		defer func() { <-workers }()
-		err := f.transfer(read)
-		if errors.Is(err, fs.ErrNotExist) {
-			f.Remote.noteAbsence(f.File, err)
-		}
-		read.Finish(err)
+		read.Finish(f.transfer(read))
 	}()
 }
 
