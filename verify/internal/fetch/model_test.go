@@ -46,10 +46,10 @@ type link struct {
 	// whole makes it answer only once all the bytes have come, as a swarm does.
 	whole bool
 
-	began          time.Time
-	requests, open atomic.Int64
-	mu             sync.Mutex
-	busyUntil      time.Time
+	began                time.Time
+	requests, open, sent atomic.Int64
+	mu                   sync.Mutex
+	busyUntil            time.Time
 }
 
 func dead() *link { return &link{deadFor: 24 * time.Hour} }
@@ -102,6 +102,7 @@ func (r *linkReader) Read(p []byte) (int, error) {
 	wait := max(0, time.Until(r.busyUntil)) + time.Duration(n)*time.Second/time.Duration(r.rate)
 	r.busyUntil = time.Now().Add(wait)
 	r.mu.Unlock()
+	r.sent.Add(int64(n))
 	return n, sleep(r.ctx, wait)
 }
 
@@ -212,25 +213,49 @@ func TestModelOfGoodSlowDeadAndLyingRemotes(t *testing.T) {
 	}
 }
 
-func TestRatesAddUpAndLittleIsFetchedTwice(t *testing.T) {
-	const latency = 100 * time.Millisecond
-	at := func(rate int) *link { return &link{rate: rate, latency: latency} }
-	for name, c := range map[string]struct {
-		swarm   *link
-		mirrors []*link
-		want    float64 // MiB a second
-	}{
-		"three mirrors":           {nil, []*link{at(mib / 2), at(mib), at(2 * mib)}, 0.85 * 3.5},
+// A mix is some links, and the rate that they should give together.
+type mix struct {
+	swarm   *link
+	mirrors []*link
+	want    float64 // MiB a second
+}
+
+func mixes() map[string]mix {
+	at := func(rate int) *link { return &link{rate: rate, latency: 100 * time.Millisecond} }
+	return map[string]mix{
+		"three mirrors":           {nil, []*link{at(mib / 4), at(mib / 2), at(mib)}, 0.85 * 1.75},
+		"three fast mirrors":      {nil, []*link{at(mib), at(2 * mib), at(4 * mib)}, 0.6 * 7}, // a reader takes 2 s to count as sequential
 		"a swarm among web seeds": {at(3 * mib), []*link{dead(), dead(), at(mib / 2), dead()}, 0.75 * 3.5},
-		"a trickle and a liar":    {nil, []*link{at(4 * kib), {rate: 9 * mib, lies: true}, at(3 * mib)}, 0.85 * 3},
-	} {
+		"a trickle and a liar":    {nil, []*link{at(4 * kib), {rate: 9 * mib, lies: true}, at(2 * mib)}, 0.85 * 2},
+	}
+}
+
+// judge is for after all of film has been fetched.
+func (m mix) judge(t *testing.T, took time.Duration) {
+	t.Helper()
+	size := float64(len(film.Files[0].Data))
+	var sent int64
+	for _, l := range append(m.mirrors, m.swarm) {
+		if l != nil {
+			sent += l.sent.Load()
+		}
+	}
+	rate := size / mib / took.Seconds()
+	extra := float64(sent)/size - 1
+	t.Logf("%.2f MiB a second, and %.1f%% fetched twice", rate, 100*extra)
+	if rate < m.want || extra > 0.1 {
+		t.Errorf("want %.2f MiB a second, and at most 10%%", m.want)
+	}
+}
+
+func TestRatesAddUpForACheck(t *testing.T) {
+	for name, c := range mixes() {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				s := newScene(t, c.swarm, c.mirrors...)
-				s.within(time.Duration(48/c.want*float64(time.Second)), fetch.ForCheck, 0, 48*mib/filmPiece)
-				if fetched := s.network.Fetched(); fetched > 48*mib*11/10 {
-					t.Errorf("fetched %d bytes", fetched)
-				}
+				began := time.Now()
+				s.within(time.Hour, fetch.ForCheck, 0, s.torrent.NumPieces())
+				c.judge(t, time.Since(began))
 			})
 		})
 	}
