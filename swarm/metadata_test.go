@@ -260,3 +260,14 @@ func TestV2LinksWorkBothWaysWhateverTheLayersSize(t *testing.T) {
 		})
 	}
 }
+
+func TestAnInfoOfMoreBlocksThanAreAskedForAtOnceIsFetched(t *testing.T) {
+	t.Parallel()
+	made := fixture.Album(fixture.V1)
+	made.Info["x"] = string(fixture.Noise(100*leaf, 0))
+	ours := seed(t, made)
+	for _, address := range []string{testpeer.Seeder(t, made).Address(), fmt.Sprint("127.0.0.1:", ours.swarm.Port())} {
+		_, err := newSwarm(t, swarm.Options{Peers: []string{address}}).Load(t.Context(), magnet(t, ours.parsed.Magnet()), nil)
+		fixture.Check(t, err)
+	}
+}
