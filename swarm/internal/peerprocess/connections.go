@@ -29,7 +29,7 @@ type connection struct {
 	address   identity
 	hangUp    func() // never waits
 	opened    time.Time
-	used      time.Time // when content last passed, either way; zero if none has
+	used      time.Time // when content last passed either way, or metadata came; zero if never
 	delivered bool
 	pipeline  pipeline
 }

@@ -106,7 +106,7 @@ func (j *job) handleInfoMessage(conn *torrent.PeerConn, payload []byte) {
 	}
 	switch kind {
 	case int64(pp.DataMetadataExtensionMsgType):
-		fetch.receive(conn, blockID{infoName, index}, payload[len(header.Raw()):])
+		j.receiveBlock(fetch, conn, blockID{infoName, index}, payload[len(header.Raw()):])
 	case int64(pp.RejectMetadataExtensionMsgType):
 		fetch.refuse(conn, blockID{infoName, index})
 	}
@@ -131,9 +131,16 @@ func (j *job) handleHashMessage(conn *torrent.PeerConn, message *pp.Message) {
 		for _, hash := range message.Hashes {
 			data = append(data, hash[:]...)
 		}
-		fetch.receive(conn, id, data)
+		j.receiveBlock(fetch, conn, id, data)
 	}
 	j.signal()
+}
+
+// receiveBlock also keeps a sender of metadata from losing its place to another peer.
+func (j *job) receiveBlock(fetch *metadataFetch, conn *torrent.PeerConn, id blockID, data []byte) {
+	if wasAskedFor := fetch.receive(conn, id, data); wasAskedFor {
+		j.process.connections.update(&conn.Peer, func(c *connection) { c.used = time.Now() })
+	}
 }
 
 // seededLayout returns nil unless the job seeds.

@@ -257,40 +257,42 @@ func (f *metadataFetch) refuse(conn *torrent.PeerConn, id blockID) {
 }
 
 // receive ignores a block that the peer does not owe, and takes a short one for a refusal.
-func (f *metadataFetch) receive(conn *torrent.PeerConn, id blockID, data []byte) {
+// It reports whether the block was neither.
+func (f *metadataFetch) receive(conn *torrent.PeerConn, id blockID, data []byte) (wasAskedFor bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	d := f.downloads[conn]
 	if d == nil {
-		return
+		return false
 	}
 	p, isOwed := d.owed[id]
 	if !isOwed {
-		return
+		return false
 	}
 	delete(d.owed, id)
 	if int64(len(data)) < p.sizeOfBlock(id.index) {
 		delete(d.blocks, p.name)
-		return
+		return false
 	}
 	d.lastArrival = time.Now()
 	f.silentSince = time.Now()
 	blocks := d.blocks[p.name]
 	if _, isFound := f.found[p.name]; isFound || blocks == nil {
 		delete(d.blocks, p.name)
-		return
+		return true
 	}
 	blocks[id.index] = data[:p.sizeOfBlock(id.index)] // padding may follow the last hash
 	if int64(len(blocks)) == p.blocks() {
 		delete(d.blocks, p.name)
 		f.check(conn, p, blocks)
-		return
+		return true
 	}
 	key := peerPart{identityOf(&conn.Peer), p.name}
 	if len(blocks) > f.mostBlocks[key] {
 		f.mostBlocks[key] = len(blocks)
 		f.traffic.received(0, &conn.Peer)
 	}
+	return true
 }
 
 // check keeps a whole part if it matches its hash, and credits or blames its sender. f.mu is held.

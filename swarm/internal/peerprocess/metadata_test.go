@@ -85,3 +85,21 @@ func TestSlowPeersAreJoinedByMoreAndSilentOnesHoldNobodyUp(t *testing.T) {
 		fixture.Same(t, "the info has come", parts[infoName] == string(info), true)
 	})
 }
+
+func TestOnlyABlockThatWasAskedForMakesAPeerUseful(t *testing.T) {
+	j := &job{process: &process{}, addresses: newAddressList(func() {})}
+	conn := &torrent.PeerConn{}
+	conn.RemoteAddr = pipeAddress
+	j.process.connections.add(&conn.Peer, &connection{job: j})
+	fetch := newMetadataFetch([20]byte{}, newTraffic(&reputation{}))
+	fetch.addPeer(conn)
+	fetch.offerInfo(conn, 1, 2*blockSize)
+	fetch.nextRequests()
+	usefulAfter := func(index int64) int {
+		j.receiveBlock(fetch, conn, blockID{infoName, index}, make([]byte, blockSize))
+		_, useful := j.process.connections.count(j)
+		return useful
+	}
+	fixture.Same(t, "useful peers after another block", usefulAfter(1), 0)
+	fixture.Same(t, "useful peers after the one asked for", usefulAfter(0), 1)
+}
