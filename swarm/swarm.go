@@ -92,6 +92,7 @@ type Swarm struct {
 	lastID      uint64
 	handlers    map[wire.JobID]func(wire.Event)
 	torrents    map[string]*sharedTorrent // by info hash
+	lastUsed    []*sharedTorrent          // those that stay in their swarms after a need, oldest first
 	magnetPeers map[string][]string       // those that Load met, by info hash
 }
 

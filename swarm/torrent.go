@@ -12,9 +12,6 @@ import (
 	"github.com/torrentfs/torrentfs/verify"
 )
 
-// idleTimeout is how long a torrent that isn't seeded stays in its swarm after its last need.
-const idleTimeout = 5 * time.Minute
-
 const noPiece = -1
 
 // A Torrent is one torrent's peers, for [verify.Options.LastResort].
@@ -180,24 +177,6 @@ func (st *sharedTorrent) leave() {
 	st.job = nil
 	st.failure = nil
 	st.report = wire.Report{Totals: st.report.Totals, Trackers: st.report.Trackers}
-}
-
-// leaveWhenIdle starts the countdown to leaving anew. A seeder never leaves. st.mu is held.
-func (st *sharedTorrent) leaveWhenIdle() {
-	if st.swarm.config.Seed {
-		return
-	}
-	if st.idle != nil {
-		st.idle.Stop()
-	}
-	st.idle = time.AfterFunc(idleTimeout, func() {
-		st.mu.Lock()
-		defer st.mu.Unlock()
-		if len(st.requests) == 0 {
-			st.leave()
-			st.report.Totals = wire.Totals{} // trackers count from each `started`
-		}
-	})
 }
 
 func (st *sharedTorrent) handle(event wire.Event) {
