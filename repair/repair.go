@@ -50,7 +50,8 @@ type Options struct {
 	// delivered all that was asked of them.
 	DryRun bool
 	// Progress, unless nil, is called often, and never concurrently, with the bytes dealt
-	// with so far and in all. The total grows as work is found.
+	// with so far and in all. The total grows as work is found, and bytes that are to be
+	// fetched count only once they have arrived.
 	Progress func(done, total int64)
 	// Notice, unless nil, is told of what can't wait for the result: an [*UnmendedError] before
 	// anything is written, and a [*LockedError] while a run waits. Calls may be concurrent.

@@ -75,6 +75,7 @@ func (k *task) conclude(ctx context.Context) (*Result, error) {
 	})
 	if r.report == nil || mayHaveChanged && !k.DryRun {
 		var err error
+		k.progress.report = nil // it would count the pieces that are still missing
 		r.report, err = k.check(ctx, k.own, verify.CheckOptions{Pieces: func(i int) bool { return !r.isKnownGood(i) }, Exact: k.Exact})
 		if err != nil {
 			return nil, err

@@ -22,7 +22,7 @@ type task struct {
 	own, local verify.Options
 	folders    *folders
 	origins    origins
-	progress   int64 // bytes dealt with so far
+	progress   progress
 
 	round     int    // the latest in which files were planned
 	chosen    []bool // by file
@@ -52,6 +52,7 @@ func newTask(job Job) (*task, error) {
 	if !slices.Contains([]Link{"", HardLink, Symlink, Reflink}, k.Link) {
 		return nil, fmt.Errorf("%q is no kind of link", k.Link)
 	}
+	k.progress.report = k.Progress
 	if !k.InPlace {
 		k.Owner = nil
 	}
@@ -64,6 +65,9 @@ func newTask(job Job) (*task, error) {
 	k.goodAt = make([]string, k.torrent.NumFiles())
 	for f := range k.torrent.Files() {
 		k.chosen[f.Index()] = k.chooses(f)
+		if k.chosen[f.Index()] {
+			k.progress.total += f.Size()
+		}
 	}
 	k.unplanned = slices.Clone(k.chosen)
 	return k, nil
@@ -168,12 +172,8 @@ func (k *task) complete(options verify.CheckOptions) verify.CheckOptions {
 	if options.Only == nil {
 		options.Only = func(f meta.File) bool { return k.chosen[f.Index()] }
 	}
-	if k.Progress != nil {
-		before := k.progress
-		options.Progress = func(done, total int64) {
-			k.progress = before + done
-			k.Progress(k.progress, before+total)
-		}
+	if options.Matched == nil {
+		options.Progress = k.progress.ofCheck()
 	}
 	return options
 }
@@ -186,22 +186,26 @@ func (k *task) readSpans(
 ) (*verify.Report, error) {
 	pieces := map[int]bool{}
 	asking := map[meta.File]*target{}
+	var wanted int64
 	for _, t := range targets {
 		for piece, span := range t.spans() {
 			if wants(t, span) {
 				pieces[piece.Index] = true
 				asking[t.file] = t
+				wanted += span.Length()
 			}
 		}
 	}
 	if len(pieces) == 0 {
 		return nil, nil
 	}
+	k.progress.await(wanted)
 	return k.check(ctx, sources, verify.CheckOptions{
 		Only:   func(f meta.File) bool { return asking[f] != nil },
 		Pieces: func(i int) bool { return pieces[i] },
 		Matched: func(e verify.Extent) error {
 			if t := asking[e.File]; t != nil {
+				k.progress.add(e.Length)
 				return use(t, e)
 			}
 			return nil
