@@ -12,16 +12,47 @@ import (
 // errors are dropped: a broken terminal shouldn't stop a check.
 type progress struct {
 	columns int // 0 if there is to be no bar
+	// finished is closed at the end of the run.
+	finished chan struct{}
 
 	mu  sync.Mutex
 	bar *progressbar.ProgressBar // nil until the size of the work is known
 }
 
 func newProgress(quiet bool) *progress {
-	if quiet {
-		return &progress{}
+	p := &progress{finished: make(chan struct{})}
+	if !quiet {
+		p.columns = screenOf(os.Stderr).columns
 	}
-	return &progress{columns: screenOf(os.Stderr).columns}
+	return p
+}
+
+// showPeers keeps the count of peers beside the bar until the run ends. That also lets the rate
+// fall while nothing arrives.
+func (p *progress) showPeers(count func() int) {
+	if p.columns == 0 {
+		return
+	}
+	p.columns -= len("100 peers ")
+	go func() {
+		for {
+			select {
+			case <-p.finished:
+				return
+			case <-time.After(time.Second / 2):
+				p.describe(counted(count(), "peer"))
+			}
+		}
+	}()
+}
+
+func (p *progress) describe(text string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.bar != nil {
+		p.bar.Describe(text)
+		_ = p.bar.Add64(0)
+	}
 }
 
 // callback returns what moves the bar, or nil if there is none.
@@ -68,9 +99,7 @@ func (p *progress) pause(show func()) {
 }
 
 func (p *progress) finish() {
-	p.pause(func() {
-		if p.bar != nil {
-			_ = p.bar.Finish()
-		}
-	})
+	close(p.finished)
+	// Finishing the bar would show it full for a moment, whatever has been done.
+	p.pause(func() { p.bar = nil })
 }

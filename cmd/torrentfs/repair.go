@@ -81,6 +81,9 @@ func runRepair(c *cli.Context) error {
 	defer r.library.Close()
 	r.repair.CheckOptions = r.check
 	r.repair.Notice = r.notice
+	if r.usesPeers() && !r.repair.DryRun {
+		r.progress.showPeers(r.library.Peers)
+	}
 	// The first signal lets trackers be told; the second ends us.
 	ctx, stop := signal.NotifyContext(c.Context, syscall.SIGINT, syscall.SIGTERM)
 	defer stop()

@@ -155,10 +155,13 @@ func (r *run) printSummary() error {
 	return err
 }
 
+func (r *run) usesPeers() bool {
+	swarm := r.options.Swarm
+	return swarm.Discover || len(swarm.Peers) > 0 || slices.ContainsFunc(r.arguments, location.IsMagnet)
+}
+
 // moreSources names the kinds of sources that the command line has not tried for a torrent.
 func (r *run) moreSources(t *meta.Torrent) string {
-	swarm := r.options.Swarm
-	usesPeers := swarm.Discover || len(swarm.Peers) > 0 || slices.ContainsFunc(r.arguments, location.IsMagnet)
 	text := "another copy or mirror"
 	if r.defaultsData {
 		text += " (--data)"
@@ -166,10 +169,10 @@ func (r *run) moreSources(t *meta.Torrent) string {
 	if !r.options.Search {
 		text += ", renamed files (--search)"
 	}
-	if !r.options.WebSeeds && !swarm.Discover && hasWebSeeds(t) {
+	if !r.options.WebSeeds && !r.options.Swarm.Discover && hasWebSeeds(t) {
 		text += ", the torrent's web seeds (--web-seeds)"
 	}
-	if !usesPeers {
+	if !r.usesPeers() {
 		text += ", or peers (--swarm)"
 	}
 	return text
