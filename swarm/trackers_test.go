@@ -19,7 +19,7 @@ import (
 
 func trackerThatSays(t *testing.T, answer func() string) string {
 	t.Helper()
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, answer()) }))
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintf(w, "%s", answer()) }))
 	t.Cleanup(server.Close)
 	return server.URL
 }
@@ -35,7 +35,7 @@ func TestATrackersWarningIsShownAndLoggedOnce(t *testing.T) {
 	defer log.Close()
 	all, err := swarm.New(swarm.Options{Discover: true, NoDHT: true, Logger: slog.New(slog.NewTextHandler(log, nil))})
 	fixture.Check(t, err)
-	defer all.Close()
+	defer func() { fixture.Check(t, all.Close()) }()
 	s := joinTo(t, all, made)
 	fixture.Check(t, s.all(t.Context()))
 	fixture.Soon(t, "a report follows the download", func() bool { return s.Status().DownloadRate > 0 })

@@ -51,7 +51,7 @@ func newServer(t *testing.T, serve func(net.Conn)) *server {
 			}
 			s.calls.Add(1)
 			go func() {
-				defer conn.Close()
+				defer func() { _ = conn.Close() }()
 				serve(conn)
 			}()
 		}
@@ -80,15 +80,15 @@ func serveHTTP(conn net.Conn, login string) {
 		return
 	}
 	if login != "" && request.Header.Get("Proxy-Authorization") != "Basic "+base64.StdEncoding.EncodeToString([]byte(login)) {
-		fmt.Fprint(conn, "HTTP/1.1 407 No\r\nContent-Length: 0\r\n\r\n")
+		fmt.Fprintf(conn, "HTTP/1.1 407 No\r\nContent-Length: 0\r\n\r\n")
 		return
 	}
 	if request.Method != http.MethodConnect {
-		fmt.Fprint(conn, page(request.Host))
+		fmt.Fprintf(conn, "%s", page(request.Host))
 		return
 	}
 	// The host's first bytes come in one packet with the proxy's answer.
-	fmt.Fprint(conn, "HTTP/1.1 200 OK\r\n\r\n"+page(request.Host))
+	fmt.Fprintf(conn, "%s", "HTTP/1.1 200 OK\r\n\r\n"+page(request.Host))
 	_, _ = http.ReadRequest(reader)
 }
 
@@ -103,24 +103,24 @@ func serveSOCKS(conn net.Conn, login string) {
 	take(1)
 	takeCounted()
 	if login == "" {
-		fmt.Fprint(conn, "\x05\x00")
+		fmt.Fprintf(conn, "\x05\x00")
 	} else {
-		fmt.Fprint(conn, "\x05\x02")
+		fmt.Fprintf(conn, "\x05\x02")
 		take(1)
 		if takeCounted()+":"+takeCounted() != login {
-			fmt.Fprint(conn, "\x01\x01")
+			fmt.Fprintf(conn, "\x01\x01")
 			return
 		}
-		fmt.Fprint(conn, "\x01\x00")
+		fmt.Fprintf(conn, "\x01\x00")
 	}
 	if string(take(4)) != "\x05\x01\x00\x03" {
 		return
 	}
 	host := takeCounted()
 	port := take(2)
-	fmt.Fprint(conn, "\x05\x00\x00\x01\x00\x00\x00\x00\x00\x00")
+	fmt.Fprintf(conn, "\x05\x00\x00\x01\x00\x00\x00\x00\x00\x00")
 	if _, err := http.ReadRequest(bufio.NewReader(conn)); err == nil {
-		fmt.Fprint(conn, page(net.JoinHostPort(host, strconv.Itoa(int(port[0])<<8|int(port[1])))))
+		fmt.Fprintf(conn, "%s", page(net.JoinHostPort(host, strconv.Itoa(int(port[0])<<8|int(port[1])))))
 	}
 }
 
@@ -135,8 +135,8 @@ var ways = map[string]func(context.Context, route.Route, string) (string, error)
 		if err != nil {
 			return "", err
 		}
-		defer conn.Close()
-		fmt.Fprint(conn, "GET / HTTP/1.0\r\n\r\n")
+		defer func() { _ = conn.Close() }()
+		fmt.Fprintf(conn, "GET / HTTP/1.0\r\n\r\n")
 		return bodyOf(http.ReadResponse(bufio.NewReader(conn), nil))
 	},
 	"Apply": func(ctx context.Context, r route.Route, address string) (string, error) {
@@ -155,7 +155,7 @@ func bodyOf(response *http.Response, err error) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	defer response.Body.Close()
+	defer func() { _ = response.Body.Close() }()
 	if response.StatusCode != http.StatusOK {
 		return "", errors.New(response.Status)
 	}

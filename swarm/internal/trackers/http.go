@@ -53,7 +53,7 @@ func (c *Client) askByHTTP(ctx context.Context, tracker *url.URL, request Reques
 	if err != nil {
 		return Response{}, err
 	}
-	defer answer.Body.Close()
+	defer func() { _ = answer.Body.Close() }()
 	response, err := readAnswer(answer.Body)
 	_, hasReason := errors.AsType[refusal](err)
 	if answer.StatusCode != http.StatusOK && !hasReason {

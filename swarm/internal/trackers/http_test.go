@@ -41,7 +41,7 @@ func TestAnHTTPAnnounceSaysAll(t *testing.T) {
 	asked := make(chan string, 1)
 	address := serve(t, func(w http.ResponseWriter, r *http.Request) {
 		asked <- r.RequestURI
-		fmt.Fprint(w, "de")
+		fmt.Fprintf(w, "de")
 	})
 	_, err := ask(t, address+"/a?z=1&k=%2f", Request{
 		Hash: [20]byte([]byte("a b+c&\xff.............")), PeerID: [20]byte([]byte("-XX0000-abcdefghijkl")),
@@ -89,7 +89,7 @@ func TestAFailureKeepsItsDelay(t *testing.T) {
 			w.Header().Set("Date", "Sat, 01 Jan 2000 00:00:00 GMT")
 			w.Header().Set("Retry-After", c.retryAfter)
 			w.WriteHeader(c.status)
-			fmt.Fprint(w, c.body)
+			fmt.Fprintf(w, "%s", c.body)
 		}), Request{})
 		fixture.FailsWith(t, err, c.why)
 		fixture.Same(t, c.body, got, c.want)
@@ -116,7 +116,7 @@ func TestARedirectLeadsOnlyToAValidCertificate(t *testing.T) {
 		}
 		announces.Add(1)
 		fixture.Same(t, "Referer", r.Referer(), "")
-		fmt.Fprint(w, "de")
+		fmt.Fprintf(w, "de")
 	})
 	secure := httptest.NewUnstartedServer(handler)
 	secure.Config.ErrorLog = log.New(io.Discard, "", 0)

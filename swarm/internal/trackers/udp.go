@@ -70,7 +70,7 @@ func (c *Client) askAt(ctx context.Context, address netip.Addr, tracker *url.URL
 	if err != nil {
 		return Response{}, err
 	}
-	defer conn.Close()
+	defer func() { _ = conn.Close() }()
 	connectionID, err := exchange(ctx, conn, protocolID, actionConnect, nil)
 	if err != nil {
 		return Response{}, err
