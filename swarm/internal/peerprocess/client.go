@@ -49,7 +49,7 @@ func (p *process) startClient() error {
 	c.DialRateLimiter = rate.NewLimiter(callsPerSecond, callsPerSecond)
 	c.HalfOpenConnsPerTorrent = maxCallsPerTorrent
 	c.TotalHalfOpenConns = maxCalls
-	c.EstablishedConnsPerTorrent = maxConnections + maxCallsPerTorrent
+	c.EstablishedConnsPerTorrent = 1 // it allocates for so many in advance, so each job raises it later
 	c.NominalDialTimeout = dialTimeout
 	c.MinDialTimeout = dialTimeout
 	// The library reserves this memory in one order and fills it in another, so with less

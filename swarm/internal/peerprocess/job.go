@@ -150,6 +150,7 @@ func (j *job) add(options torrent.AddTorrentOpts) *torrent.Torrent {
 	j.process.mu.Lock()
 	j.process.owners[t] = j
 	j.process.mu.Unlock()
+	t.SetMaxEstablishedConns(maxConnections + maxCallsPerTorrent)
 	j.addresses.callAllNow()
 	j.mu.Lock()
 	defer j.mu.Unlock()

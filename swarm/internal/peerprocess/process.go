@@ -11,6 +11,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"strconv"
 	"sync"
 	"syscall"
@@ -32,6 +33,9 @@ const (
 	// These bound the announces and DHT searches that no reader waits for.
 	maxRoutineAnnounces = 32
 	maxRoutineSearches  = 4
+	// With manyJobs, garbage may grow to only tightGCPercent of the memory in use, not to as much again.
+	manyJobs       = 1000
+	tightGCPercent = 25
 )
 
 // A process is the state that all jobs share.
@@ -165,6 +169,9 @@ func (p *process) start(ctx context.Context, order wire.Order) {
 	previous := p.latest[j.hash]
 	p.jobs[j.id] = j
 	p.latest[j.hash] = j
+	if len(p.jobs) == manyJobs {
+		debug.SetGCPercent(tightGCPercent)
+	}
 	p.running.Go(func() {
 		if previous != nil {
 			<-previous.ended
