@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -103,7 +104,7 @@ func TestADirectorysLinksShowOnceTheirTorrentsHaveArrived(t *testing.T) {
 	fixture.Put(t, dir+"/plain.torrent", fixture.Single(fixture.V1, "plain", leaf, fixture.Noise(9, 0)).Bytes())
 	fixture.Put(t, dir+"/a lost one.magnet", []byte("magnet:?xt=urn:btih:"+strings.Repeat("ab", 20)))
 	file := fixture.Put(t, dir+"/album.magnet", []byte(fixture.Parse(t, made).Magnet()))
-	shown := func(point string) string { return fmt.Sprint(names(t, point)) }
+	shown := func(point string) string { return fmt.Sprint(slices.Sorted(slices.Values(names(t, point)))) }
 	same(t, "without peers", shown(serveSwarm(t, dir).Point), "[plain]")
 
 	point := serveSwarm(t, dir, "--peer", testpeer.Seeder(t, made).Address()).Point
