@@ -43,6 +43,8 @@ type Stream struct {
 	reads       int
 	began, used time.Time
 
+	hasSeveralRemotes bool
+
 	batches []batch // started, and not yet passed by the reader
 	turn    *hashing.Turn
 	ctx     context.Context // of the batches

@@ -47,7 +47,7 @@ func (s *Stream) sizes(piece meta.Piece, pace source.Pace, share int) (window, i
 		window = min(share, grown, max(cachedWindow, 3*ideal))
 	case source.Network:
 		leadTime := networkLead
-		if s.reader.Loader.Pipeline.Network.IsShared() {
+		if s.hasSeveralRemotes {
 			leadTime = sharedLead
 		}
 		lead := float64(hashing.Blocks(s.bytes)) * leadTime.Seconds() / max(time.Since(s.began), time.Millisecond).Seconds()
@@ -66,6 +66,7 @@ func (t *Streams) Extend(s *Stream) {
 	l := s.reader.Loader
 	torrent := l.Pipeline.Torrent
 	pace := l.Pace()
+	s.hasSeveralRemotes = l.Pipeline.Network.IsShared()
 	share := l.Blocks.Spare.Size() / t.active()
 	next, ahead := s.advance(int((s.next + torrent.PieceLength - 1) / torrent.PieceLength))
 	for next < torrent.NumPieces() {
