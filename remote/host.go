@@ -210,6 +210,12 @@ func (h *host) hasVaryingRedirects() bool {
 	return h.redirectsVary
 }
 
+func (h *host) hasRedirected() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.lastRedirect != ""
+}
+
 // isIdle reports whether the host has no open request, and has asked for no pause.
 func (h *host) isIdle() bool {
 	h.mu.Lock()

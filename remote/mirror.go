@@ -88,4 +88,8 @@ func (m *Mirror) Name(file meta.File) string {
 	return m.shown
 }
 
+// Varies reports whether the server has redirected, and so may lead to other bytes if it is
+// asked again. See [verify.Source].
+func (m *Mirror) Varies() bool { return m.client.hostOf(m.url).hasRedirected() }
+
 func (m *Mirror) address(file meta.File) *url.URL { return below(m.url, m.pathOf(file)) }

@@ -100,6 +100,24 @@ func TestBytesThatAreAskedForAgainComeFromAnotherMirror(t *testing.T) {
 	readsPart(t, m, torrent, made, 0)
 }
 
+func TestACheckGetsPastARedirectorsMirrorWithWrongBytes(t *testing.T) {
+	const size = 40 * fixture.Leaf
+	made := fixture.Single(fixture.V1, "one.bin", fixture.Leaf, fixture.Noise(size, 0))
+	torrent := fixture.Parse(t, made)
+	wrong := t.TempDir()
+	fixture.Put(t, wrong+"/one.bin", fixture.Noise(size, 1))
+	stale := serve(t, wrong, nil).URL
+	for want, mirrors := range map[bool][]string{true: {stale, serve(t, made.Download(t), nil).URL}, false: {stale}} {
+		m := mirror(t, remote.Options{}, torrent, redirector(t, mirrors...).URL)
+		data, err := verify.Open(torrent, verify.Options{Mirrors: []verify.Source{m}})
+		fixture.Check(t, err)
+		report, err := data.Check(t.Context(), verify.CheckOptions{})
+		fixture.Check(t, err)
+		fixture.Same(t, "ok", report.OK(), want)
+		fixture.Check(t, data.Close())
+	}
+}
+
 func TestAChangedFileBehindARedirectIsStillRead(t *testing.T) {
 	made, torrent := single(t, 1000)
 	dir := t.TempDir()

@@ -13,6 +13,9 @@ import (
 // A Source is a copy of one torrent's content that is slow, costly or only sometimes
 // there, such as a web server. It is asked only for what no copy on disk can give, and
 // nothing that it returns is trusted. Its methods are called concurrently.
+//
+// Bytes that fail their hash are not asked of it again, unless it also has a method
+// Varies() bool that returns true.
 type Source interface {
 	// Name says where the source keeps a file. It is shown in reports, so it must hold
 	// no secret, and it must not wait for anything.
@@ -51,6 +54,11 @@ type origin struct{ Source }
 
 func (o origin) Open(ctx context.Context, span meta.Span, awaited <-chan struct{}) (io.ReadCloser, error) {
 	return o.Source.Open(ctx, Request{span, awaited})
+}
+
+func (o origin) Varies() bool {
+	source, ok := o.Source.(interface{ Varies() bool })
+	return ok && source.Varies()
 }
 
 func (o Options) network() *fetch.Network {

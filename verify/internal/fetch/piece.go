@@ -32,6 +32,7 @@ type piece struct {
 	sent        []int                // spans that some remote has sent
 	senders     []source.RemoteFile
 	mismatched  bool // some plan was read whole, and was wrong
+	repeats     int  // of plans that were wrong
 }
 
 type remoteSpan struct {
@@ -172,10 +173,27 @@ func (p *piece) noteFailure(item *hashing.Item) (faulty []*remote) {
 		return faulty
 	}
 	p.mismatched = true
-	if allRemote {
-		return senders
+	if !allRemote {
+		return nil // the wrong bytes may be the disk's
 	}
-	return nil // the wrong bytes may be the disk's
+	if slices.ContainsFunc(senders, p.isWorthRepeating) {
+		p.repeats++
+		p.failedPlans = p.failedPlans[:len(p.failedPlans)-1]
+	}
+	return senders
+}
+
+// isWorthRepeating reports whether a remote that has sent wrong bytes may send others. A
+// redirector does, if only one of its mirrors is stale.
+func (p *piece) isWorthRepeating(r *remote) bool {
+	const maxRepeats, maxRepeatedInVain = 5, 8
+	if !r.Varies() || r.repeatedInVain >= maxRepeatedInVain {
+		return false
+	}
+	if p.repeats >= maxRepeats {
+		r.repeatedInVain++
+	}
+	return p.repeats < maxRepeats
 }
 
 // finish hands the piece back to its call. Nothing may be writing to the request's memory.

@@ -67,6 +67,8 @@ type remote struct {
 	lastReason error
 
 	absent map[meta.File]absence
+	// repeatedInVain counts the pieces that stayed wrong however often they were asked for.
+	repeatedInVain int
 }
 
 type absence struct {

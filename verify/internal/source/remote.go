@@ -35,6 +35,12 @@ func NewRemote(origin Origin, workers int) *Remote {
 	return &Remote{origin: origin, ahead: make(chan struct{}, workers), awaited: make(chan struct{}, workers)}
 }
 
+// Varies reports whether the same request may bring other bytes, as from a redirector.
+func (r *Remote) Varies() bool {
+	origin, ok := r.origin.(interface{ Varies() bool })
+	return ok && origin.Varies()
+}
+
 // CopyOf returns the remote's copy of a file. Its rank follows that of any copy on disk.
 func (r *Remote) CopyOf(f meta.File) Copy {
 	return Copy{Location: RemoteFile{Remote: r, File: f}, Rank: math.MaxInt32}
