@@ -20,6 +20,10 @@ const (
 	// the kernel reads around one random access stays below both.
 	sequentialBytes = 4 << 20
 	sequentialReads = 16
+	// With several remotes, only one works until then. So it is also enough to have come sharedBytes,
+	// and to go on after sharedTime: the kernel's reads around a random access come all at once.
+	sharedBytes = 1 << 20
+	sharedTime  = 300 * time.Millisecond
 	// maxReorder is how far out of order the kernel's parallel requests may arrive.
 	maxReorder = 8 << 20
 	// streamLifetime is how long a silent reader keeps its share of the cache.
@@ -51,7 +55,10 @@ type Stream struct {
 	cancel  context.CancelFunc
 }
 
-func (s *Stream) isSequential() bool { return s.bytes >= sequentialBytes || s.reads >= sequentialReads }
+func (s *Stream) isSequential() bool {
+	hasWaited := s.hasSeveralRemotes && s.bytes > sharedBytes && s.used.Sub(s.began) >= sharedTime
+	return s.bytes >= sequentialBytes || s.reads >= sequentialReads || hasWaited
+}
 
 // drop gives up what is being loaded ahead.
 func (s *Stream) drop() {
@@ -85,6 +92,7 @@ func (t *Streams) Observe(r *Reader, offset, length int64) *Stream {
 	s.next = max(s.next, next)
 	s.bytes += length
 	s.reads++
+	s.hasSeveralRemotes = r.Loader.Pipeline.Network.IsShared()
 	s.used = time.Now()
 	if !s.isSequential() {
 		return nil

@@ -66,7 +66,6 @@ func (t *Streams) Extend(s *Stream) {
 	l := s.reader.Loader
 	torrent := l.Pipeline.Torrent
 	pace := l.Pace()
-	s.hasSeveralRemotes = l.Pipeline.Network.IsShared()
 	share := l.Blocks.Spare.Size() / t.active()
 	next, ahead := s.advance(int((s.next + torrent.PieceLength - 1) / torrent.PieceLength))
 	for next < torrent.NumPieces() {
