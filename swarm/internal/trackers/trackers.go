@@ -70,6 +70,9 @@ func (t *Torrent) Answers() []wire.Tracker {
 	return slices.Clone(t.answers)
 }
 
+// stopTurns keeps a library that is unmounted from opening a socket for each torrent at once.
+var stopTurns = wait.NewTurns(256)
+
 // Run announces until ctx ends, and then tells each tracker that may know of us that we
 // have stopped.
 func (t *Torrent) Run(ctx context.Context) {
@@ -91,7 +94,7 @@ func (t *Torrent) Run(ctx context.Context) {
 			stopping, cancel := context.WithTimeout(context.WithoutCancel(ctx), wire.StopTimeout)
 			defer cancel()
 			for _, s := range group {
-				s.leave(stopping)
+				stopTurns.Run(stopping, func() bool { return false }, func() { s.leave(stopping) })
 			}
 		})
 	}
