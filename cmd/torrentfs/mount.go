@@ -9,6 +9,7 @@ import (
 	"os/signal"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
@@ -56,6 +57,9 @@ func runMount(c *cli.Context) error {
 		return err
 	}
 	defer lib.Close()
+	if request.library.Swarm.Seed {
+		limitGarbage(len(lib.Torrents()))
+	}
 	if err := request.checkSources(c.Context, lib); err != nil {
 		return err
 	}
@@ -177,4 +181,13 @@ func runUnmount(c *cli.Context) error {
 		return fmt.Errorf("%w; end that (`fuser -m` lists them), or use --lazy", err)
 	}
 	return err
+}
+
+// limitGarbage is for seeding. Each seeded torrent holds memory for good, and by default the
+// collector lets garbage grow to as much again.
+func limitGarbage(torrents int) {
+	const manyTorrents, garbagePercent = 1000, 25
+	if torrents >= manyTorrents && os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(garbagePercent)
+	}
 }
