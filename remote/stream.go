@@ -47,7 +47,12 @@ func (c *Client) openStream(ctx context.Context, r request, file meta.File) (*st
 	s.close()
 	r.offset = 0
 	r.end = 0
-	return c.requestStream(ctx, r, file)
+	s, err = c.requestStream(ctx, r, file)
+	if err == nil && !s.whole {
+		s.close()
+		return nil, final("the server sends only parts of a compressed file")
+	}
+	return s, err
 }
 
 // isStoredPacked asks for a file's first byte, since a 416 does not say how the file is encoded.
