@@ -2,6 +2,7 @@ package fetch_test
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -45,6 +46,8 @@ type link struct {
 	has func(piece int) bool
 	// whole makes it answer only once all the bytes have come, as a swarm does.
 	whole bool
+	// via, unless nil, is a link whose rate it shares.
+	via *link
 
 	began                time.Time
 	requests, open, sent atomic.Int64
@@ -98,10 +101,11 @@ func (r *linkReader) Read(p []byte) (int, error) {
 	if r.lies {
 		p[0]++
 	}
-	r.mu.Lock()
-	wait := max(0, time.Until(r.busyUntil)) + time.Duration(n)*time.Second/time.Duration(r.rate)
-	r.busyUntil = time.Now().Add(wait)
-	r.mu.Unlock()
+	wire := cmp.Or(r.via, r.link)
+	wire.mu.Lock()
+	wait := max(0, time.Until(wire.busyUntil)) + time.Duration(n)*time.Second/time.Duration(wire.rate)
+	wire.busyUntil = time.Now().Add(wait)
+	wire.mu.Unlock()
 	r.sent.Add(int64(n))
 	return n, sleep(r.ctx, wait)
 }
@@ -224,7 +228,7 @@ func mixes() map[string]mix {
 	at := func(rate int) *link { return &link{rate: rate, latency: 100 * time.Millisecond} }
 	return map[string]mix{
 		"three mirrors":           {nil, []*link{at(mib / 4), at(mib / 2), at(mib)}, 0.85 * 1.75},
-		"three fast mirrors":      {nil, []*link{at(mib), at(2 * mib), at(4 * mib)}, 0.6 * 7}, // a reader takes 2 s to count as sequential
+		"three fast mirrors":      {nil, []*link{at(mib), at(2 * mib), at(4 * mib)}, 0.7 * 7}, // the first second counts for much
 		"a swarm among web seeds": {at(3 * mib), []*link{dead(), dead(), at(mib / 2), dead()}, 0.75 * 3.5},
 		"a trickle and a liar":    {nil, []*link{at(4 * kib), {rate: 9 * mib, lies: true}, at(2 * mib)}, 0.85 * 2},
 	}
@@ -275,6 +279,18 @@ func TestThirtyDeadMirrorsDelayOnlyTheFirstPieceAndLittle(t *testing.T) {
 		for _, l := range mirrors {
 			fixture.Same(t, "requests to a dead mirror", l.requests.Load(), 1)
 		}
+	})
+}
+
+func TestASlowConnectionOfOurOwnDoesNotCarryAPieceFromEveryMirror(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ours := &link{rate: filmPiece / 5}
+		var mirrors []*link
+		for range 6 {
+			mirrors = append(mirrors, &link{rate: 64 * kib, via: ours})
+		}
+		// The probes take 3 s, and a second copy as long as the first.
+		newScene(t, nil, mirrors...).within(16*time.Second, fetch.ForReader, 0, 1)
 	})
 }
 

@@ -187,11 +187,15 @@ func (p *piece) noteFailure(item *hashing.Item) (faulty []*remote) {
 // redirector does, if only one of its mirrors is stale.
 func (p *piece) isWorthRepeating(r *remote) bool {
 	const maxRepeats, maxRepeatedInVain = 5, 8
+	if time.Since(r.lastInVain) > longestPenalty {
+		r.repeatedInVain = 0
+	}
 	if !r.Varies() || r.repeatedInVain >= maxRepeatedInVain {
 		return false
 	}
 	if p.repeats >= maxRepeats {
 		r.repeatedInVain++
+		r.lastInVain = time.Now()
 	}
 	return p.repeats < maxRepeats
 }

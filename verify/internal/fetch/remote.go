@@ -67,8 +67,9 @@ type remote struct {
 	lastReason error
 
 	absent map[meta.File]absence
-	// repeatedInVain counts the pieces that stayed wrong however often they were asked for.
+	// repeatedInVain counts the pieces that have lately stayed wrong however often they were asked for.
 	repeatedInVain int
+	lastInVain     time.Time
 }
 
 type absence struct {

@@ -234,7 +234,7 @@ func (n *Network) askElsewhereIfLate(p *piece, now time.Time) {
 		return
 	}
 	answering, others := n.candidates(p)
-	if len(answering) > 0 && wouldOvertake(answering[0], p, waited) {
+	if len(answering) > 0 && wouldOvertake(answering[0], p, waited) && !mayShareOurLink(answering[0], p, waited) {
 		n.start(answering[0], []*piece{p}, now)
 		return
 	}
@@ -247,6 +247,21 @@ func (n *Network) askElsewhereIfLate(p *piece, now time.Time) {
 			n.start(r, []*piece{p}, now)
 		}
 	}
+}
+
+// mayShareOurLink reports whether it is too soon to try a remote of unknown speed for a piece that
+// several are already sending slowly. The slow part may be our own connection, and then each
+// further copy only delays the first.
+func mayShareOurLink(r *remote, p *piece, waited time.Duration) bool {
+	const waitFactor, longestWait = 8, time.Hour
+	wait := lateForReader / waitFactor
+	for _, c := range p.claims {
+		if !c.attempt.broughtNothing() {
+			wait = min(wait*waitFactor, longestWait)
+		}
+	}
+	isUnmeasured := r.recentBytes == 0
+	return isUnmeasured && waited < wait
 }
 
 // wouldOvertake reports whether a remote is worth asking for a late piece: it needs much less
