@@ -186,7 +186,7 @@ func runUnmount(c *cli.Context) error {
 // limitGarbage is for seeding. Each seeded torrent holds memory for good, and by default the
 // collector lets garbage grow to as much again.
 func limitGarbage(torrents int) {
-	const manyTorrents, garbagePercent = 1000, 25
+	const manyTorrents, garbagePercent = 1000, 15
 	if torrents >= manyTorrents && os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(garbagePercent)
 	}

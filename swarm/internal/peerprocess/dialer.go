@@ -23,6 +23,10 @@ const (
 	utpBufferSize = 1 << 20
 )
 
+// utpCalls holds a token for each call by uTP that is under way. The library takes half a MiB of
+// stack for one.
+var utpCalls = make(chan struct{}, 64)
+
 // A dialer calls peers along the route, unless they are banned. It uses uTP only for those
 // that TCP can't reach, since the library's uTP is slow and erratic.
 type dialer struct {
@@ -72,6 +76,14 @@ func (d *dialer) dialTCP(ctx context.Context, address string) (net.Conn, error) 
 // dialUTP gives each call a socket of its own. That hears only this peer, and learns at once
 // of a port that is closed.
 func (d *dialer) dialUTP(ctx context.Context, address string) (net.Conn, error) {
+	select {
+	case utpCalls <- struct{}{}:
+		defer func() { <-utpCalls }()
+	case <-time.After(utpTimeout):
+		return nil, errors.New("too many calls by uTP are under way")
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
 	ctx, cancel := context.WithTimeout(ctx, utpTimeout)
 	defer cancel()
 	conn, err := d.route.DialContext(ctx, "udp", address)

@@ -200,7 +200,9 @@ func (f *metadataFetch) nextRequests() map[*torrent.PeerConn][]pp.Message {
 		}
 		if d.admitted {
 			ask(conn, d, maxOwedBlocks)
-			if len(d.owed) > 0 && time.Since(d.lastArrival) < metadataTimeout {
+			if time.Since(d.lastArrival) >= metadataTimeout {
+				clear(d.blocks) // or else each peer that stalls near the end would hold a whole info
+			} else if len(d.owed) > 0 {
 				running++
 			}
 		}
@@ -281,7 +283,7 @@ func (f *metadataFetch) receive(conn *torrent.PeerConn, id blockID, data []byte)
 		delete(d.blocks, p.name)
 		return true
 	}
-	blocks[id.index] = data[:p.sizeOfBlock(id.index)] // padding may follow the last hash
+	blocks[id.index] = slices.Clone(data[:p.sizeOfBlock(id.index)]) // padding may follow the last hash
 	if int64(len(blocks)) == p.blocks() {
 		delete(d.blocks, p.name)
 		f.check(conn, p, blocks)

@@ -35,7 +35,7 @@ const (
 	maxRoutineSearches  = 4
 	// With manyJobs, garbage may grow to only tightGCPercent of the memory in use, not to as much again.
 	manyJobs       = 1000
-	tightGCPercent = 25
+	tightGCPercent = 15
 )
 
 // A process is the state that all jobs share.
