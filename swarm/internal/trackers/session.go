@@ -9,6 +9,9 @@ import (
 	"github.com/torrentfs/torrentfs/swarm/internal/wire"
 )
 
+// maxCompletionTries is how often `completed` is sent to a tracker that fails.
+const maxCompletionTries = 3
+
 // A session is what one tracker has been told of a torrent.
 type session struct {
 	*Torrent
@@ -19,6 +22,7 @@ type session struct {
 	reusedPeers       bool // it gave them before the swarm was last left
 	startedIncomplete bool
 	toldCompleted     bool
+	failedCompletions int
 	// noPeersDelay doubles with each early announce in a row, and is 0 before the first.
 	noPeersDelay time.Duration
 }
@@ -109,9 +113,14 @@ func (s *session) announce(ctx context.Context, last bool) (_ Response, ok bool)
 	request := s.nextRequest(state, last)
 	if held := s.Holds.find(s.url, s.Hash); held != nil && held.isRefusal {
 		s.setAnswer(s.index, held.answer)
+		s.toldCompleted = s.toldCompleted && request.Event != Completed
 		return Response{}, false
 	}
 	response, err := s.Ask(ctx, s.url, request)
+	if request.Event == Completed && err != nil {
+		s.failedCompletions++
+		s.toldCompleted = s.failedCompletions >= maxCompletionTries
+	}
 	s.started = s.started || err == nil
 	// An announce that we cut short may have arrived all the same.
 	s.mayKnowUs = s.started || ctx.Err() != nil
