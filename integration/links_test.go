@@ -56,17 +56,19 @@ func TestALinkThatTheCommandLineDoesNotShowNeedsConsent(t *testing.T) {
 
 func TestALinksTorrentMayComeFromAServerIfItHasTheHash(t *testing.T) {
 	inOwnNetwork(t)
-	made := fixture.Album(fixture.V1)
+	made := fixture.Album(fixture.V2)
+	bare := fixture.Album(fixture.V2)
+	delete(bare.Top, "piece layers")
 	var passwords atomic.Int64
 	site := serveHTTP(t, func(w http.ResponseWriter, r *http.Request) {
 		if r.Header.Get("Authorization") != "" {
 			passwords.Add(1)
 		}
-		torrents := map[string]*fixture.Torrent{"/right": made, "/wrong": fixture.Album(fixture.V2)}
+		torrents := map[string]*fixture.Torrent{"/right": made, "/wrong": fixture.Album(fixture.V1), "/bare": bare}
 		_, _ = w.Write(torrents[r.URL.Path].Bytes())
 	})
 	netrc := fixture.Put(t, t.TempDir()+"/netrc", []byte("machine 127.0.0.1 login me password secret\n"))
-	for path, code := range map[string]int{"/right": 0, "/wrong": 3} {
+	for path, code := range map[string]int{"/right": 0, "/wrong": 3, "/bare": 3} {
 		link := fixture.Parse(t, made).Magnet() + "&xs=" + url.QueryEscape(site+path)
 		command := exec.Command(binary, "info", link, "--no-dht", "--timeout", "2s")
 		command.Env = append(os.Environ(), "NETRC="+netrc)
@@ -112,4 +114,17 @@ func TestADirectorysLinksShowOnceTheirTorrentsHaveArrived(t *testing.T) {
 	same(t, "content", holds(point+"/album/files", made.Files), true)
 	fixture.Check(t, os.Remove(file))
 	fixture.Soon(t, "it goes with its file", func() bool { return shown(point) == "[plain]" })
+}
+
+func TestALinkBesideItsTorrentIsNotLookedFor(t *testing.T) {
+	inOwnNetwork(t)
+	made := fixture.Album(fixture.V1)
+	ofLink := trackerFor(t)
+	made.Top["announce"] = trackerFor(t, testpeer.Seeder(t, made).Port).URL
+	dir := t.TempDir()
+	fixture.Put(t, dir+"/album.torrent", made.Bytes())
+	fixture.Put(t, dir+"/album.magnet", []byte("magnet:?xt=urn:btih:"+fixture.Parse(t, made).InfoHash+"&tr="+ofLink.URL))
+	point := serveSwarm(t, dir, "--swarm", "--no-dht").Point
+	same(t, "content", holds(point+"/album/files", made.Files), true)
+	same(t, "announces to the link's tracker", len(ofLink.Heard()), 0)
 }

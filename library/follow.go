@@ -104,7 +104,7 @@ func (l *Library) Refresh() {
 func (f *follower) update(entries []*clients.Entry) {
 	l := f.library
 	if f.links != nil && !f.isClientsState(entries) {
-		entries = slices.Concat(entries, f.links.entries())
+		entries = slices.Concat(entries, f.links.entries(entries))
 		slices.SortStableFunc(entries, func(a, b *clients.Entry) int { return strings.Compare(a.Path, b.Path) })
 	}
 	if !l.life.beginWriting() { // a torrent that leaves finishes its saving

@@ -8,7 +8,6 @@
 package library
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -85,8 +84,8 @@ func Open(ctx context.Context, inputs []string, options Options) (*Library, erro
 func newLibrary(inputs []string, options Options) (*Library, error) {
 	l := &Library{options: options, logger: options.Logger, name: location.Public(inputs[0])}
 	l.collection = len(inputs) > 1 || isCollection(inputs[0])
-	l.options.Web.Interface = cmp.Or(options.Interface, options.Web.Interface)
-	l.options.Web.Proxy = cmp.Or(options.Proxy, options.Web.Proxy)
+	l.options.Web.Interface = options.Interface
+	l.options.Web.Proxy = options.Proxy
 	l.web = remote.NewClient(l.options.Web)
 	l.close = sync.OnceValue(l.closeOnce)
 	l.contents.Store(&contents{})

@@ -1,6 +1,7 @@
 package library
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -50,16 +51,23 @@ func newLinkFiles(l *Library, dir string, arrived func()) *linkFiles {
 }
 
 // entries lists the directory, starts the search for new links, and returns what is known by now.
-func (f *linkFiles) entries() (entries []*clients.Entry) {
+// It passes over the links to torrents that are there already, since a search would hold up their reads.
+func (f *linkFiles) entries(torrents []*clients.Entry) (entries []*clients.Entry) {
+	known := hashesOf(torrents)
 	texts := map[string]string{}
 	listed, _ := os.ReadDir(f.dir) // the collection says why, if that fails
 	var paths []string
 	for _, entry := range listed {
-		if isLinkFile(entry.Name()) {
-			path := filepath.Join(f.dir, entry.Name())
-			paths = append(paths, path)
-			texts[path] = linkInFile(path)
+		if !isLinkFile(entry.Name()) {
+			continue
 		}
+		path := filepath.Join(f.dir, entry.Name())
+		text := linkInFile(path)
+		if link, err := swarm.ParseMagnet(text); err == nil && known[cmp.Or(link.InfoHash, link.InfoHashV2)] {
+			continue
+		}
+		paths = append(paths, path)
+		texts[path] = text
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -78,6 +86,17 @@ func (f *linkFiles) entries() (entries []*clients.Entry) {
 		}
 	}
 	return entries
+}
+
+func hashesOf(entries []*clients.Entry) map[string]bool {
+	hashes := map[string]bool{}
+	for _, entry := range entries {
+		if t := entry.Torrent; t != nil {
+			hashes[t.InfoHash] = true
+			hashes[cmp.Or(t.InfoHashV2, t.InfoHash)] = true
+		}
+	}
+	return hashes
 }
 
 func (f *linkFiles) start(path, text string) *linkFile {

@@ -14,6 +14,7 @@ import (
 	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/library"
 	"github.com/torrentfs/torrentfs/meta"
+	"github.com/torrentfs/torrentfs/remote"
 )
 
 func TestEachKindOfSourceIsReadInOrder(t *testing.T) {
@@ -46,6 +47,7 @@ func TestAnUnusableOptionIsNamed(t *testing.T) {
 		{library.Options{InfoHash: "abc"}, "InfoHash", true},
 		{library.Options{Data: []string{"ftp://user:secret@host/"}}, "Data", true},
 		{library.Options{Data: []string{torrent + ".absent"}}, "Data", false},
+		{library.Options{Web: remote.Options{Proxy: "socks5://me:secret@host:1"}}, "Web", true},
 		{library.Options{Save: torrent}, "Save", false},
 	} {
 		_, err := library.Open(t.Context(), []string{torrent}, c.options)

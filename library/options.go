@@ -47,7 +47,7 @@ type Options struct {
 	Save string
 
 	// Interface and Proxy are as in [swarm.Options], for web servers and the swarm alike. They
-	// can't be used with a Web.HTTP.
+	// can't be used with a Web.HTTP, and those of Web and Swarm must be empty.
 	Interface, Proxy string
 	// Web is how web servers are spoken to.
 	Web remote.Options
@@ -81,6 +81,10 @@ func (o Options) check(inputs []string) error {
 		return malformed("ClientData", "", "it needs the records that NoResume ignores")
 	case o.Web.HTTP != nil && o.Interface+o.Proxy != "":
 		return malformed("Web.HTTP", "", "it would go around Interface and Proxy")
+	case o.Web.Interface+o.Web.Proxy != "":
+		return malformed("Web", "", "its Interface and Proxy would not hold for peers; set the library's own")
+	case o.Swarm.Interface+o.Swarm.Proxy != "":
+		return malformed("Swarm", "", "its Interface and Proxy would not hold for web servers; set the library's own")
 	case o.Swarm.Port < 0 || o.Swarm.Port > math.MaxUint16:
 		return malformed("Swarm.Port", strconv.Itoa(o.Swarm.Port), "not a port")
 	}

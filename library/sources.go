@@ -1,7 +1,6 @@
 package library
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -39,8 +38,8 @@ func newPeers(options Options, hasMagnet bool) (*peers, error) {
 	if !config.Discover && !config.Seed && len(config.Peers) == 0 {
 		return nil, nil
 	}
-	config.Interface = cmp.Or(options.Interface, config.Interface)
-	config.Proxy = cmp.Or(options.Proxy, config.Proxy)
+	config.Interface = options.Interface
+	config.Proxy = options.Proxy
 	if config.Logger == nil {
 		config.Logger = options.Logger
 	}
