@@ -73,6 +73,16 @@ func (p *piece) isAwaited() bool {
 	}
 }
 
+// countSenders counts the remotes that are fetching the piece, and have sent something meanwhile.
+func (p *piece) countSenders() (count int) {
+	for _, c := range p.claims {
+		if !c.attempt.broughtNothing() {
+			count++
+		}
+	}
+	return count
+}
+
 // isMemoryInUse reports whether an attempt may be writing to the request's memory.
 func (p *piece) isMemoryInUse() bool {
 	return slices.ContainsFunc(p.claims, func(c *claim) bool { return c.inPlace })

@@ -187,7 +187,9 @@ func chooseAnswering(p *piece, answering []*remote, now time.Time) *remote {
 // get a moment's start, so that the swarm is left alone if they are quick.
 func chooseOther(p *piece, others []*remote, now time.Time) *remote {
 	if p.isAwaited() {
-		return others[0]
+		// The kernel asks for several pieces at once, and they should not all wait for one mirror.
+		isAsPromisingAndIdle := func(r *remote) bool { return !r.isSwarm && r.failures == others[0].failures && r.attempts == 0 }
+		return others[max(0, slices.IndexFunc(others, isAsPromisingAndIdle))]
 	}
 	for _, r := range others {
 		tooEarly := r.isSwarm && now.Sub(p.call.began) < probeAfter
@@ -238,6 +240,9 @@ func (n *Network) askElsewhereIfLate(p *piece, now time.Time) {
 		n.start(answering[0], []*piece{p}, now)
 		return
 	}
+	if p.countSenders() > 0 {
+		return // the probes will show whether any of the others answers
+	}
 	// All are asked at once for a reader, so that their timeouts don't add up.
 	readerIsStuck := awaited && now.Sub(p.awaitedAt) >= stuckAfter
 	isStuck := len(answering) == 0 && waited >= stuckAfter
@@ -255,10 +260,8 @@ func (n *Network) askElsewhereIfLate(p *piece, now time.Time) {
 func mayShareOurLink(r *remote, p *piece, waited time.Duration) bool {
 	const waitFactor, longestWait = 8, time.Hour
 	wait := lateForReader / waitFactor
-	for _, c := range p.claims {
-		if !c.attempt.broughtNothing() {
-			wait = min(wait*waitFactor, longestWait)
-		}
+	for range p.countSenders() {
+		wait = min(wait*waitFactor, longestWait)
 	}
 	isUnmeasured := r.recentBytes == 0
 	return isUnmeasured && waited < wait
