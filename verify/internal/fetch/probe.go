@@ -37,8 +37,10 @@ func (n *Network) probeIdle(now time.Time) {
 // spanToProbe returns something that has been wanted for a while, and that a remote may have.
 func (n *Network) spanToProbe(r *remote, now time.Time) (meta.Span, bool) {
 	for _, p := range n.pieces {
-		mustWait := r.isSwarm || p.call.purpose == ForReader
-		if mustWait && now.Sub(p.call.began) < probeAfter {
+		waited := now.Sub(p.call.began)
+		tooEarlyForSwarm := r.isSwarm && waited < swarmAfter
+		tooEarlyForReader := p.call.purpose == ForReader && waited < probeAfter
+		if tooEarlyForSwarm || tooEarlyForReader {
 			continue
 		}
 		for i, part := range p.Present {

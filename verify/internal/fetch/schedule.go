@@ -13,9 +13,10 @@ import (
 const (
 	// reviewEvery is how often late pieces are looked for.
 	reviewEvery = 100 * time.Millisecond
-	// A reader's piece that comes within probeAfter causes no probe, and no piece that does so
-	// brings in the swarm.
-	probeAfter = 500 * time.Millisecond
+	// A reader's piece that comes within probeAfter causes no probe, and no piece that comes
+	// within swarmAfter brings in the swarm.
+	probeAfter = 200 * time.Millisecond
+	swarmAfter = 500 * time.Millisecond
 	// A piece is late this long after it was last asked for, if a reader waits for it and if not.
 	lateForReader = time.Second
 	lateForOthers = 2 * time.Second
@@ -192,7 +193,7 @@ func chooseOther(p *piece, others []*remote, now time.Time) *remote {
 		return others[max(0, slices.IndexFunc(others, isAsPromisingAndIdle))]
 	}
 	for _, r := range others {
-		tooEarly := r.isSwarm && now.Sub(p.call.began) < probeAfter
+		tooEarly := r.isSwarm && now.Sub(p.call.began) < swarmAfter
 		if r.isReady(now) && !tooEarly {
 			return r
 		}

@@ -118,7 +118,11 @@ func (t *Streams) streamAt(r *Reader, start int64) *Stream {
 	for _, s := range t.all {
 		distance := max(start-s.next, s.next-start)
 		// The tolerance grows with the run, or random reads would join some stream.
-		if s.reader.Loader != r.Loader || distance > min(s.bytes/4, maxReorder) {
+		tolerance := min(s.bytes/4, maxReorder)
+		if s.reader == r && s.hasSeveralRemotes {
+			tolerance = max(tolerance, sharedBytes) // the kernel's second burst arrives in any order
+		}
+		if s.reader.Loader != r.Loader || distance > tolerance {
 			continue
 		}
 		if nearest == nil || distance < least {
