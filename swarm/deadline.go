@@ -40,6 +40,9 @@ func (d *deadline) extend() {
 // started again knows no peer, so its exits come first.
 func (d *deadline) timedOut(report wire.Report, piece int, thing string) error {
 	s := d.swarm
+	if err := s.config.Route.CheckInterface(); err != nil {
+		return fmt.Errorf("gave up after %v: %w", s.timeout, err)
+	}
 	s.mu.Lock()
 	exits := s.exits - d.exitsBefore
 	cause := s.exitCause

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -213,6 +214,8 @@ func (st *sharedTorrent) timeLeft(req *pieceRequest) (time.Duration, error) {
 	return 0, req.deadline.timedOut(st.report, req.piece, "that piece")
 }
 
+func isHTTPTracker(t wire.Tracker) bool { return strings.HasPrefix(t.Origin, "http") }
+
 // timedOut says why a thing did not arrive.
 func (s *Swarm) timedOut(report wire.Report, piece int, thing string) error {
 	var why string
@@ -228,7 +231,14 @@ func (s *Swarm) timedOut(report wire.Report, piece int, thing string) error {
 	default:
 		why = fmt.Sprintf("no peer sent %s (%d connected)", thing, report.Peers)
 	}
-	failed := func(t wire.Tracker) bool { return t.Error != "" }
+	if report.ProxyError != "" {
+		why += ": " + report.ProxyError
+	}
+	// Behind a proxy every UDP tracker fails, which says nothing.
+	failed := func(t wire.Tracker) bool {
+		isOff := s.config.Route.IsProxied() && strings.HasPrefix(t.Origin, "udp:")
+		return t.Error != "" && (!isOff || !slices.ContainsFunc(report.Trackers, isHTTPTracker))
+	}
 	if i := slices.IndexFunc(report.Trackers, failed); report.Known == 0 && i >= 0 {
 		why += fmt.Sprintf(" (%s: %s)", report.Trackers[i].Origin, report.Trackers[i].Error)
 	}

@@ -128,23 +128,28 @@ func New(options Options) (*Swarm, error) {
 	copy(s.config.PeerID[:], version.DefaultBep20Prefix+rand.Text())
 	rand.Read(s.config.Secret[:])
 	if (options.Discover || options.Seed) && !way.IsProxied() {
-		if err := s.listen(options.Port); err != nil {
+		var err error
+		s.listener, s.config.Port, err = s.listen(options.Port)
+		if err != nil {
 			return nil, err
 		}
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
+	if way.Interface != "" {
+		identity, _ := way.Identity() // if it has just gone, its return counts as a change
+		go s.followInterface(identity)
+	}
 	return s, nil
 }
 
-// listen keeps the socket here, so that the port is the same for every child.
-func (s *Swarm) listen(port int) error {
+// listen returns a socket and its port. It is kept here, so that the port is the same for every child.
+func (s *Swarm) listen(port int) (*os.File, int, error) {
 	listener, err := s.config.Route.Listen(context.Background(), port)
 	if err != nil {
-		return err
+		return nil, 0, err
 	}
-	s.config.Port = listener.Addr().(*net.TCPAddr).Port
-	s.listener, err = listener.File()
-	return errors.Join(err, listener.Close())
+	file, err := listener.File()
+	return file, listener.Addr().(*net.TCPAddr).Port, errors.Join(err, listener.Close())
 }
 
 // Port returns the TCP port that peers can call, or 0 if there is none.

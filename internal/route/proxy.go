@@ -24,7 +24,7 @@ const maxProxyAnswer = 64 << 10
 
 var defaultPorts = map[string]string{"socks5": "1080", "socks5h": "1080", "http": "80"}
 
-var errProxyURL = errors.New("not a URL such as socks5://127.0.0.1:1080 or http://user:password@host:3128")
+var errProxyURL = errors.New("not a URL such as socks5://127.0.0.1:1080 or http://user:password@host:3128; in a password, write / ? and # as %2F %3F and %23")
 
 // CheckProxy fails if the route's proxy is not a URL that can be used. Its error holds no password.
 func (r Route) CheckProxy() error {

@@ -109,6 +109,10 @@ func (r Route) LookUp(ctx context.Context, host string) ([]netip.Addr, error) {
 	if r.IsProxied() {
 		return nil, ErrNotProxied
 	}
+	// With the interface gone, the question would leave by another, and the answer be of no use.
+	if _, err := r.binding(); err != nil {
+		return nil, err
+	}
 	addresses, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
 	for i := range addresses {
 		addresses[i] = addresses[i].Unmap()

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -34,6 +35,16 @@ type dialer struct {
 	resolver   *resolver
 	reputation *reputation
 	utpConns   sync.Map // the open ones, as keys
+
+	lastProxyError atomic.Pointer[error]
+}
+
+// proxyError returns why the last call through the proxy failed, or "".
+func (d *dialer) proxyError() string {
+	if err := d.lastProxyError.Load(); err != nil && *err != nil {
+		return (*err).Error()
+	}
+	return ""
 }
 
 func (*dialer) DialerNetwork() string { return "tcp" }
@@ -48,7 +59,11 @@ func (d *dialer) Dial(ctx context.Context, address string) (net.Conn, error) {
 		return nil, err
 	}
 	if d.route.IsProxied() {
-		return d.route.DialContext(ctx, "tcp", target)
+		conn, err := d.route.DialContext(ctx, "tcp", target)
+		if ctx.Err() == nil {
+			d.lastProxyError.Store(&err)
+		}
+		return conn, err
 	}
 	conn, tcpErr := d.dialTCP(ctx, target)
 	if tcpErr == nil {

@@ -45,6 +45,9 @@ func (j *job) maintain(t *torrent.Torrent, pending func() []int) {
 		Known: max(j.addresses.count(), stats.TotalPeers), Peers: stats.ActivePeers, Seeds: stats.ConnectedSeeders,
 		Totals: j.totals(), Rates: r.last.Rates, Trackers: j.trackers.Answers(), NeedsLayers: j.needsLayers(),
 	}
+	if wanting && report.Peers == 0 {
+		report.ProxyError = j.process.dialer.proxyError()
+	}
 	if elapsed := time.Since(r.markTime); elapsed >= rateWindow {
 		rate := func(now, before int64) int64 { return int64(float64(now-before) / elapsed.Seconds()) }
 		report.Rates = wire.Totals{

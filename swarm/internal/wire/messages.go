@@ -127,6 +127,8 @@ type Report struct {
 	// that no connected peer has, and Corrupt those that arrived and did not match.
 	// Metadata counts as piece 0.
 	Advancing, Absent, Corrupt []int
+	// ProxyError is why the last call through the proxy failed, while no peer is connected.
+	ProxyError string
 	// NeedsLayers is whether the info has come, and only v2's piece layers are awaited.
 	NeedsLayers bool
 }
