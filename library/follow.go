@@ -45,7 +45,7 @@ func (l *Library) follow(path string) error {
 	f.update(entries)
 	if len(l.Torrents())+len(l.Unreadable()) == 0 {
 		l.logger.Warn("no torrent is there yet", "directory", path,
-			"looked_for", "*.torrent, *.torrent.added, and the state of qBittorrent, Deluge, Transmission or rtorrent")
+			"looked_for", "*.torrent, *.torrent.added, *.magnet if peers are allowed, and the state of qBittorrent, Deluge, Transmission or rtorrent")
 	}
 	go func() {
 		l.startSeeding()

@@ -7,6 +7,7 @@ package main
 import "os"
 
 func main() {
+	blankSecretArguments()
 	app := newApp()
 	args, err := arrangeArguments(app, restoreArguments(os.Args[1:]))
 	if err == nil {

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -53,6 +54,10 @@ func readNetworkFlags(c *cli.Context, options *library.Options) error {
 			return usageError("--%s needs a value", flag)
 		}
 	}
+	// The other arguments would be fetched without the proxy before this one failed.
+	if slices.ContainsFunc(c.Args().Slice(), isProxyURL) {
+		return usageError("a proxy's URL goes after --proxy")
+	}
 	if c.IsSet(flagSave) && (options.Save == "" || location.IsURL(options.Save)) {
 		return usageError("--save takes a directory")
 	}
@@ -64,6 +69,10 @@ func readNetworkFlags(c *cli.Context, options *library.Options) error {
 	options.Swarm, err = swarmOptions(c)
 	options.Swarm.Timeout = timeout
 	return err
+}
+
+func isProxyURL(text string) bool {
+	return strings.HasPrefix(text, "socks5://") || strings.HasPrefix(text, "socks5h://")
 }
 
 // warnOfBypassedProxy is for a user who may think that a variable covers peers too.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unsafe"
 
 	"github.com/torrentfs/torrentfs/internal/location"
 )
@@ -40,4 +41,18 @@ func restoreArguments(shown []string) []string {
 		}
 	}
 	return arguments
+}
+
+// blankSecretArguments overwrites the secrets in the command line that ps shows to other users.
+// The strings of os.Args point into that very memory, so they are replaced by copies.
+func blankSecretArguments() {
+	for i, argument := range os.Args {
+		shown := withoutSecrets(argument)
+		if shown == argument {
+			continue
+		}
+		os.Args[i] = strings.Clone(argument)
+		memory := unsafe.Slice(unsafe.StringData(argument), len(argument))
+		clear(memory[copy(memory, shown):])
+	}
 }
