@@ -58,7 +58,7 @@ func (s *Swarm) newJob(handle func(wire.Event)) (*job, error) {
 	return &job{swarm: s, id: id, process: s.process}, nil
 }
 
-// handleExit requests for a peer process to end. The back-off doubles each time that one
+// handleExit waits for a peer process to end. The back-off doubles each time that one
 // ends within maxBackoff of its start.
 func (s *Swarm) handleExit(process peerProcess) {
 	started := time.Now()

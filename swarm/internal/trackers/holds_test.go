@@ -163,3 +163,32 @@ func TestATrackersWordsAreShownSafely(t *testing.T) {
 		})
 	}
 }
+
+func TestACompletionThatFailedIsToldAgainAFewTimes(t *testing.T) {
+	for failures, want := range map[int]int{0: 1, 1: 2, 99: 3} {
+		synctest.Test(t, func(t *testing.T) {
+			state := trackers.State{Left: 1}
+			completions := 0
+			torrent := trackers.Torrent{
+				URLs: []string{"a"}, Holds: &trackers.Holds{}, Turns: wait.NewTurns(1),
+				State: func() trackers.State { return state },
+				Found: func([]string) {},
+				Ask: func(_ context.Context, _ string, request trackers.Request) (trackers.Response, error) {
+					state = trackers.State{Totals: wire.Totals{Downloaded: 1}}
+					if request.Event != trackers.Completed {
+						return trackers.Response{}, nil
+					}
+					completions++
+					if completions <= failures {
+						return trackers.Response{}, errRefused
+					}
+					return trackers.Response{}, nil
+				},
+			}
+			ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+			defer cancel()
+			torrent.Run(ctx)
+			fixture.Same(t, fmt.Sprint("completions after ", failures, " failures"), completions, want)
+		})
+	}
+}
