@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"syscall"
 )
 
@@ -49,7 +50,7 @@ func bindingTo(address netip.Addr) (binding, error) {
 		return binding{}, err
 	}
 	for _, device := range devices {
-		if device.Flags&net.FlagUp == 0 || !hasAddress(device, address) {
+		if device.Flags&net.FlagUp == 0 || !slices.Contains(addressesOf(device), address.WithZone("")) {
 			continue
 		}
 		// An address on the loopback device is one that is meant to leave by any other.
@@ -61,14 +62,14 @@ func bindingTo(address netip.Addr) (binding, error) {
 	return binding{}, fmt.Errorf("no network interface that is up has the address %s", address)
 }
 
-func hasAddress(device net.Interface, wanted netip.Addr) bool {
+func addressesOf(device net.Interface) (addresses []netip.Addr) {
 	prefixes, _ := device.Addrs() // one that has just gone has none
 	for _, text := range prefixes {
-		if prefix, err := netip.ParsePrefix(text.String()); err == nil && prefix.Addr() == wanted.WithZone("") {
-			return true
+		if prefix, err := netip.ParsePrefix(text.String()); err == nil {
+			addresses = append(addresses, prefix.Addr())
 		}
 	}
-	return false
+	return addresses
 }
 
 // control is for [net.Dialer] and [net.ListenConfig].

@@ -3,7 +3,6 @@ package route
 import (
 	"fmt"
 	"net"
-	"net/netip"
 )
 
 // Identity returns a text that changes when the sockets which were opened along the route stop
@@ -19,10 +18,9 @@ func (r Route) Identity() (string, error) {
 		return "", err
 	}
 	identity := fmt.Sprint(device.Index)
-	prefixes, _ := device.Addrs() // one that has just gone has none
-	for _, text := range prefixes {
-		if prefix, err := netip.ParsePrefix(text.String()); err == nil && prefix.Addr().Is4() {
-			identity += " " + prefix.Addr().String()
+	for _, address := range addressesOf(*device) {
+		if address.Is4() {
+			identity += " " + address.String()
 		}
 	}
 	return identity, nil
