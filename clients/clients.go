@@ -42,6 +42,14 @@ type Entry struct {
 	State string
 	// Finished is when the client finished the download. It is zero if it has not, or does not say.
 	Finished time.Time
+	// SavePath is where the finished data belongs, without the content's root, or "" if the
+	// client does not say.
+	SavePath string
+	// Labels are the torrent's category, tags and labels.
+	Labels []string
+	// Completed is whether the client has every piece of the selected files. It is nil if the
+	// client does not say.
+	Completed *bool
 }
 
 // IsCollection reports whether path holds any number of torrents, rather than being one:
