@@ -78,6 +78,7 @@ func newApp() *cli.App {
 				Name: "verify", Usage: "check the data, and say which files are good", ArgsUsage: "TORRENT...",
 				Description: verifyDescription, Flags: slices.Concat(dataFlags(), verifyFlags(), []cli.Flag{eachCopyFlag()}, networkFlags("verify")), Action: runVerify,
 			},
+			scrubCommand(),
 			{
 				Name: "repair", Usage: "mend the data in place, or write or link a good copy", ArgsUsage: "TORRENT... --in-place | --to DIR",
 				Description: repairDescription, Flags: slices.Concat(dataFlags(), verifyFlags(), repairFlags(), networkFlags("repair")), Action: runRepair,
@@ -86,6 +87,7 @@ func newApp() *cli.App {
 				Name: "info", Usage: "show a torrent's metadata and files", ArgsUsage: "TORRENT...",
 				Description: infoDescription, Flags: append([]cli.Flag{jsonFlag(), encodingFlag(), noResumeFlag()}, networkFlags("info")...), Action: runInfo,
 			},
+			locateCommand(),
 			{
 				Name: "generate", Usage: "print the man page, or a shell's completions", ArgsUsage: "man|bash|zsh|fish",
 				Action: runGenerate,

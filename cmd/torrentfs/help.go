@@ -24,13 +24,17 @@ var optionGroups = []struct {
 }{
 	{"Where the data is", []string{flagData, flagClientData, flagSearch, flagNoResume}},
 	{"Reading the torrent", []string{flagEncoding, flagInfoHash}},
+	{"Choosing torrents", []string{flagTorrent, flagLabel, flagCompleted}},
 	{"Choosing files", []string{flagOnly, flagExclude, flagAllFiles}},
 	{"What counts as good", []string{flagEachCopy, flagExact, flagAllowUnverifiable}},
+	{"What to check tonight", []string{flagState, flagOlderThan, flagFor, flagRate, flagStatus}},
+	{"Healing", []string{flagHeal, flagHealFrom}},
+	{"Other questions", []string{flagOwner, flagOrphans}},
 	{"Writing", []string{flagInPlace, flagTo, flagLink, flagOverwrite, flagDryRun, flagSave}},
 	{"The mounted tree", []string{flagFilesOnly, flagAllowOther}},
 	{"The network", []string{flagWebSeeds, flagTimeout, flagInterface, flagProxy, flagSwarm, flagPeer, flagNoDHT, flagPort, flagDownloadRate, flagUploadRate, flagSeed}},
 	{"Speed and memory", []string{flagThreads, flagFromDisk, flagCache, flagDirectIO}},
-	{"Output", []string{flagJSON, flagQuiet, flagForeground, flagLog, flagDebug}},
+	{"Output", []string{flagJSON, flagNull, flagMetrics, flagQuiet, flagForeground, flagLog, flagDebug}},
 	{"Options", nil},
 }
 
