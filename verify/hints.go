@@ -14,8 +14,12 @@ type Hints struct {
 	// Root is the present name of the content's root or single file, if it was renamed.
 	Root string
 	// Paths are the places of renamed files. They count from a save path, so they include
-	// the root, if there is one. Those that would lead out of it are ignored.
+	// the root, if there is one. Those that would lead out of it are ignored. The directory
+	// of an absolute one, on Unix or on Windows, is looked for as a save path is.
 	Paths map[int]string
+	// PartFileDir is where libtorrent's part file is. It counts from a save path, and is
+	// ignored if it would lead out of that.
+	PartFileDir string
 	// Skipped are the files that the user deselected, in order. Reports leave them out
 	// unless [CheckOptions.Only] chooses them.
 	Skipped []int

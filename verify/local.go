@@ -75,7 +75,7 @@ func (l *localFiles) placesFor(hints Hints) *copies.Places {
 	where := copies.Where{
 		Dirs:   l.dirs,
 		Search: l.search,
-		Hints:  locate.Hints{SavePaths: hints.SavePaths, Root: hints.Root, Paths: hints.Paths},
+		Hints:  locate.Hints{SavePaths: hints.SavePaths, Root: hints.Root, Paths: hints.Paths, PartFileDir: hints.PartFileDir},
 	}
 	for _, path := range hints.SavePaths {
 		path = filepath.Clean(path)

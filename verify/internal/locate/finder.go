@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/torrentfs/torrentfs/internal/savepath"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
@@ -75,8 +76,11 @@ func (s *collector) everywhere(l *layout, file meta.File) {
 		}
 		return
 	}
-	renamed := s.hints.pathOf(s.torrent, file)
-	if renamed != "" {
+	absoluteDir, renamed := savepath.SplitAbsolute(s.hints.Paths[file.Index()])
+	if absoluteDir != "" {
+		s.atAbsolute(absoluteDir, renamed, file)
+	} else {
+		renamed = s.hints.pathOf(s.torrent, file)
 		s.atRenamed(l, renamed, file)
 	}
 	s.atRenamedPath = len(s.found)
@@ -98,8 +102,27 @@ func (s *collector) everywhere(l *layout, file meta.File) {
 	}
 }
 
-// atRenamed looks where a client has recorded the file.
+// atAbsolute looks for a file that a client has moved out of its save path.
+func (s *collector) atAbsolute(recordedDir, name string, file meta.File) {
+	dirs := []string{recordedDir}
+	if !s.hints.InSavePath {
+		dirs = savepath.Under(s.path, recordedDir)
+	}
+	for _, dir := range dirs {
+		if path.IsAbs(dir) && !s.isDone() && s.isDir(dir) {
+			before := len(s.found)
+			s.at(dir, name, file)
+			s.markRecorded(before)
+		}
+	}
+	s.markRenamed(0)
+}
+
+// atRenamed looks where a client has recorded the file, if it has.
 func (s *collector) atRenamed(l *layout, renamed string, file meta.File) {
+	if renamed == "" {
+		return
+	}
 	for _, base := range l.bases {
 		if !s.isDone() {
 			before := len(s.found)

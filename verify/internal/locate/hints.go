@@ -6,21 +6,21 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/torrentfs/torrentfs/internal/savepath"
 	"github.com/torrentfs/torrentfs/meta"
 )
 
-const (
-	maxSavePaths = 8
-	maxTail      = 16 // components
-)
+const maxSavePaths = 8
 
-// Hints are a client's record of a download; see the exported type of that name. Nothing
-// in them can lead out of a Finder's path.
+// Hints are a client's record of a download; see the exported type of that name. Unless
+// InSavePath is set, nothing in them can lead out of a Finder's path.
 type Hints struct {
-	SavePaths []string
-	Root      string
-	Paths     map[int]string
-	// InSavePath says that the Finder's path is itself a save path, so no tails are tried.
+	SavePaths   []string
+	Root        string
+	Paths       map[int]string
+	PartFileDir string
+	// InSavePath says that the Finder's path is itself a save path. Recorded paths then count as
+	// they stand, and no tails are tried.
 	InSavePath bool
 }
 
@@ -33,14 +33,8 @@ func (h Hints) tails() (tails []string) {
 		return []string{"."}
 	}
 	for _, savePath := range h.SavePaths[:min(len(h.SavePaths), maxSavePaths)] {
-		components := strings.FieldsFunc(savePath, func(r rune) bool { return r == '/' || r == '\\' })
-		components = slices.DeleteFunc(components, func(c string) bool { return c == "." })
-		first := len(components)
-		for first > 0 && components[first-1] != ".." && len(components)-first < maxTail {
-			first--
-		}
-		for ; first < len(components); first++ {
-			if tail := path.Join(components[first:]...); !slices.Contains(tails, tail) {
+		for _, tail := range savepath.Tails(savePath) {
+			if !slices.Contains(tails, tail) {
 				tails = append(tails, tail)
 			}
 		}

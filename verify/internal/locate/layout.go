@@ -168,7 +168,8 @@ func sample(t *meta.Torrent, count int) iter.Seq[meta.File] {
 	}
 }
 
-// partFiles finds clients' part files, which lie in the content's root or beside it.
+// partFiles finds clients' part files, which lie in the content's root, beside it, or where the
+// client has recorded.
 func (s *collector) partFiles(l *layout) []*disk.Parts {
 	if s.torrent.NumFiles() == 1 {
 		return nil
@@ -177,6 +178,11 @@ func (s *collector) partFiles(l *layout) []*disk.Parts {
 		return *known
 	}
 	dirs := slices.Clone(l.bases)
+	if recorded := confined(s.hints.PartFileDir); recorded != "" {
+		for _, base := range l.bases {
+			dirs = append(dirs, join(base, recorded))
+		}
+	}
 	for _, r := range append(slices.Clone(l.roots), root{dir: s.path}) {
 		dirs = append(dirs, r.dir, path.Dir(r.dir))
 		resolved, err := s.area.RealPath(s.lookup, r.dir)
