@@ -5,6 +5,7 @@ PROGRAM := bin/torrentfs
 INSTALLED := $(PROGRAM)
 ROOT = $(DESTDIR)$(PREFIX)
 ZSHDIR := share/zsh/site-functions
+UNITS := torrentfs@.service torrentfs-scrub@.service torrentfs-scrub@.timer
 
 # One configuration for everything, so that each package is compiled once. The last three
 # tags keep C code out even with cgo, which the race detector needs.
@@ -68,7 +69,8 @@ install: $(if $(shell command -v go),build,$(PROGRAM))
 	umask 022 && $(PROGRAM) generate bash >"$(ROOT)/share/bash-completion/completions/torrentfs"
 	umask 022 && $(PROGRAM) generate zsh >"$(ROOT)/$(ZSHDIR)/_torrentfs"
 	umask 022 && $(PROGRAM) generate fish >"$(ROOT)/share/fish/vendor_completions.d/torrentfs.fish"
-	umask 022 && sed 's|@PREFIX@|$(PREFIX)|' cmd/torrentfs/packaging/torrentfs@.service >"$(ROOT)/lib/systemd/system/torrentfs@.service"
+	umask 022 && for unit in $(UNITS); do \
+		sed 's|@PREFIX@|$(PREFIX)|' "cmd/torrentfs/packaging/$$unit" >"$(ROOT)/lib/systemd/system/$$unit" || exit; done
 
 dist: dist-amd64 dist-arm64
 	cd dist && sha256sum *.tar.gz *.deb >SHA256SUMS
