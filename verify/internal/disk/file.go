@@ -61,6 +61,9 @@ func (f File) denial() (errno unix.Errno) {
 // IsDir reports whether f is a directory.
 func (f File) IsDir() bool { return f.mode&unix.S_IFMT == unix.S_IFDIR }
 
+// Modified returns when the content of f last changed.
+func (f File) Modified() time.Time { return time.Unix(0, f.mtime) }
+
 // Changed returns when f last changed in any way.
 func (f File) Changed() time.Time { return time.Unix(0, f.ctime) }
 
