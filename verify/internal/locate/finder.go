@@ -6,6 +6,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"github.com/torrentfs/torrentfs/internal/savepath"
@@ -26,12 +27,16 @@ type Finder struct {
 	path      string
 	hints     Hints
 
-	layout atomic.Pointer[layout]
+	layout    atomic.Pointer[layout]
+	numbering func() numbering
 }
 
 // NewFinder looks under a clean, absolute path. It touches the disk only when asked.
 func NewFinder(d *disk.Disk, listings *Listings, parts *disk.PartFiles, path string, hints Hints) *Finder {
-	return &Finder{listings: listings, area: d.Area(path), partFiles: parts, torrent: parts.Torrent, path: path, hints: hints}
+	return &Finder{
+		listings: listings, area: d.Area(path), partFiles: parts, torrent: parts.Torrent, path: path, hints: hints,
+		numbering: sync.OnceValue(func() numbering { return libtorrentsNumbering(parts.Torrent) }),
+	}
 }
 
 // Path returns where it looks.

@@ -60,6 +60,10 @@ func (s *collector) at(base, relative string, file meta.File) {
 
 // under looks for a file below a root.
 func (s *collector) under(r root, file meta.File) {
+	s.underNumberedPath(r, file)
+	if s.quick && len(s.found) > 0 {
+		return
+	}
 	defer s.nextRank()
 	s.exact(r, file.Path(), file)
 	if s.quick {
