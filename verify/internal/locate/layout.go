@@ -102,13 +102,24 @@ func (s *collector) findRoots(l *layout) {
 			}
 		}
 		exists := add(join(base, t.Name), source.Sure, keepsName)
-		if exists || t.SingleFile {
+		// A client may have made the exact name and left it empty, beside the data in another spelling.
+		if t.SingleFile || exists && s.holdsContent(join(base, t.Name)) {
 			continue
 		}
 		for name, match := range s.directories(base, t.Root()) {
 			add(join(base, name), match, keepsName)
 		}
 	}
+}
+
+// holdsContent reports whether a directory has any of a sample of the files, by its exact path.
+func (s *collector) holdsContent(dir string) bool {
+	for file := range sample(s.torrent, rootSamples) {
+		if _, err := s.stat(join(dir, file.Path())); err == nil {
+			return true
+		}
+	}
+	return false
 }
 
 // ownRoot returns the user's path as a root, and whether files under it count even if they
