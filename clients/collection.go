@@ -97,6 +97,9 @@ func (m *member) keepRecordOf(old *member) {
 		m.entry.ResumePath = old.entry.ResumePath
 		m.entry.State = old.entry.State
 		m.entry.Finished = old.entry.Finished
+		m.entry.SavePath = old.entry.SavePath
+		m.entry.Labels = old.entry.Labels
+		m.entry.Completed = old.entry.Completed
 	}
 }
 
@@ -131,7 +134,7 @@ func (c *Collection) matters(path string) bool {
 	case c.options.NoResume:
 		return false
 	}
-	return name == delugeOptions || slices.Contains(resumeExtensions, filepath.Ext(name))
+	return slices.Contains(sharedNames, name) || slices.Contains(resumeExtensions, filepath.Ext(name))
 }
 
 func (c *Collection) isTouched(path string) bool { return c.touched[filepath.Base(path)] }
@@ -161,7 +164,7 @@ func (c *Collection) readFile(path string, files *resumeFiles) *member {
 		data = files.find(path)
 	}
 	if data.paths != nil {
-		m.resume = stampsOfFiles(data.paths)
+		m.resume = files.stamps(data.paths)
 	}
 	var err error
 	m.file, err = stampOfFile(path)

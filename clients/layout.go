@@ -100,6 +100,9 @@ func (l *layout) list(dir string) error {
 			l.others[filepath.Join(realDir, entry.Name())] = true
 		}
 	}
+	if l.holds(filepath.Join(realDir, delugeResumeName)) || l.holds(filepath.Join(realDir, delugeOptionsName)) {
+		l.dirs = append(l.dirs, filepath.Dir(delugeLabelsPath(realDir)))
+	}
 	if resume := transmissionResumeDir(realDir); resume != "" && isDirectory(resume) {
 		l.dirs = append(l.dirs, resume)
 		l.others[transmissionSettings(resume)] = true

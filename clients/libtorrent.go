@@ -18,7 +18,7 @@ func (r *record) readLibtorrent(resume bencode.Value) error {
 	if !r.isAbout(resume) {
 		return errors.New("it belongs to another torrent")
 	}
-	r.addSavePath(text(resume.Get("save_path")))
+	r.setDestination(text(resume.Get("save_path")))
 	r.finished = timeOf(resume.Get("completed_time"))
 	files := libtorrentNumbering(r.torrent)
 	for f, path := range files.pair(resume.Get("mapped_files")) {
@@ -29,15 +29,16 @@ func (r *record) readLibtorrent(resume bencode.Value) error {
 			r.skip(f)
 		}
 	}
+	r.readLibtorrentPieces(resume)
 	trackersLeft := maxURLs
 	for tier := range resume.Get("trackers").Items() {
-		if trackers := urls(tier, trackersLeft); trackers != nil {
+		if trackers := texts(tier, trackersLeft); trackers != nil {
 			r.supplement.Trackers = append(r.supplement.Trackers, trackers)
 			trackersLeft -= len(trackers)
 		}
 	}
-	r.supplement.URLList = urls(resume.Get("url-list"), maxURLs)
-	r.supplement.HTTPSeeds = urls(resume.Get("httpseeds"), maxURLs)
+	r.supplement.URLList = texts(resume.Get("url-list"), maxURLs)
+	r.supplement.HTTPSeeds = texts(resume.Get("httpseeds"), maxURLs)
 	trees := map[int]bencode.Value{}
 	for f, tree := range files.pair(resume.Get("trees")) {
 		if f.Size() > r.torrent.PieceLength {
@@ -46,6 +47,25 @@ func (r *record) readLibtorrent(resume bencode.Value) error {
 	}
 	r.supplement.PieceLayer = func(f meta.File) []byte { return pieceLayer(trees[f.Index()], f.Size(), r.torrent.PieceLength) }
 	return nil
+}
+
+// readLibtorrentPieces tells whether the download is complete. The deselected files must be known.
+func (r *record) readLibtorrentPieces(resume bencode.Value) {
+	if resume.Get("pieces").Kind() != bencode.String {
+		return
+	}
+	pieces := resume.Get("pieces").Bytes()
+	has := func(piece int) bool { return piece < len(pieces) && pieces[piece]&1 != 0 }
+	if hasPackedBits(resume) {
+		has = func(piece int) bool { return hasBit(pieces, int64(piece)) }
+	}
+	r.completed = new(r.hasSelectedPieces(has))
+}
+
+// hasPackedBits reports whether the resume data has eight flags to a byte, as since libtorrent 2.1.
+func hasPackedBits(resume bencode.Value) bool {
+	version, _ := resume.Get("file-version").Int64()
+	return version >= 2
 }
 
 // isAbout is false only if the resume data names a hash, and none that is the torrent's.

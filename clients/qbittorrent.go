@@ -3,6 +3,7 @@ package clients
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"slices"
@@ -16,12 +17,8 @@ import (
 // qBittorrent keeps BT_backup/ID.torrent and ID.fastresume, or else a database.
 var qBittorrent = client{
 	files: func(torrent string) []string { return []string{stem(torrent) + qBittorrentResume} },
-	read: func(r *record, _ *resumeFiles, path string) error {
-		resume, err := readResume(path)
-		if err != nil {
-			return err
-		}
-		return r.readQBittorrent(resume, resume.Get("qBt-savePath").Bytes(), resume.Get("qBt-downloadPath").Bytes())
+	read: func(r *record, _ *resumeFiles, paths []string) {
+		r.noteError(paths[0], r.readQBittorrentFile(paths[0]))
 	},
 }
 
@@ -30,15 +27,62 @@ const (
 	qBittorrentDatabase = "torrents.db"
 )
 
-// readQBittorrent reads libtorrent's resume data, which says where the data is now. It adds
-// the directories for finished and unfinished downloads, between which qBittorrent moves it.
-func (r *record) readQBittorrent(resume bencode.Value, finished, unfinished []byte) error {
+// qBittorrentFields are what qBittorrent keeps beside libtorrent's resume data.
+type qBittorrentFields struct {
+	finishedDir, unfinishedDir string // between which it moves the data
+	category                   string
+	tags                       string // joined by commas, which no tag can hold
+	isSeed                     *bool
+}
+
+func (r *record) readQBittorrentFile(path string) error {
+	resume, err := readResume(path)
+	if err != nil {
+		return err
+	}
+	fields := qBittorrentFields{
+		finishedDir:   text(resume.Get("qBt-savePath")),
+		unfinishedDir: text(resume.Get("qBt-downloadPath")),
+		category:      text(resume.Get("qBt-category")),
+		tags:          strings.Join(texts(resume.Get("qBt-tags"), maxLabels), ","),
+	}
+	if status, ok := resume.Get("qBt-seedStatus").Int64(); ok {
+		fields.isSeed = new(status != 0)
+	}
+	return r.readQBittorrent(resume, fields)
+}
+
+// readQBittorrent reads libtorrent's resume data, which says where the data is now, and then the rest.
+func (r *record) readQBittorrent(resume bencode.Value, fields qBittorrentFields) error {
 	if err := r.readLibtorrent(resume); err != nil {
 		return err
 	}
-	r.addSavePath(string(finished))
-	r.addSavePath(string(unfinished))
+	r.setDestination(fields.finishedDir)
+	r.addSavePath(fields.unfinishedDir)
+	r.addLabel(fields.category)
+	for tag := range strings.SplitSeq(fields.tags, ",") {
+		r.addLabel(tag)
+	}
+	r.completed = cmp.Or(fields.isSeed, r.completed)
 	return nil
+}
+
+func fieldsOfRow(row *sqlite.Row) qBittorrentFields {
+	fields := qBittorrentFields{
+		finishedDir:   string(row.Bytes("target_save_path")),
+		unfinishedDir: string(row.Bytes("download_path")),
+		category:      string(row.Bytes("category")),
+		tags:          string(row.Bytes("tags")),
+	}
+	if status, ok := row.Int("has_seed_status"); ok {
+		fields.isSeed = new(status != 0)
+	}
+	return fields
+}
+
+func (f qBittorrentFields) stamp() stamp {
+	isSeed := f.isSeed != nil && *f.isSeed
+	return stampOfBytes(fmt.Appendf(nil, "%q %q %q %q %t", f.finishedDir, f.unfinishedDir, f.category, f.tags, isSeed))
 }
 
 var errNoRow = errors.New("the database has no torrent with that ID")
@@ -94,11 +138,10 @@ func (c *Collection) memberOfRow(database, state string, row *sqlite.Row) *membe
 	}
 	path := database + "#" + id
 	resume, resumeErr := parseResume(row.Bytes("libtorrent_resume_data"))
-	finished := row.Bytes("target_save_path")
-	unfinished := row.Bytes("download_path")
+	fields := fieldsOfRow(row)
 	m := &member{
 		file:   stamp{size: int64(size)},
-		resume: []stamp{stampOfBytes(resume.Raw()), stampOfBytes(finished), stampOfBytes(unfinished)},
+		resume: []stamp{stampOfBytes(resume.Raw()), fields.stamp()},
 	}
 	// The metadata is most of the database. The ID is its hash, so a known ID's is not read again.
 	known := c.members[path]
@@ -119,15 +162,16 @@ func (c *Collection) memberOfRow(database, state string, row *sqlite.Row) *membe
 	}
 	r := record{torrent: m.bare}
 	if c.options.NoResume {
-		m.entry = r.entry(path, nil)
+		m.entry = r.entry()
 		return m
 	}
 	r.resumePath = state
 	r.state = state
 	if resumeErr == nil {
-		resumeErr = r.readQBittorrent(resume, finished, unfinished)
+		resumeErr = r.readQBittorrent(resume, fields)
 	}
-	m.entry = r.entry(path, resumeErr)
+	r.noteError(path, resumeErr)
+	m.entry = r.entry()
 	return m
 }
 

@@ -2,6 +2,7 @@ package clients
 
 import (
 	"cmp"
+	"errors"
 	"io/fs"
 	"path/filepath"
 	"slices"
@@ -16,7 +17,8 @@ import (
 const (
 	maxPathLength = 4096
 	// maxURLs bounds each list of trackers or web seeds.
-	maxURLs = 4096
+	maxURLs   = 4096
+	maxLabels = 256
 )
 
 // A record gathers what a client says of one torrent. A value of the wrong type, or one
@@ -28,15 +30,38 @@ type record struct {
 	resumePath string
 	state      string
 	finished   time.Time
+	savePath   string
+	labels     []string
+	completed  *bool
+	resumeErr  *fs.PathError
 }
 
-// entry returns what was gathered. err, unless nil, is why the resume data at path could not be used.
-func (r *record) entry(path string, err error) *Entry {
-	e := &Entry{Path: r.torrent.Path, Torrent: r.torrent.With(r.supplement), Hints: r.hints, ResumePath: r.resumePath, State: r.state, Finished: r.finished}
-	if err != nil {
-		e.ResumeErr = &fs.PathError{Op: "read", Path: path, Err: err}
+// entry returns what was gathered.
+func (r *record) entry() *Entry {
+	return &Entry{
+		Path:       r.torrent.Path,
+		Torrent:    r.torrent.With(r.supplement),
+		Hints:      r.hints,
+		ResumeErr:  r.resumeErr,
+		ResumePath: r.resumePath,
+		State:      r.state,
+		Finished:   r.finished,
+		SavePath:   r.savePath,
+		Labels:     r.labels,
+		Completed:  r.completed,
 	}
-	return e
+}
+
+// noteError notes why the file at path could not be used, unless err is nil. Only the first
+// such file is kept, so that a torrent costs one warning at most.
+func (r *record) noteError(path string, err error) {
+	if err == nil || r.resumeErr != nil {
+		return
+	}
+	if named, ok := errors.AsType[*fs.PathError](err); ok {
+		err = named.Err
+	}
+	r.resumeErr = &fs.PathError{Op: "read", Path: path, Err: err}
 }
 
 func usablePath(path string) bool {
@@ -46,6 +71,27 @@ func usablePath(path string) bool {
 func (r *record) addSavePath(path string) {
 	if usablePath(path) && !slices.Contains(r.hints.SavePaths, path) {
 		r.hints.SavePaths = append(r.hints.SavePaths, path)
+	}
+}
+
+// setDestination adds a save path, as the one where the finished data belongs.
+func (r *record) setDestination(path string) {
+	if usablePath(path) {
+		r.addSavePath(path)
+		r.savePath = path
+	}
+}
+
+func (r *record) addLabel(label string) {
+	label = strings.ToValidUTF8(label, "\uFFFD")
+	if len(r.labels) < maxLabels && usablePath(label) && !slices.Contains(r.labels, label) {
+		r.labels = append(r.labels, label)
+	}
+}
+
+func (r *record) addLabels(list bencode.Value) {
+	for label := range list.Items() {
+		r.addLabel(text(label))
 	}
 }
 
@@ -86,6 +132,27 @@ func isWindowsPath(path string) bool {
 // skip must be called in the order of the files.
 func (r *record) skip(f meta.File) { r.hints.Skipped = append(r.hints.Skipped, f.Index()) }
 
+// hasSelectedPieces reports whether has holds for every piece of the files that are not skipped.
+func (r *record) hasSelectedPieces(has func(piece int) bool) bool {
+	for f := range r.torrent.Files() {
+		if _, isSkipped := slices.BinarySearch(r.hints.Skipped, f.Index()); isSkipped {
+			continue
+		}
+		first, end := f.Pieces()
+		for piece := first; piece < end; piece++ {
+			if !has(piece) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// hasBit reads bits that are packed eight to a byte, the high bit first. Those past the end are 0.
+func hasBit(packed []byte, index int64) bool {
+	return index/8 < int64(len(packed)) && packed[index/8]&(0x80>>(index%8)) != 0
+}
+
 func text(v bencode.Value) string { return string(v.Bytes()) }
 
 // timeOf takes seconds since 1970. It returns the zero time for what is no plausible date.
@@ -107,14 +174,14 @@ func isSet(v bencode.Value) bool {
 	return n != 0
 }
 
-// urls returns the first strings of a list, at most limit.
-func urls(list bencode.Value, limit int) (found []string) {
+// texts returns the first strings of a list, at most limit.
+func texts(list bencode.Value, limit int) (found []string) {
 	for item := range list.Items() {
 		if len(found) == limit {
 			break
 		}
-		if url := text(item); usablePath(url) {
-			found = append(found, url)
+		if s := text(item); usablePath(s) {
+			found = append(found, s)
 		}
 	}
 	return found

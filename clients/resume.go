@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -29,8 +28,10 @@ var (
 type client struct {
 	// files returns the paths at which the client would keep a torrent's resume data.
 	files func(torrent string) []string
-	// read adds one of those files to a record.
-	read func(r *record, files *resumeFiles, path string) error
+	// extras, unless nil, returns further files to read, whose presence is no sign of this client.
+	extras func(torrent string) []string
+	// read adds all those files to a record.
+	read func(r *record, files *resumeFiles, paths []string)
 }
 
 var knownClients = []client{qBittorrent, rtorrent, transmission, deluge}
@@ -38,23 +39,43 @@ var knownClients = []client{qBittorrent, rtorrent, transmission, deluge}
 // resumeExtensions are those of the files in which the known clients keep resume data.
 var resumeExtensions = []string{qBittorrentResume, transmissionResume, rtorrentSettings, rtorrentProgress}
 
+// sharedNames are those of the files that a client has for all its torrents together.
+var sharedNames = []string{delugeResumeName, delugeOptionsName, delugeLabelsName, transmissionSettingsName}
+
 // resumeFiles finds and reads resume data during one pass over some torrents. It is safe
 // for concurrent use.
 type resumeFiles struct {
 	exists  func(path string) bool
 	realDir func(dir string) (string, error)
-	// Deluge has two files for all its torrents, and these read each only once.
-	delugeResume func(path string) (map[string][]byte, error)
-	delugePaths  func(path string) (map[string][]string, error)
+	// A client has some files for all its torrents, and these look at each only once.
+	sharedStamp   func(path string) (stamp, error)
+	delugeResume  func(path string) (map[string][]byte, error)
+	delugeOptions func(path string) (map[string]delugeOptions, error)
+	delugeLabels  func(path string) (map[string]string, error)
 }
 
 func newResumeFiles(exists func(path string) bool) *resumeFiles {
 	return &resumeFiles{
-		exists:       exists,
-		realDir:      remembered(realPath),
-		delugeResume: remembered(readDelugeResume),
-		delugePaths:  remembered(readDelugePaths),
+		exists:        exists,
+		realDir:       remembered(realPath),
+		sharedStamp:   remembered(stampOfFile),
+		delugeResume:  remembered(readDelugeResume),
+		delugeOptions: remembered(readDelugeOptions),
+		delugeLabels:  remembered(readDelugeLabels),
 	}
+}
+
+// stamps returns the zero stamp for a file that is absent.
+func (files *resumeFiles) stamps(paths []string) []stamp {
+	stamps := make([]stamp, len(paths))
+	for i, path := range paths {
+		if slices.Contains(sharedNames, filepath.Base(path)) {
+			stamps[i], _ = files.sharedStamp(path)
+		} else {
+			stamps[i], _ = stampOfFile(path)
+		}
+	}
+	return stamps
 }
 
 // remembered returns a function that calls compute at most once for each path.
@@ -96,32 +117,31 @@ func (files *resumeFiles) find(torrent string) resumeData {
 	}
 	torrent = filepath.Join(dir, filepath.Base(torrent))
 	for _, c := range knownClients {
-		if paths := c.files(torrent); slices.ContainsFunc(paths, files.exists) {
-			return resumeData{c, paths, dir}
+		paths := c.files(torrent)
+		if !slices.ContainsFunc(paths, files.exists) {
+			continue
 		}
+		if c.extras != nil {
+			paths = append(paths, c.extras(torrent)...)
+		}
+		return resumeData{c, paths, dir}
 	}
 	return resumeData{}
 }
 
-// entry reports only the first file that is damaged, and still uses the others.
+// entry returns a torrent with what its client's files say of it.
 func (files *resumeFiles) entry(t *meta.Torrent, data resumeData) *Entry {
 	r := record{torrent: t, state: data.dir}
-	var damaged string
-	var firstErr error
 	for _, path := range data.paths {
 		isSettings := filepath.Base(path) == transmissionSettingsName
 		if r.resumePath == "" && !isSettings && files.exists(path) {
 			r.resumePath = path
 		}
-		if err := data.client.read(&r, files, path); err != nil && firstErr == nil {
-			damaged = path
-			firstErr = err
-		}
 	}
-	if named, ok := errors.AsType[*fs.PathError](firstErr); ok {
-		firstErr = named.Err
+	if data.paths != nil {
+		data.client.read(&r, files, data.paths)
 	}
-	return r.entry(damaged, firstErr)
+	return r.entry()
 }
 
 func readRegular(path string) ([]byte, error) {
@@ -155,6 +175,15 @@ func readResume(path string) (bencode.Value, error) {
 		return bencode.Value{}, err
 	}
 	return parseResume(data)
+}
+
+// readOptional returns the zero value if the file is absent, or if it is damaged, which it notes.
+func (r *record) readOptional(path string) bencode.Value {
+	resume, err := readResume(path)
+	if !errors.Is(err, os.ErrNotExist) {
+		r.noteError(path, err)
+	}
+	return resume
 }
 
 func parseResume(data []byte) (bencode.Value, error) {

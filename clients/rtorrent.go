@@ -1,12 +1,13 @@
 package clients
 
 import (
-	"errors"
-	"io/fs"
+	"net/url"
 	"os"
 	"path"
 	"path/filepath"
 	"strings"
+
+	"github.com/torrentfs/torrentfs/bencode"
 )
 
 const (
@@ -17,36 +18,46 @@ const (
 // rtorrent keeps HASH.torrent, and beside it one file of its own and one of its library's.
 var rtorrent = client{
 	files: func(torrent string) []string { return []string{torrent + rtorrentSettings, torrent + rtorrentProgress} },
-	read:  (*record).readRtorrentFile,
+	read:  (*record).readRtorrent,
 }
 
-func (r *record) readRtorrentFile(_ *resumeFiles, file string) error {
-	resume, err := readResume(file)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil // either of the two files is usable alone
+// readRtorrent uses either of the two files alone, if need be.
+func (r *record) readRtorrent(_ *resumeFiles, paths []string) {
+	r.readRtorrentSettings(r.readOptional(paths[0]), filepath.Dir(paths[0]))
+	r.readRtorrentProgress(r.readOptional(paths[1]))
+}
+
+func (r *record) readRtorrentSettings(settings bencode.Value, session string) {
+	r.setRtorrentDirectory(text(settings.Get("directory")), session)
+	r.finished = timeOf(settings.Get("timestamp.finished"))
+	// rtorrent has no labels. ruTorrent and others keep one here, percent-encoded.
+	label := text(settings.Get("custom1"))
+	if decoded, err := url.PathUnescape(label); err == nil {
+		label = decoded
 	}
-	if err != nil {
-		return err
+	r.addLabel(label)
+	if wanted, ok := settings.Get("chunks_wanted").Int64(); ok {
+		// A torrent that was never started has not counted what it wants yet.
+		r.completed = new(wanted == 0 && !isZero(settings.Get("chunks_done")))
+	} else if complete, ok := settings.Get("complete").Int64(); ok {
+		r.completed = new(complete != 0)
 	}
-	if strings.HasSuffix(file, rtorrentSettings) {
-		r.setRtorrentDirectory(text(resume.Get("directory")), filepath.Dir(file))
-		r.finished = timeOf(resume.Get("timestamp.finished"))
-		return nil
-	}
+}
+
+func (r *record) readRtorrentProgress(resume bencode.Value) {
 	for f, state := range asListed(r.torrent).pair(resume.Get("files")) {
 		if isZero(state.Get("priority")) {
 			r.skip(f)
 		}
 	}
-	for url, state := range resume.Get("trackers").Entries() {
+	for tracker, state := range resume.Get("trackers").Entries() {
 		if len(r.supplement.Trackers) == maxURLs {
 			break
 		}
-		if isSet(state.Get("extra_tracker")) && usablePath(string(url)) {
-			r.supplement.Trackers = append(r.supplement.Trackers, []string{string(url)})
+		if isSet(state.Get("extra_tracker")) && usablePath(string(tracker)) {
+			r.supplement.Trackers = append(r.supplement.Trackers, []string{string(tracker)})
 		}
 	}
-	return nil
 }
 
 // setRtorrentDirectory takes the content's root, or the directory of a single file. rtorrent
@@ -64,7 +75,7 @@ func (r *record) setRtorrentDirectory(dir, session string) {
 		r.setRoot(path.Base(dir))
 		dir = path.Dir(dir)
 	}
-	r.addSavePath(dir)
+	r.setDestination(dir)
 	if !path.IsAbs(dir) {
 		// Where rtorrent was started is not recorded, but is usually one of these.
 		for _, start := range []string{filepath.Dir(session), home} {

@@ -2,8 +2,6 @@ package clients
 
 import (
 	"encoding/json"
-	"errors"
-	"io/fs"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -21,30 +19,25 @@ var transmission = client{
 		}
 		return nil
 	},
-	read: (*record).readTransmissionFile,
+	read: (*record).readTransmission,
 }
 
 const (
 	transmissionResume       = ".resume"
 	transmissionSettingsName = "settings.json"
+	transmissionBlockSize    = 16 << 10
 )
 
-func (r *record) readTransmissionFile(_ *resumeFiles, path string) error {
-	if filepath.Ext(path) != transmissionResume {
-		r.readTransmissionDefaults(path)
-		return nil
-	}
-	resume, err := readResume(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
-	if err != nil {
-		return err
-	}
+func (r *record) readTransmission(_ *resumeFiles, paths []string) {
+	resume := r.readOptional(paths[0])
 	// The incomplete directory is recorded only while the data is there.
-	for _, key := range []string{"incomplete-dir", "incomplete_dir", "destination"} {
-		r.addSavePath(text(resume.Get(key)))
+	r.addSavePath(text(resume.Get("incomplete-dir")))
+	r.addSavePath(text(resume.Get("incomplete_dir")))
+	r.setDestination(text(resume.Get("destination")))
+	if r.hints.SavePaths == nil {
+		r.readTransmissionDefaults(paths[1])
 	}
+	r.addLabels(resume.Get("labels"))
 	for _, key := range []string{"done-date", "done_date"} {
 		if r.finished.IsZero() {
 			r.finished = timeOf(resume.Get(key))
@@ -60,7 +53,33 @@ func (r *record) readTransmissionFile(_ *resumeFiles, path string) error {
 			r.skip(f)
 		}
 	}
-	return nil
+	r.readTransmissionProgress(resume.Get("progress"))
+}
+
+// readTransmissionProgress tells whether the download is complete. The deselected files must be known.
+func (r *record) readTransmissionProgress(progress bencode.Value) {
+	if progress.Get("blocks").Kind() != bencode.String {
+		return
+	}
+	blocks := progress.Get("blocks").Bytes()
+	if string(blocks) == "all" {
+		r.completed = new(true)
+		return
+	}
+	if string(blocks) == "none" {
+		blocks = nil
+	}
+	pieceLength := r.torrent.PieceLength
+	r.completed = new(r.hasSelectedPieces(func(piece int) bool {
+		start := int64(piece) * pieceLength
+		end := start + r.torrent.Piece(piece).Length
+		for block := start / transmissionBlockSize; block*transmissionBlockSize < end; block++ {
+			if !hasBit(blocks, block) {
+				return false
+			}
+		}
+		return true
+	}))
 }
 
 func transmissionSettings(resumeDir string) string {
@@ -70,9 +89,6 @@ func transmissionSettings(resumeDir string) string {
 // readTransmissionDefaults takes the save paths from the settings, since a new torrent has
 // no resume data for its first minutes.
 func (r *record) readTransmissionDefaults(path string) {
-	if r.hints.SavePaths != nil {
-		return
-	}
 	data, err := readRegular(path)
 	if err != nil {
 		return
@@ -83,7 +99,12 @@ func (r *record) readTransmissionDefaults(path string) {
 	}
 	for _, key := range []string{"download-dir", "download_dir", "incomplete-dir", "incomplete_dir"} {
 		var dir string
-		if err := json.Unmarshal(settings[key], &dir); err == nil {
+		if err := json.Unmarshal(settings[key], &dir); err != nil {
+			continue
+		}
+		if strings.HasPrefix(key, "download") {
+			r.setDestination(dir)
+		} else {
 			r.addSavePath(dir)
 		}
 	}

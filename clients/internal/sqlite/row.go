@@ -11,6 +11,10 @@ const (
 	maxColumns = 2000
 	// firstBlobType is the first serial type that stands for a blob or a text.
 	firstBlobType = 12
+	// The serial types up to lastIntegerType are integers. Two more stand for 0 and 1, and take no bytes.
+	lastIntegerType = 6
+	zeroType        = 8
+	oneType         = 9
 )
 
 // A Row is valid only during the call that it is passed to. A long one is read only as
@@ -27,7 +31,7 @@ type Row struct {
 
 type field struct {
 	start, end uint64
-	isBytes    bool
+	serialType uint64
 }
 
 // Bytes returns a text or a blob, which the caller may keep. It returns nil for any other
@@ -40,13 +44,30 @@ func (r *Row) Len(column string) int {
 	return int(f.end - f.start)
 }
 
+// Int returns an integer. ok is false for any other value, and for a column that the table lacks.
+func (r *Row) Int(column string) (n int64, ok bool) {
+	serialType := r.find(column, false).serialType
+	if serialType == zeroType || serialType == oneType {
+		return int64(serialType - zeroType), true
+	}
+	digits := r.field(column, false)
+	if len(digits) == 0 || serialType > lastIntegerType {
+		return 0, false
+	}
+	n = int64(int8(digits[0]))
+	for _, b := range digits[1:] {
+		n = n<<8 | int64(b)
+	}
+	return n, true
+}
+
 func (r *Row) find(column string, isBytes bool) field {
 	i, found := r.columns[column]
 	// A row that was written before a column was added has no field for it.
 	if !found || i >= len(r.fields) {
 		return field{}
 	}
-	if r.fields[i].isBytes != isBytes {
+	if isBytes != (r.fields[i].serialType >= firstBlobType) {
 		return field{}
 	}
 	return r.fields[i]
@@ -129,7 +150,7 @@ func (r *Row) readHeader() error {
 		if size > r.size-at {
 			return errDamaged
 		}
-		r.fields = append(r.fields, field{at, at + size, serial >= firstBlobType})
+		r.fields = append(r.fields, field{at, at + size, serial})
 		at += size
 	}
 	return nil

@@ -21,9 +21,8 @@ func (db *database) scanTable(name string, visit func(*Row)) error {
 	var columns map[string]int
 	err := db.walk(1, 0, schemaColumns, func(row *Row) {
 		if string(row.Bytes("type")) == "table" && strings.EqualFold(string(row.Bytes("name")), name) {
-			for _, b := range row.field("rootpage", false) {
-				root = root<<8 | uint32(b)
-			}
+			page, _ := row.Int("rootpage")
+			root = uint32(page)
 			columns = columnsOf(string(row.Bytes("sql")))
 		}
 	})
