@@ -331,3 +331,18 @@ func TestThePiecesOfOneRequestAreHandedOnAsTheyArrive(t *testing.T) {
 		fixture.Same(t, "requests", only.requests.Load(), 1)
 	})
 }
+
+func TestTricklesOfUnknownSpeedDoNotKeepAReaderFromAFastMirror(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		// Its latency makes the fast one measure a little slower than an unknown one is guessed to be.
+		mirrors := []*link{{rate: 9 * mib, latency: 300 * time.Millisecond}}
+		for range 4 {
+			mirrors = append(mirrors, &link{rate: 16 * kib})
+		}
+		s := newScene(t, nil, mirrors...)
+		for piece := range 4 {
+			s.within(3*time.Second, fetch.ForReader, piece, 1)
+			time.Sleep(5 * time.Second)
+		}
+	})
+}

@@ -237,8 +237,10 @@ func (n *Network) askElsewhereIfLate(p *piece, now time.Time) {
 		return
 	}
 	answering, others := n.candidates(p)
-	if len(answering) > 0 && wouldOvertake(answering[0], p, waited) && !mayShareOurLink(answering[0], p, waited) {
-		n.start(answering[0], []*piece{p}, now)
+	// A remote whose speed is only guessed must not stand in the way of one that is known to be fast.
+	next := slices.IndexFunc(answering, func(r *remote) bool { return !mayShareOurLink(r, p, waited) })
+	if next >= 0 && wouldOvertake(answering[next], p, waited) {
+		n.start(answering[next], []*piece{p}, now)
 		return
 	}
 	if p.countSenders() > 0 {
