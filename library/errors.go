@@ -48,6 +48,17 @@ type HashError struct{ Got, Want string }
 
 func (e *HashError) Error() string { return fmt.Sprintf("its info hash is %s, not %s", e.Got, e.Want) }
 
+// A ChoiceError is an [Options.Choose] whose names and labels choose no torrent.
+type ChoiceError struct {
+	// Choose is the option, and Unmatched what [Library.UnmatchedTorrents] would return. That is
+	// empty if each name and label matches some torrent, but no torrent has both.
+	Choose, Unmatched TorrentFilter
+	// Unreadable are the torrents that could not be read, of which one may be the one meant.
+	Unreadable []*TorrentError
+}
+
+func (*ChoiceError) Error() string { return "no torrent matches" }
+
 // An OptionError is an option whose value can't be used.
 type OptionError struct {
 	// Field is the option's name in its struct, such as "Data" or "Swarm.Port".

@@ -43,10 +43,7 @@ func (l *Library) follow(path string) error {
 	}
 	l.follower = f
 	f.update(entries)
-	if len(l.Torrents())+len(l.Unreadable()) == 0 {
-		l.logger.Warn("no torrent is there yet", "directory", path,
-			"looked_for", "*.torrent, *.torrent.added, *.magnet if peers are allowed, and the state of qBittorrent, Deluge, Transmission or rtorrent")
-	}
+	l.warnIfEmpty(path)
 	go func() {
 		l.startSeeding()
 		f.watcher.run(func(entries []*clients.Entry) {
@@ -57,9 +54,22 @@ func (l *Library) follow(path string) error {
 	return nil
 }
 
+func (l *Library) warnIfEmpty(path string) {
+	found := l.contents.Load()
+	if len(found.torrents) > 0 {
+		return
+	}
+	if len(found.unchosen) > 0 {
+		l.logger.Warn("none of the torrents is chosen yet", "directory", path, "left_out", len(found.unchosen))
+	} else if len(found.unreadable) == 0 {
+		l.logger.Warn("no torrent is there yet", "directory", path,
+			"looked_for", "*.torrent, *.torrent.added, *.magnet if peers are allowed, and the state of qBittorrent, Deluge, Transmission, rtorrent or µTorrent")
+	}
+}
+
 // checkPinned fails if a collection that should hold one certain torrent holds anything else.
 func (l *Library) checkPinned(path string, entries []*clients.Entry) error {
-	if l.options.InfoHash == "" {
+	if !l.isPinned() {
 		return nil
 	}
 	if len(entries) == 0 {
@@ -130,17 +140,21 @@ func (f *follower) replaceContents(entries []*clients.Entry) {
 	l := f.library
 	before := l.Torrents()
 	next := &contents{}
-	var readable []*clients.Entry
+	var chosen []*clients.Entry
 	for _, entry := range entries {
-		if failure := l.refusal(entry); failure != nil {
+		failure := l.refusal(entry)
+		switch {
+		case failure != nil:
 			next.unreadable = append(next.unreadable, failure)
-		} else {
-			readable = append(readable, entry)
+		case l.options.Choose.choosesEntry(entry):
+			chosen = append(chosen, entry)
+		default:
+			next.unchosen = append(next.unchosen, entry)
 		}
 	}
 	var gone []*Torrent
-	next.torrents, gone = l.carryOver(before, readable)
-	f.logWarnings(readable, next.unreadable)
+	next.torrents, gone = l.carryOver(before, chosen)
+	f.logWarnings(chosen, next.unreadable)
 	// These go first, since a successor with the same info hash joins the same swarm.
 	for _, t := range gone {
 		t.remove()

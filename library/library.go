@@ -51,6 +51,7 @@ type Library struct {
 // contents are what a library holds at one time. They are immutable.
 type contents struct {
 	torrents   []*Torrent
+	unchosen   []*clients.Entry // what Options.Choose has left out
 	unreadable []*TorrentError
 }
 
@@ -60,8 +61,8 @@ type contents struct {
 // peers. ctx bounds only that reading.
 //
 // A torrent that can't be read is listed in [Library.Unreadable], and is the last error of each
-// check and repair. An option that can't be used
-// gives an [*OptionError].
+// check and repair. An option that can't be used gives an [*OptionError]. Unless the library is
+// followed, names and labels that choose no torrent give a [*ChoiceError].
 func Open(ctx context.Context, inputs []string, options Options) (*Library, error) {
 	if len(inputs) == 0 {
 		return nil, errors.New("a library needs an input")
@@ -97,6 +98,9 @@ func newLibrary(inputs []string, options Options) (*Library, error) {
 		l.options.Engine = verify.NewEngine(verify.EngineOptions{})
 	}
 	l.options.InfoHash = strings.ToLower(options.InfoHash)
+	if options.InfoHash == "" && !options.Choose.choosesAll() {
+		l.options.InfoHash = anyInfoHash
+	}
 	var err error
 	l.copies, err = checkData(options.Data)
 	if err != nil {
@@ -139,7 +143,7 @@ func (l *Library) fill(ctx context.Context, inputs []string) error {
 		if l.options.Follow {
 			return found.unreadable[0]
 		}
-		return nil
+		return l.checkChoice()
 	}
 	if err := l.startSaving(); err != nil {
 		return err
@@ -189,7 +193,7 @@ func isCollection(input string) bool {
 	return input != location.StandardInput && clients.IsCollection(input)
 }
 
-// Torrents returns the torrents, in the order of their inputs and then of their paths. The
+// Torrents returns the chosen torrents, in the order of their inputs and then of their paths. The
 // slice must not be modified. In a library that is followed, a torrent is the same pointer for
 // as long as some file holds the very same torrent.
 func (l *Library) Torrents() []*Torrent { return l.contents.Load().torrents }

@@ -27,6 +27,10 @@ type Options struct {
 	Load []meta.Option
 	// InfoHash, unless empty, refuses each torrent that has another. It has 40 or 64 hex digits.
 	InfoHash string
+	// Choose says which of the inputs' torrents the library holds. Nothing destroys the data of
+	// the others either. A followed collection chooses again as its records change, and a single
+	// torrent that is followed is always held.
+	Choose TorrentFilter
 	// NoResume ignores what a client recorded, and AllFiles just that it deselected files.
 	NoResume, AllFiles bool
 	// Follow is for a library of one input that stays open, as under a mount. A directory or

@@ -13,7 +13,7 @@ import (
 	"github.com/torrentfs/torrentfs/remote"
 )
 
-// add reads one input, and adds at least one torrent or error to found.
+// add reads one input, and adds at least one torrent, chosen or not, or one error to found.
 func (l *Library) add(ctx context.Context, found *contents, input string) {
 	entries, failure := l.read(ctx, input)
 	if failure != nil {
@@ -22,6 +22,10 @@ func (l *Library) add(ctx context.Context, found *contents, input string) {
 	for _, entry := range entries {
 		if failure := l.refusal(entry); failure != nil {
 			found.unreadable = append(found.unreadable, failure)
+			continue
+		}
+		if !l.options.Follow && !l.options.Choose.choosesEntry(entry) {
+			found.unchosen = append(found.unchosen, entry)
 			continue
 		}
 		t := l.newTorrent(entry)
@@ -82,7 +86,7 @@ func (l *Library) refusal(entry *clients.Entry) *TorrentError {
 		return newTorrentError(entry.Path, entry.Err)
 	}
 	t, want := entry.Torrent, l.options.InfoHash
-	if want == "" || want == t.InfoHash || strings.HasPrefix(t.InfoHashV2, want) {
+	if !l.isPinned() || want == t.InfoHash || strings.HasPrefix(t.InfoHashV2, want) {
 		return nil
 	}
 	got := t.InfoHash
