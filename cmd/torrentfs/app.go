@@ -8,8 +8,9 @@ import (
 )
 
 const appDescription = `Shows a torrent's metadata as files, and its content under files/. Every byte
-that is read is checked against the piece hashes. Only repair and --save write
-data, and the network is used only if a URL, a link or an option asks for it.
+that is read is checked against the piece hashes. Only repair, scrub --heal and
+--save write data, and the network is used only if a URL, a link or an option
+asks for it.
 
 Examples:
   torrentfs mount x.torrent /mnt/t --data ~/Downloads
@@ -17,26 +18,28 @@ Examples:
   torrentfs unmount /mnt/t
   torrentfs verify x.torrent --data ~/Downloads
   torrentfs repair x.torrent --in-place --to ~/Downloads --web-seeds
+  torrentfs scrub ~/.local/share/qBittorrent --for 3h --rate 80MiB
   torrentfs info x.torrent
 
 Exit codes:
   0  done; for verify and repair, every chosen file is good
-  1  verify found, or repair left, a file that is not good
+  1  verify or scrub found, or repair left, a file that is not good; for locate,
+     a file is absent
   2  wrong usage
   3  the torrent can't be read or fetched, is invalid, or is past a limit
   4  anything else, such as an unusable mount point or --data path`
 
 const verifyDescription = `Hashes the data and reports on each file. A TORRENT may be a directory of
-torrents, or the state of qBittorrent, Deluge, Transmission or rtorrent.
-Without --data it looks where the client saved the data, and then in the
-working directory.
+torrents, or the state of qBittorrent, Deluge, Transmission, rtorrent or
+µTorrent. Without --data it looks where the client saved the data, and then in
+the working directory.
 
 Examples:
   torrentfs verify x.torrent -d ~/Downloads
   torrentfs verify x.torrent -d /mnt/old -d /mnt/new --only '*.flac'
   torrentfs verify x.torrent -d /mnt/main -d /mnt/backup --each-copy
   torrentfs verify ~/torrents -d ~/Downloads --search --json
-  torrentfs verify ~/.local/share/qBittorrent/BT_backup`
+  torrentfs verify ~/.local/share/qBittorrent --label films --completed`
 
 const infoDescription = `Of a directory of torrents or a client's state, it prints a line for each
 torrent: its info hash, size and name.`
@@ -68,7 +71,7 @@ func newApp() *cli.App {
 		Commands: []*cli.Command{
 			{
 				Name: "mount", Usage: "mount a torrent, or a directory of torrents", ArgsUsage: "TORRENT MOUNTPOINT",
-				Description: mountDescription, Flags: slices.Concat(dataFlags(), []cli.Flag{clientDataFlag()}, networkFlags("mount"), mountFlags()), Action: runMount,
+				Description: mountDescription, Flags: slices.Concat(dataFlags(), []cli.Flag{clientDataFlag()}, choiceFlags(), networkFlags("mount"), mountFlags()), Action: runMount,
 			},
 			{
 				Name: "unmount", Aliases: []string{"umount"}, Usage: "remove a mount, even a dead one", ArgsUsage: "MOUNTPOINT",
@@ -76,16 +79,16 @@ func newApp() *cli.App {
 			},
 			{
 				Name: "verify", Usage: "check the data, and say which files are good", ArgsUsage: "TORRENT...",
-				Description: verifyDescription, Flags: slices.Concat(dataFlags(), verifyFlags(), []cli.Flag{eachCopyFlag()}, networkFlags("verify")), Action: runVerify,
+				Description: verifyDescription, Flags: slices.Concat(dataFlags(), choiceFlags(), verifyFlags(), []cli.Flag{eachCopyFlag()}, networkFlags("verify")), Action: runVerify,
 			},
 			scrubCommand(),
 			{
 				Name: "repair", Usage: "mend the data in place, or write or link a good copy", ArgsUsage: "TORRENT... --in-place | --to DIR",
-				Description: repairDescription, Flags: slices.Concat(dataFlags(), verifyFlags(), repairFlags(), networkFlags("repair")), Action: runRepair,
+				Description: repairDescription, Flags: slices.Concat(dataFlags(), choiceFlags(), verifyFlags(), repairFlags(), networkFlags("repair")), Action: runRepair,
 			},
 			{
 				Name: "info", Usage: "show a torrent's metadata and files", ArgsUsage: "TORRENT...",
-				Description: infoDescription, Flags: append([]cli.Flag{jsonFlag(), encodingFlag(), noResumeFlag()}, networkFlags("info")...), Action: runInfo,
+				Description: infoDescription, Flags: slices.Concat([]cli.Flag{jsonFlag(), encodingFlag(), noResumeFlag()}, choiceFlags(), networkFlags("info")), Action: runInfo,
 			},
 			locateCommand(),
 			{

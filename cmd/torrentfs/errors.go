@@ -45,6 +45,34 @@ func complain(err error) int {
 	return exit.code
 }
 
+// complainOfUnreadable prints why torrents can't be read, and returns the exit code. Those that
+// --info-hash refuses among many take one line together.
+func complainOfUnreadable(failures []*library.TorrentError, amongMany bool) (code int) {
+	var refused []*library.TorrentError
+	for _, failure := range failures {
+		if amongMany && isRefusedByHash(failure) {
+			refused = append(refused, failure)
+		} else {
+			code = max(code, complain(failure))
+		}
+	}
+	if len(refused) > 0 {
+		code = max(code, complain(explainRefused(refused[0], len(refused))))
+	}
+	return code
+}
+
+func isRefusedByHash(err error) bool { return errors.As(err, new(*library.HashError)) }
+
+// explainRefused is for an --info-hash that was probably meant to choose a torrent.
+func explainRefused(first error, count int) error {
+	others := ""
+	if count > 1 {
+		others = "; likewise " + counted(count-1, "more torrent")
+	}
+	return exitError{exitTorrent, fmt.Errorf("%w as --info-hash demands%s; to choose one among many, use --torrent", first, others)}
+}
+
 func warn(format string, args ...any) {
 	fmt.Fprintln(os.Stderr, "torrentfs: warning:", printable(fmt.Sprintf(format, args...)))
 }
@@ -56,6 +84,9 @@ func explain(err error) error {
 	}
 	if bad, ok := errors.AsType[*library.OptionError](err); ok {
 		return explainOption(bad)
+	}
+	if bad, ok := errors.AsType[*library.ChoiceError](err); ok {
+		return explainChoice(bad)
 	}
 	return err
 }

@@ -2,6 +2,8 @@ package main
 
 import (
 	"bufio"
+	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -26,24 +28,65 @@ func runInfo(c *cli.Context) error {
 		return err
 	}
 	warnOfBypassedProxy(options, c.Args().Slice())
-	code := exitOK
-	// Each argument is a library of its own, since a collection is shown otherwise than a torrent.
-	for i, argument := range c.Args().Slice() {
-		lib, err := library.Open(c.Context, []string{argument}, options)
-		if err != nil {
-			return err
-		}
-		warnAboutTorrents(lib, options)
-		err = printInfo(lib, c.Bool(flagJSON), i == 0)
-		for _, failure := range lib.Unreadable() {
-			code = max(code, complain(failure))
-		}
-		lib.Close()
-		if err != nil {
+	r := infoRun{options: options, json: c.Bool(flagJSON), unmatched: options.Choose}
+	for _, argument := range c.Args().Slice() {
+		if err := r.show(c.Context, argument); err != nil {
 			return err
 		}
 	}
+	code := complainOfUnreadable(r.unreadable, r.amongMany || c.NArg() > 1)
+	if r.anyLeftOut && !r.anyMatched {
+		noMatch := &library.ChoiceError{Choose: options.Choose, Unmatched: r.unmatched}
+		return exitError{code: max(code, complain(noMatch))}
+	}
+	warnOfUnmatchedTorrents(r.unmatched)
 	return exitError{code: code}
+}
+
+// An infoRun is one use of the info command. Each argument is a library of its own, since a
+// collection is shown otherwise than a torrent, so what --torrent and --label match is summed up here.
+type infoRun struct {
+	options library.Options
+	json    bool
+
+	anyShown, amongMany    bool
+	anyMatched, anyLeftOut bool
+	unmatched              library.TorrentFilter
+	unreadable             []*library.TorrentError
+}
+
+func (r *infoRun) show(ctx context.Context, argument string) error {
+	lib, err := library.Open(ctx, []string{argument}, r.options)
+	if noMatch, ok := errors.AsType[*library.ChoiceError](err); ok {
+		r.anyLeftOut = true
+		r.note(noMatch.Unmatched, noMatch.Unreadable)
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	defer lib.Close()
+	r.note(lib.UnmatchedTorrents(), lib.Unreadable())
+	r.amongMany = r.amongMany || lib.Collection()
+	// A library that is empty for no error matched, and then lost its torrents to --completed.
+	if len(lib.Torrents()) > 0 || len(lib.Unreadable()) == 0 {
+		r.anyMatched = true
+	}
+	warnAboutTorrents(lib, r.options)
+	isFirst := !r.anyShown
+	r.anyShown = r.anyShown || len(lib.Torrents()) > 0
+	return printInfo(lib, r.json, isFirst)
+}
+
+// note keeps as unmatched only what this argument has not matched either.
+func (r *infoRun) note(unmatched library.TorrentFilter, unreadable []*library.TorrentError) {
+	r.unmatched.Names = common(r.unmatched.Names, unmatched.Names)
+	r.unmatched.Labels = common(r.unmatched.Labels, unmatched.Labels)
+	r.unreadable = append(r.unreadable, unreadable...)
+}
+
+func common(a, b []string) []string {
+	return slices.DeleteFunc(slices.Clone(a), func(text string) bool { return !slices.Contains(b, text) })
 }
 
 func printInfo(lib *library.Library, asJSON, isFirst bool) error {

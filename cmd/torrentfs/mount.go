@@ -14,6 +14,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/torrentfs/torrentfs/clients"
 	"github.com/torrentfs/torrentfs/fs"
 	"github.com/torrentfs/torrentfs/internal/location"
 	"github.com/torrentfs/torrentfs/library"
@@ -53,6 +54,9 @@ func runMount(c *cli.Context) error {
 	request.tree.Logger = logger
 	warnOfBypassedProxy(request.library, []string{request.source})
 	lib, err := library.Open(c.Context, []string{request.source}, request.library)
+	if isRefusedByHash(err) && clients.IsCollection(request.source) {
+		return explainRefused(err, 1)
+	}
 	if err != nil {
 		return err
 	}
@@ -104,12 +108,18 @@ func (r *mountRequest) checkSources(ctx context.Context, lib *library.Library) e
 				return err
 			}
 		}
+		if !r.library.Choose.Chooses(t) {
+			warn("%s: shown all the same, since --torrent, --label and --completed choose only in a mount of many torrents", t.Entry().Path)
+		}
 		warnAboutTorrents(lib, r.library)
 		if !r.library.Search {
 			for _, warning := range t.DataWarnings() {
 				warn("%s: %s", t.Entry().Path, warning)
 			}
 		}
+	}
+	if lib.Collection() {
+		warnOfUnmatchedTorrents(lib.UnmatchedTorrents())
 	}
 	for _, problem := range lib.ProbeServers(ctx) {
 		warn("--data %v", problem)

@@ -18,6 +18,7 @@ const encodingAdvice = "name the code page with --encoding (gbk, big5, shift-jis
 func libraryOptions(c *cli.Context) (library.Options, error) {
 	options := library.Options{
 		Load:              []meta.Option{meta.WithEncodingAdvice(encodingAdvice)},
+		Choose:            torrentFilter(c),
 		NoResume:          c.Bool(flagNoResume),
 		AllFiles:          c.Bool(flagAllFiles),
 		Data:              c.StringSlice(flagData),
@@ -34,6 +35,12 @@ func libraryOptions(c *cli.Context) (library.Options, error) {
 	}
 	if options.ClientData && options.NoResume {
 		return options, usageError("--client-data needs the resume data that --no-resume ignores")
+	}
+	if len(options.Choose.Labels) > 0 && options.NoResume {
+		return options, usageError("--label needs the resume data that --no-resume ignores")
+	}
+	if options.Choose.Completed && options.NoResume {
+		return options, usageError("--completed needs the resume data that --no-resume ignores")
 	}
 	if err := readNetworkFlags(c, &options); err != nil {
 		return options, err

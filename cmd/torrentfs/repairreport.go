@@ -152,13 +152,13 @@ func (r *repairRun) print(out io.Writer, result *library.Result, ok bool, counts
 	if r.brief() {
 		const indent = "        "
 		padding := strings.Repeat(" ", len(verdict(screen{}, false, 0))-len(verdict(screen{}, ok, 0)))
-		fmt.Fprintf(out, "%s%s  %s\n", label, padding, printable(t.Name))
+		fmt.Fprintf(out, "%s%s  %s%s\n", label, padding, printable(t.Name), downloadingNote(result.Torrent))
 		r.printFiles(out, indent, result)
 		r.printSources(out, indent, result)
 		return
 	}
 	r.printFiles(out, "", result)
-	fmt.Fprintf(out, "%s: %s\n  %s\n", printable(t.Name), label, r.describeChanges(counts))
+	fmt.Fprintf(out, "%s: %s\n  %s\n", printable(t.Name), label+downloadingNote(result.Torrent), r.describeChanges(counts))
 	r.printSources(out, "  ", result)
 	if len(result.Left) > 0 {
 		fmt.Fprintf(out, "  pieces: %s\n", tally(r.screen, countPieces(t.NumPieces(), result.Piece), false))

@@ -66,7 +66,7 @@ func printReport(w io.Writer, s screen, report *library.Report, ok bool) error {
 	printInexact(out, s, "", report.TooLong(), report.Extra())
 	pieces := countPieces(t.NumPieces(), report.Piece)
 	fmt.Fprintf(out, "%s: %s\n  files:  %s%s\n  pieces: %s\n",
-		titleOf(report), verdict(s, ok, 0), tally(s, files, false), skippedNote(report.Report), tally(s, pieces, s.columns > 0))
+		titleOf(report), verdict(s, ok, 0)+downloadingNote(report.Torrent), tally(s, files, false), skippedNote(report.Report), tally(s, pieces, s.columns > 0))
 	return out.Flush()
 }
 
@@ -74,7 +74,7 @@ func printReport(w io.Writer, s screen, report *library.Report, ok bool) error {
 func printBrief(w io.Writer, s screen, report *library.Report, ok, found bool) error {
 	const indent = "        "
 	out := bufio.NewWriter(w)
-	fmt.Fprintf(out, "%s %s%s\n", verdict(s, ok, len(indent)-1), titleOf(report), skippedNote(report.Report))
+	fmt.Fprintf(out, "%s %s%s%s\n", verdict(s, ok, len(indent)-1), titleOf(report), downloadingNote(report.Torrent), skippedNote(report.Report))
 	if ok {
 		return out.Flush()
 	}
@@ -139,6 +139,14 @@ func verdict(s screen, ok bool, width int) string {
 		return s.paint(green, fmt.Sprintf("%-*s", width, "OK"))
 	}
 	return s.paint(red, fmt.Sprintf("%-*s", width, "NOT OK"))
+}
+
+// downloadingNote tells a torrent that is queued or unfinished from one that has lost data.
+func downloadingNote(t *library.Torrent) string {
+	if t.Downloading() {
+		return " (still downloading)"
+	}
+	return ""
 }
 
 func skippedNote(report *verify.Report) string {

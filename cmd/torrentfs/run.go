@@ -59,10 +59,9 @@ func startRun(c *cli.Context, options library.Options) (*run, error) {
 	}
 	if !r.quiet {
 		warnAboutTorrents(r.library, options)
+		warnOfUnmatchedTorrents(r.library.UnmatchedTorrents())
 	}
-	for _, failure := range r.library.Unreadable() {
-		r.fail(failure)
-	}
+	r.code = complainOfUnreadable(r.library.Unreadable(), r.library.Collection())
 	r.progress = newProgress(r.quiet)
 	r.check = library.CheckOptions{
 		Filter:   library.Filter{Only: c.StringSlice(flagOnly), Exclude: c.StringSlice(flagExclude)},
@@ -118,20 +117,43 @@ func (r *run) count(ok bool) {
 func (r *run) finish(err error) error {
 	r.progress.finish()
 	if errors.Is(err, library.ErrNoMatch) {
-		err = exitError{exitUsage, fmt.Errorf("--only %q matches no file; `torrentfs info` lists them", r.check.Only[0])}
+		err = exitError{exitUsage, r.explainNoFile()}
 	}
 	if err == nil && len(r.library.Torrents()) > 0 {
 		r.warnOfUnmatched()
 		err = r.printSummary()
+	} else if err == nil && r.code == exitOK {
+		r.hint("--completed has left out every torrent, since all are still downloading")
 	}
 	r.fail(err)
 	return exitError{code: r.code}
 }
 
+const adviceOnOnly = "it names a torrent, which --torrent chooses"
+
+func (r *run) explainNoFile() error {
+	if i := r.firstNamingATorrent(r.check.Only); i >= 0 {
+		return fmt.Errorf("--only %q matches no file; %s", r.check.Only[i], adviceOnOnly)
+	}
+	return fmt.Errorf("--only %q matches no file; `torrentfs info` lists them", r.check.Only[0])
+}
+
+// firstNamingATorrent returns the index of the first glob that --torrent would take, or -1.
+func (r *run) firstNamingATorrent(globs []string) int {
+	return slices.IndexFunc(globs, func(glob string) bool {
+		return slices.ContainsFunc(r.library.Torrents(), library.TorrentFilter{Names: []string{glob}}.Chooses)
+	})
+}
+
 func (r *run) warnOfUnmatched() {
 	unmatched := r.library.Unmatched(r.check.Filter)
-	for _, glob := range unmatched.Only {
-		r.warn("--only: %q matches no file", glob)
+	meantAsTorrent := r.firstNamingATorrent(unmatched.Only)
+	for i, glob := range unmatched.Only {
+		if i == meantAsTorrent {
+			r.warn("--only: %q matches no file; %s", glob, adviceOnOnly)
+		} else {
+			r.warn("--only: %q matches no file", glob)
+		}
 	}
 	for _, glob := range unmatched.Exclude {
 		r.warn("--exclude: %q matches no file", glob)
