@@ -72,6 +72,7 @@ func (r *verifyRun) suggestRepair(c *cli.Context) {
 	needsNetwork := d.lacksPieces && !othersMayHelp
 	for _, place := range d.copies {
 		words := append([]string{"torrentfs", "repair"}, r.arguments...)
+		words = append(words, givenChoiceFlags(c)...)
 		words = append(words, "--in-place")
 		if place != "" {
 			words = append(words, "--to", place)
@@ -105,15 +106,36 @@ func sharedFlags(c *cli.Context) (words []string) {
 			words = append(words, dashed(flag))
 		}
 	}
-	for _, flag := range []string{flagEncoding, flagInfoHash, flagInterface, flagProxy} {
+	words = append(words, givenValues(c, flagEncoding, flagInfoHash, flagInterface, flagProxy)...)
+	for _, flag := range []string{flagOnly, flagExclude, flagPeer} {
+		words = append(words, repeatFlag(dashed(flag), c.StringSlice(flag))...)
+	}
+	return words
+}
+
+// givenChoiceFlags returns those of the command line that choose torrents.
+func givenChoiceFlags(c *cli.Context) []string {
+	words := slices.Concat(repeatFlag(dashed(flagTorrent), c.StringSlice(flagTorrent)), repeatFlag(dashed(flagLabel), c.StringSlice(flagLabel)))
+	if c.Bool(flagCompleted) {
+		words = append(words, dashed(flagCompleted))
+	}
+	return words
+}
+
+// givenValues returns those of some options that the command line has, each with its value.
+func givenValues(c *cli.Context, flags ...string) (words []string) {
+	for _, flag := range flags {
 		if c.IsSet(flag) {
 			words = append(words, dashed(flag), c.String(flag))
 		}
 	}
-	for _, flag := range []string{flagOnly, flagExclude, flagPeer} {
-		for _, value := range c.StringSlice(flag) {
-			words = append(words, dashed(flag), value)
-		}
+	return words
+}
+
+// repeatFlag puts an option before each value.
+func repeatFlag(option string, values []string) (words []string) {
+	for _, value := range values {
+		words = append(words, option, value)
 	}
 	return words
 }

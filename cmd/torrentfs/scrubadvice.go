@@ -1,0 +1,125 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/torrentfs/torrentfs/internal/location"
+)
+
+// advise says what to do about one kind of damage. Rot gets a scrub, which heals nothing else.
+// The other kinds get a repair, which undoes edits too, and so only of the torrents that were listed.
+func (r *scrubRun) advise(out io.Writer, kind damageKind, copies []damagedCopy) {
+	switch kind {
+	case rotDamage:
+		r.adviseHealing(out, copies)
+	case changeDamage:
+		fmt.Fprintln(out, "  Scrub leaves them alone. To keep a change, deselect the file in its client, or --exclude it.")
+		r.adviseRepair(out, "To UNDO the changes in the torrents above", copies)
+	case unexplainedDamage:
+		fmt.Fprintln(out, "  Scrub leaves them alone. A repair undoes edits as well as rot, so try it with --dry-run first.")
+		r.adviseRepair(out, "To repair the torrents above", copies)
+	case absentDamage:
+		fmt.Fprintln(out, "  Is the disk mounted? If the data has moved, say where with --data. If it is not wanted, remove the torrent.")
+		r.adviseRepair(out, "To restore the torrents above", copies)
+	default:
+		fmt.Fprintln(out, "  Scrub leaves them alone. `repair --exact --overwrite` cuts a long file, and only you remove an extra one.")
+	}
+}
+
+func (r *scrubRun) adviseHealing(out io.Writer, copies []damagedCopy) {
+	c := r.command
+	words := append([]string{"torrentfs", "scrub"}, r.arguments...)
+	if len(copies) <= maxListedTorrents {
+		words = append(words, torrentFlags(copies)...)
+	} else {
+		words = append(words, givenChoiceFlags(c)...)
+	}
+	words = append(words, repeatFlag("-d", c.StringSlice(flagData))...)
+	words = append(words, givenValues(c, flagState, flagOlderThan, flagFor, flagRate)...)
+	words = append(words, r.sharedFlags()...)
+	words = append(words, "--heal")
+	words = append(words, repeatFlag("--heal-from", r.scrub.HealFrom)...)
+
+	hasTried := r.scrub.Heal && !r.scrub.StatusOnly
+	switch {
+	case r.hasOtherSources() && !hasTried:
+		printAdvice(out, "To heal it", words)
+	case r.options.Swarm.Discover:
+		printAdvice(out, "No source had the good bytes. To heal it from a backup at PATH", append(words, "--heal-from", "PATH"))
+	default:
+		source, flag := r.networkSource(copies)
+		printAdvice(out, "To heal it from "+source+" (or from a backup, with --heal-from PATH in place of "+flag+")", append(words, flag))
+	}
+}
+
+// adviseRepair gives a command for each place that holds listed torrents.
+func (r *scrubRun) adviseRepair(out io.Writer, purpose string, copies []damagedCopy) {
+	var places []string
+	byPlace := map[string][]damagedCopy{}
+	for _, damaged := range firstListed(copies) {
+		if byPlace[damaged.Copy] == nil && !location.IsURL(damaged.Copy) {
+			places = append(places, damaged.Copy)
+		}
+		byPlace[damaged.Copy] = append(byPlace[damaged.Copy], damaged)
+	}
+	for _, place := range places {
+		words := append([]string{"torrentfs", "repair"}, r.arguments...)
+		words = append(words, torrentFlags(byPlace[place])...)
+		words = append(words, "--in-place")
+		if place != "" {
+			words = append(words, "--to", place)
+		}
+		sources := slices.Concat(r.command.StringSlice(flagData), r.scrub.HealFrom)
+		sources = slices.DeleteFunc(sources, func(source string) bool { return absolute(source) == place })
+		words = append(words, repeatFlag("-d", sources)...)
+		words = append(words, r.sharedFlags()...)
+		if r.hasOtherSources() {
+			printAdvice(out, purpose, words)
+			continue
+		}
+		source, flag := r.networkSource(byPlace[place])
+		printAdvice(out, purpose+" from "+source+" (or from a backup, with -d PATH in place of "+flag+")", append(words, flag))
+	}
+}
+
+func printAdvice(out io.Writer, purpose string, command []string) {
+	fmt.Fprintf(out, "  %s, run:\n    %s\n", purpose, printable(shellLine(command)))
+}
+
+// sharedFlags adds --swarm to verify's, since a scrub fetches content with it.
+func (r *scrubRun) sharedFlags() []string {
+	words := sharedFlags(r.command)
+	if r.options.Swarm.Discover {
+		words = append(words, dashed(flagSwarm))
+	}
+	return words
+}
+
+// hasOtherSources reports whether the command line names anything that damage could be mended from.
+func (r *scrubRun) hasOtherSources() bool {
+	hasCopies := len(r.command.StringSlice(flagData)) > 1 || len(r.scrub.HealFrom) > 0
+	return hasCopies || r.options.WebSeeds || r.usesPeers()
+}
+
+// networkSource names a source that has not been tried, and the option that turns it on.
+func (r *scrubRun) networkSource(copies []damagedCopy) (source, flag string) {
+	lacksWebSeeds := slices.ContainsFunc(copies, func(damaged damagedCopy) bool { return !hasWebSeeds(damaged.Torrent.Meta()) })
+	if lacksWebSeeds || r.options.WebSeeds {
+		return "peers", dashed(flagSwarm)
+	}
+	return "web seeds", dashed(flagWebSeeds)
+}
+
+// torrentFlags chooses torrents by their info hashes, since names are not unique.
+func torrentFlags(copies []damagedCopy) []string {
+	var hashes []string
+	for _, damaged := range copies {
+		hash := damaged.Torrent.Meta().InfoHash
+		if !slices.Contains(hashes, hash) {
+			hashes = append(hashes, hash)
+		}
+	}
+	return repeatFlag(dashed(flagTorrent), hashes)
+}

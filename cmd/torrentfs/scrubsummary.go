@@ -1,0 +1,109 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/torrentfs/torrentfs/internal/scrub"
+)
+
+type verdictCount struct {
+	verdict scrub.Verdict
+	results int
+}
+
+func verdictCounts(s *scrub.Summary) []verdictCount {
+	return []verdictCount{{scrub.Good, s.Good}, {scrub.Damaged, s.Damaged}, {scrub.Unchecked, s.Unchecked}, {scrub.Downloading, s.Downloading}}
+}
+
+// printTotals ends the report, in the same few lines however large the library is.
+func (r *scrubRun) printTotals(out io.Writer, report *scrub.Report) {
+	s := &report.Summary
+	line := func(label, text string) { fmt.Fprintf(out, "%-14s%s\n", label+":", text) }
+	line("Library", r.describeLibrary(report))
+	if r.scrub.StatusOnly {
+		line("Last run", describePast(s.LastRun, s.Ended))
+	} else {
+		line("This run", describeReading(s))
+	}
+	// Rounding down keeps 100% for a library of which nothing is due.
+	line("Checked", fmt.Sprintf("%.0f%% of %s", math.Floor(100*s.CheckedShare()), humanSize(s.Size)))
+	line("Oldest check", describePast(s.OldestCheck, s.Ended))
+	line("Whole pass", describeRest(s))
+}
+
+func (r *scrubRun) describeLibrary(report *scrub.Report) string {
+	var parts []string
+	for _, count := range verdictCounts(&report.Summary) {
+		if count.results > 0 {
+			parts = append(parts, grouped(count.results)+" "+string(count.verdict))
+		}
+	}
+	torrents := len(r.library.Torrents())
+	text := counted(torrents, "torrent")
+	if len(report.Results) > torrents {
+		text += " in " + grouped(len(report.Results)) + " copies"
+	}
+	if len(parts) > 0 {
+		text += ": " + strings.Join(parts, ", ")
+	}
+	if unreadable := len(r.library.Unreadable()); unreadable > 0 {
+		text += "; " + grouped(unreadable) + " more can't be read"
+	}
+	return text
+}
+
+func describeReading(s *scrub.Summary) string {
+	took := s.Ended.Sub(s.Began)
+	text := "read nothing"
+	if s.BytesRead > 0 {
+		text = fmt.Sprintf("read %s in %s", humanSize(s.BytesRead), humanDuration(took))
+	}
+	if s.BytesRead > 0 && took >= time.Second {
+		text += fmt.Sprintf(" (%s/s)", humanSize(int64(float64(s.BytesRead)/took.Seconds())))
+	}
+	if s.HealedFiles > 0 {
+		text += ", and healed " + counted(s.HealedFiles, "file")
+	}
+	return text
+}
+
+func describePast(then, now time.Time) string {
+	if then.IsZero() {
+		return "none yet"
+	}
+	return fmt.Sprintf("%s (%s)", then.Local().Format("2006-01-02 15:04"), humanize.RelTime(then, now, "ago", "from now"))
+}
+
+func describeRest(s *scrub.Summary) string {
+	if s.Due == 0 {
+		return "done"
+	}
+	text := humanSize(s.Due) + " to go"
+	switch {
+	case s.RunsLeft > 0:
+		return fmt.Sprintf("%s; at this pace %s, until %s", text, counted(s.RunsLeft, "more run"), s.PassEnds.Local().Format(time.DateOnly))
+	case s.ReadingLeft > 0:
+		return fmt.Sprintf("%s; at this pace %s of reading", text, humanDuration(s.ReadingLeft))
+	}
+	return text
+}
+
+func printHealed(out io.Writer, s screen, results []scrub.Result) {
+	healed := slices.DeleteFunc(slices.Clone(results), func(result scrub.Result) bool { return len(result.Healed) == 0 })
+	if len(healed) == 0 {
+		return
+	}
+	fmt.Fprintf(out, "%s in %s:\n", s.paint(green, "HEALED"), counted(len(healed), "torrent"))
+	for _, result := range healed[:min(len(healed), maxListedTorrents)] {
+		fmt.Fprintf(out, "  %s: %s\n", scrubTitle(&result), printable(firstOf(result.Healed[0], len(result.Healed))))
+	}
+	printMoreTorrents(out, len(healed))
+	fmt.Fprintln(out)
+}
