@@ -25,7 +25,7 @@ type Collection struct {
 
 	layout   layout
 	members  map[string]*member // by Entry.Path
-	database []stamp            // of the database and its log, at the last Read
+	database []stamp            // of the database's files, at the last Read
 	entries  []*Entry
 	touched  map[string]bool // by base name, since the last Read
 }
@@ -56,7 +56,7 @@ func (c *Collection) Read() ([]*Entry, error) {
 		c.update(c.readFiles(), nil)
 		return slices.Clone(c.entries), nil
 	}
-	stamps := stampsOfFiles([]string{c.layout.database, c.layout.database + "-wal"})
+	stamps := stampsOfFiles(databaseFiles(c.layout.database))
 	if len(c.touched) > 0 || !sameStamps(stamps, c.database) {
 		members, err := c.readDatabase(c.layout.database)
 		if err != nil {
@@ -130,7 +130,8 @@ func (c *Collection) matters(path string) bool {
 	case slices.Contains(c.layout.dirs, filepath.Clean(path)):
 		return true
 	case c.layout.database != "":
-		return strings.TrimSuffix(name, "-wal") == filepath.Base(c.layout.database)
+		suffix, hasPrefix := strings.CutPrefix(name, filepath.Base(c.layout.database))
+		return hasPrefix && slices.Contains(databaseSuffixes, suffix)
 	case c.options.NoResume:
 		return false
 	}
@@ -140,15 +141,19 @@ func (c *Collection) matters(path string) bool {
 func (c *Collection) isTouched(path string) bool { return c.touched[filepath.Base(path)] }
 
 func (c *Collection) readFiles() []*member {
-	paths := c.layout.torrents
 	files := newResumeFiles(c.layout.holds)
-	members := make([]*member, len(paths))
+	return loadAll(c.layout.torrents, func(path string) *member { return c.readFile(path, files) })
+}
+
+// loadAll calls load for several items at once, and keeps their order.
+func loadAll[T any](items []T, load func(T) *member) []*member {
+	members := make([]*member, len(items))
 	var loaders sync.WaitGroup
 	count := min(runtime.GOMAXPROCS(0), maxLoaders)
 	for first := range count {
 		loaders.Go(func() {
-			for i := first; i < len(paths); i += count {
-				members[i] = c.readFile(paths[i], files)
+			for i := first; i < len(items); i += count {
+				members[i] = load(items[i])
 			}
 		})
 	}

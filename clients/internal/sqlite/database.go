@@ -1,5 +1,5 @@
-// Package sqlite reads the rows of a table straight from an SQLite file and its
-// write-ahead log, as https://sqlite.org/fileformat.html lays them out.
+// Package sqlite reads the rows of a table straight from an SQLite file and its write-ahead log
+// or rollback journal, as https://sqlite.org/fileformat.html lays them out.
 //
 // SQLite itself can't do this job: to see the log it takes locks and writes an index
 // beside the database, which belongs to a running program. Its Go ports also take longer
@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"time"
 )
 
@@ -21,7 +22,7 @@ const (
 	// minUsableSize is the least that SQLite leaves of a page after its reserved bytes.
 	minUsableSize = 480
 	// attempts is how often a read starts over because a writer got in its way.
-	attempts = 6
+	attempts = 8
 )
 
 var (
@@ -56,7 +57,7 @@ func openRegular(path string) (*os.File, os.FileInfo, error) {
 
 // Select returns what convert makes of each row of a table, in the order of the row IDs.
 // Without a lock, a read that a writer disturbed can only be done again, so convert may
-// see a row more than once.
+// see a row more than once, and should be quick.
 func Select[T any](path, table string, convert func(*Row) T) ([]T, error) {
 	for attempt := range attempts {
 		time.Sleep(time.Duration(attempt*attempt) * 10 * time.Millisecond)
@@ -82,7 +83,9 @@ func Select[T any](path, table string, convert func(*Row) T) ([]T, error) {
 type database struct {
 	file     *os.File
 	opened   os.FileInfo
-	log      *log // nil if there is none
+	header   [headerSize]byte // as the file had it at the start
+	log      *log             // nil if there is none
+	journal  *journal         // likewise
 	pageSize int
 	usable   int // of each page
 	// pagesLeft is how many more pages may be read. A sound file needs each page only once,
@@ -91,6 +94,10 @@ type database struct {
 }
 
 func open(path string) (*database, error) {
+	// The log and the journal lie beside the file itself.
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
 	file, info, err := openRegular(path)
 	if err != nil {
 		return nil, err
@@ -100,15 +107,27 @@ func open(path string) (*database, error) {
 
 func (db *database) close() {
 	db.file.Close()
+	db.journal.close()
 	if db.log != nil {
 		db.log.file.Close()
 	}
 }
 
-// start reads the file's header and indexes the log.
+// start reads the file's header, and indexes the journal and the log.
 func (db *database) start() error {
-	header := make([]byte, headerSize)
-	if _, err := db.file.ReadAt(header, 0); err != nil || string(header[:len(magic)]) != magic {
+	if _, err := db.file.ReadAt(db.header[:], 0); err != nil {
+		return errDamaged
+	}
+	var err error
+	db.journal, err = openJournal(db.file.Name())
+	if err != nil {
+		return err
+	}
+	header := db.header
+	if db.journal != nil && db.journal.pages[1] != 0 {
+		_, err = db.journal.file.ReadAt(header[:], db.journal.pages[1])
+	}
+	if err != nil || string(header[:len(magic)]) != magic {
 		return errDamaged
 	}
 	db.pageSize = int(binary.BigEndian.Uint16(header[16:]))
@@ -124,7 +143,12 @@ func (db *database) start() error {
 		return errors.New("the database's text is not UTF-8")
 	}
 	db.pagesLeft = db.opened.Size() / int64(db.pageSize)
-	var err error
+	if db.journal != nil {
+		if int(db.journal.header.pageSize) != db.pageSize {
+			return fmt.Errorf("%s does not fit the database", db.journal.file.Name())
+		}
+		db.pagesLeft += int64(len(db.journal.pages))
+	}
 	db.log, err = openLog(db.file.Name(), db.pageSize)
 	if db.log != nil {
 		db.pagesLeft += int64(len(db.log.frames))
@@ -142,7 +166,24 @@ func (db *database) disturbed() bool {
 	if now.Size() != db.opened.Size() || !now.ModTime().Equal(db.opened.ModTime()) {
 		return true
 	}
-	return db.log != nil && db.log.restarted()
+	if db.log != nil {
+		return db.log.restarted()
+	}
+	return db.hasNewTransaction()
+}
+
+// hasNewTransaction finds a writer that the file's time is too coarse to show. One that is
+// still at work has changed the journal, and one that is done has counted its commit in the
+// header. Looking in that order misses none that finishes in between.
+func (db *database) hasNewTransaction() bool {
+	journal, err := openJournal(db.file.Name())
+	defer journal.close()
+	if err == nil && !journal.same(db.journal) {
+		return true
+	}
+	var header [headerSize]byte
+	_, _ = db.file.ReadAt(header[:], 0) // a file that is too short gives what it gave at the start
+	return header != db.header
 }
 
 // page returns the usable part of a page. Pages are numbered from 1.
@@ -151,11 +192,9 @@ func (db *database) page(number uint32) ([]byte, error) {
 		return nil, errDamaged
 	}
 	db.pagesLeft--
-	file := db.file
-	offset := int64(number-1) * int64(db.pageSize)
-	if db.log != nil && db.log.frames[number] != 0 {
-		file = db.log.file
-		offset = db.log.frames[number]
+	file, offset := db.locate(number)
+	if file == nil {
+		return nil, errDamaged
 	}
 	page := make([]byte, db.usable)
 	_, err := file.ReadAt(page, offset)
@@ -163,4 +202,18 @@ func (db *database) page(number uint32) ([]byte, error) {
 		err = errDamaged
 	}
 	return page, err
+}
+
+// locate returns where the committed version of a page lies, or no file if it has none.
+func (db *database) locate(number uint32) (file *os.File, offset int64) {
+	if db.log != nil && db.log.frames[number] != 0 {
+		return db.log.file, db.log.frames[number]
+	}
+	if db.journal != nil && db.journal.pages[number] != 0 {
+		return db.journal.file, db.journal.pages[number]
+	}
+	if db.journal != nil && number > db.journal.header.databasePages {
+		return nil, 0
+	}
+	return db.file, int64(number-1) * int64(db.pageSize)
 }

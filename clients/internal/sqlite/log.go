@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"maps"
 	"os"
-	"path/filepath"
 )
 
 const (
@@ -26,9 +25,6 @@ type log struct {
 
 // openLog returns nil if the database has no log, or one with nothing in it.
 func openLog(databasePath string, pageSize int) (*log, error) {
-	if target, err := filepath.EvalSymlinks(databasePath); err == nil {
-		databasePath = target
-	}
 	file, _, err := openRegular(databasePath + "-wal")
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
