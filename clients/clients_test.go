@@ -106,6 +106,11 @@ func TestRecordedPaths(t *testing.T) {
 	fixture.Same(t, "unusable", withResume(t, album, "../resume/x.resume", dict{
 		"destination": "a\x00", "incomplete_dir": strings.Repeat("x", 5000), "name": "..", "files": []string{"/etc/a", "../b", "c/../../c"},
 	}).Hints, verify.Hints{})
+	fixture.Same(t, "absolute", withResume(t, album, "x.fastresume", dict{"mapped_files": []string{"/other/a", `E:\other\b`, "/"}}).Hints.Paths,
+		map[int]string{0: "/other/a", 1: `E:\other\b`})
+	for recorded, want := range map[string]string{`edges\kept`: "edges/kept", `..\outside`: "", "/etc": ""} {
+		fixture.Same(t, recorded, withResume(t, album, "x.fastresume", dict{"save_path": `D:\dl`, "part_file_dir": recorded}).Hints.PartFileDir, want)
+	}
 	t.Setenv("HOME", "/home/u")
 	fixture.Same(t, "with a tilde", withResume(t, album, "x.torrent.rtorrent", dict{"directory": "~/dl/new/"}).Hints,
 		verify.Hints{SavePaths: []string{"/home/u/dl"}, Root: "new"})
@@ -154,6 +159,8 @@ func TestLayersComeFromAnyLevelThatLibtorrentKept(t *testing.T) {
 	} {
 		fixture.Same(t, name, withResume(t, made, "x.fastresume", dict{"trees": []dict{tree}}).Torrent.Piece(2), whole.Piece(2))
 	}
+	packed := dict{"hashes": nodes(2) + string(layer) + nodes(1), "mask": []byte{0b10111100, 0b10000000}}
+	fixture.Same(t, "packed", withResume(t, made, "x.fastresume", dict{"file-version": 2, "trees": []dict{packed}}).Torrent.Piece(2), whole.Piece(2))
 	for _, tree := range []dict{{"hashes": nodes(3)}, {"hashes": nodes(1), "mask": "111111111111111"}, {"mask": "1"}} {
 		fixture.Same(t, "a wrong tree", withResume(t, made, "x.fastresume", dict{"trees": []dict{tree}}).Torrent.Piece(2).SHA256, nil)
 	}

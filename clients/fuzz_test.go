@@ -12,6 +12,7 @@ import (
 
 	"github.com/torrentfs/torrentfs/clients"
 	"github.com/torrentfs/torrentfs/internal/fixture"
+	"github.com/torrentfs/torrentfs/internal/savepath"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
@@ -84,9 +85,14 @@ func checkHints(t *testing.T, hints verify.Hints, files int) {
 		if index < 0 || index >= files {
 			t.Errorf("file %d of %d has a path", index, files)
 		}
-		if !usable(path) || !filepath.IsLocal(path) {
+		absoluteDir, _ := savepath.SplitAbsolute(path)
+		leadsOut := absoluteDir == "" && !filepath.IsLocal(path)
+		if !usable(path) || leadsOut {
 			t.Errorf("the path %q is unusable or leads out", path)
 		}
+	}
+	if dir := hints.PartFileDir; dir != "" && !filepath.IsLocal(dir) {
+		t.Errorf("the part file's directory %q leads out", dir)
 	}
 	previous := -1
 	for _, index := range hints.Skipped {
@@ -127,7 +133,7 @@ func libtorrentResume(torrent *meta.Torrent, savePath string) dict {
 		"info-hash": make([]byte, 20), "save_path": savePath,
 		"mapped_files": []string{"new/a", "", `new\b`, "../c", "/d"}, "file_priority": []int{0, 1, 0, 4, 0, 0, 0, 0, 0, 0},
 		"trackers": [][]string{{"http://a/", "udp://b\n"}, {"http://a/"}}, "url-list": []string{"http://w/"}, "httpseeds": []string{"\xff"},
-		"trees": []dict{{"hashes": layer}, masked, masked},
+		"trees": []dict{{"hashes": layer}, masked, masked}, "file-version": 1, "pieces": "\x01\x00\x01", "part_file_dir": "edges",
 	}
 }
 

@@ -1,6 +1,7 @@
 package clients
 
 import (
+	"bytes"
 	"encoding/hex"
 	"errors"
 	"math/bits"
@@ -22,8 +23,9 @@ func (r *record) readLibtorrent(resume bencode.Value) error {
 	r.finished = timeOf(resume.Get("completed_time"))
 	files := libtorrentNumbering(r.torrent)
 	for f, path := range files.pair(resume.Get("mapped_files")) {
-		r.setPath(f, text(path))
+		r.setPathOrAbsolute(f, text(path))
 	}
+	r.hints.PartFileDir = r.localPath(text(resume.Get("part_file_dir")))
 	for f, priority := range files.pair(resume.Get("file_priority")) {
 		if isZero(priority) {
 			r.skip(f)
@@ -45,7 +47,10 @@ func (r *record) readLibtorrent(resume bencode.Value) error {
 			trees[f.Index()] = tree
 		}
 	}
-	r.supplement.PieceLayer = func(f meta.File) []byte { return pieceLayer(trees[f.Index()], f.Size(), r.torrent.PieceLength) }
+	isPacked := hasPackedBits(resume)
+	r.supplement.PieceLayer = func(f meta.File) []byte {
+		return treeOf(trees[f.Index()], isPacked).pieceLayer(f.Size(), r.torrent.PieceLength)
+	}
 	return nil
 }
 
@@ -103,41 +108,57 @@ func libtorrentNumbering(t *meta.Torrent) numbering {
 	return n
 }
 
-// pieceLayer returns the hashes of a file's pieces from what libtorrent kept of its Merkle
-// tree, which is the pieces' level, or the leaves once it has them all. The result is
-// still to be checked against the root.
-func pieceLayer(tree bencode.Value, size, pieceLength int64) []byte {
+// A merkleTree is what libtorrent kept of a file's tree: the pieces' level, or the leaves once
+// it has them all. Nodes are stored level by level from the root.
+type merkleTree struct {
+	hashes []byte
+	mask   string // a digit for each node, 1 if it is stored; empty if all are
+}
+
+func treeOf(tree bencode.Value, isPacked bool) merkleTree {
+	mask := tree.Get("mask").Bytes()
+	if isPacked {
+		digits := bytes.Repeat([]byte("0"), 8*len(mask))
+		for i := range digits {
+			if hasBit(mask, int64(i)) {
+				digits[i] = '1'
+			}
+		}
+		mask = digits
+	}
+	return merkleTree{tree.Get("hashes").Bytes(), string(mask)}
+}
+
+// pieceLayer returns the hashes of the file's pieces, which are still to be checked against the root.
+func (tree merkleTree) pieceLayer(size, pieceLength int64) []byte {
 	pieces := int((size-1)/pieceLength + 1)
 	leaves := int((size-1)/meta.LeafSize + 1)
-	if layer := treeLevel(tree, pieces); layer != nil {
+	if layer := tree.level(pieces); layer != nil {
 		return layer
 	}
 	var layer []byte
 	perPiece := int(pieceLength / meta.LeafSize)
-	for pieceLeaves := range slices.Chunk(treeLevel(tree, leaves), perPiece*hashSize) {
+	for pieceLeaves := range slices.Chunk(tree.level(leaves), perPiece*hashSize) {
 		hash := meta.MerkleRoot(pieceLeaves, meta.LeafSize, perPiece)
 		layer = append(layer, hash[:]...)
 	}
 	return layer
 }
 
-// treeLevel returns the level that has count nodes before its padding, if all are there.
-// Nodes are stored level by level from the root; a mask of digits says which of them are.
-func treeLevel(tree bencode.Value, count int) []byte {
-	hashes := tree.Get("hashes").Bytes()
-	mask := text(tree.Get("mask"))
-	if len(hashes) == count*hashSize {
-		return hashes
+// level returns the level that has count nodes before its padding, if all are there.
+func (tree merkleTree) level(count int) []byte {
+	if len(tree.hashes) == count*hashSize {
+		return tree.hashes
 	}
 	first := 1<<bits.Len(uint(count-1)) - 1
-	if mask != "" {
+	if mask := tree.mask; mask != "" {
 		if len(mask) < first+count || strings.Count(mask[first:first+count], "1") < count {
 			return nil
 		}
 		first = strings.Count(mask[:first], "1")
 	}
-	if len(hashes) < (first+count)*hashSize {
+	if len(tree.hashes) < (first+count)*hashSize {
 		return nil
 	}
-	return hashes[first*hashSize:][:count*hashSize]
+	return tree.hashes[first*hashSize:][:count*hashSize]
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/bencode"
+	"github.com/torrentfs/torrentfs/internal/savepath"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
@@ -102,22 +103,45 @@ func (r *record) setRoot(name string) {
 	}
 }
 
-// setPath notes a file's path if it is not the usual one. The save paths and the root must
-// be set first, since they tell which separator is used and what the usual path is.
-func (r *record) setPath(f meta.File, path string) {
+// localPath returns a path with slashes, or "" unless it stays below where it counts from. The
+// save paths must be set first, since they tell which separator is used.
+func (r *record) localPath(path string) string {
 	if slices.ContainsFunc(r.hints.SavePaths, isWindowsPath) {
 		path = strings.ReplaceAll(path, `\`, "/")
 	}
 	if !usablePath(path) || !filepath.IsLocal(path) {
-		return
+		return ""
 	}
+	return path
+}
+
+// setPath notes a file's path from the save path, if it is not the usual one. The root must be set first.
+func (r *record) setPath(f meta.File, path string) {
+	path = r.localPath(path)
 	usual := cmp.Or(r.hints.Root, r.torrent.Name)
 	if !r.torrent.SingleFile {
 		usual += "/" + f.Path()
 	}
-	if path == usual {
-		return
+	if path != "" && path != usual {
+		r.addPath(f, path)
 	}
+}
+
+// setPathOrAbsolute is like setPath, for the clients that can move a file out of the save path.
+func (r *record) setPathOrAbsolute(f meta.File, path string) {
+	if isAbsoluteFile(path) {
+		r.addPath(f, path)
+	} else {
+		r.setPath(f, path)
+	}
+}
+
+func isAbsoluteFile(path string) bool {
+	dir, _ := savepath.SplitAbsolute(path)
+	return dir != "" && usablePath(path)
+}
+
+func (r *record) addPath(f meta.File, path string) {
 	if r.hints.Paths == nil {
 		r.hints.Paths = map[int]string{}
 	}
