@@ -125,7 +125,7 @@ func (c *Collection) Touch(path string) bool {
 func (c *Collection) matters(path string) bool {
 	name := filepath.Base(path)
 	switch {
-	case filename.IsTorrent(name), slices.Contains(stateNames, name):
+	case filename.IsTorrent(name), isStateName(name):
 		return true
 	case slices.Contains(c.layout.dirs, filepath.Clean(path)):
 		return true

@@ -3,7 +3,6 @@ package clients_test
 import (
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -95,8 +94,7 @@ func TestCompleteMeansEveryPieceOfTheSelectedFiles(t *testing.T) {
 }
 
 func TestAChangedLabelOfDelugeIsNoticed(t *testing.T) {
-	config, err := filepath.EvalSymlinks(t.TempDir())
-	fixture.Check(t, err)
+	config := realTempDir(t)
 	album := fixture.Album(fixture.V1)
 	id := fixture.Parse(t, album).InfoHash
 	fixture.Put(t, config+"/state/x.torrent", album.Bytes())
@@ -114,9 +112,6 @@ func TestAChangedLabelOfDelugeIsNoticed(t *testing.T) {
 }
 
 func TestAChangedColumnOfADatabaseIsNoticed(t *testing.T) {
-	if _, err := exec.LookPath("sqlite3"); err != nil {
-		fixture.Unavailable(t, "sqlite3 is not installed")
-	}
 	database := copyOfState(t, "qbittorrent-sqlite") + "/torrents.db"
 	collection := clients.NewCollection(database, clients.Options{})
 	read := follow(t, collection, "film.mkv")
@@ -126,7 +121,7 @@ func TestAChangedColumnOfADatabaseIsNoticed(t *testing.T) {
 		{"category = null", "[keep cross seed]true"},
 		{"has_seed_status = 0", "[keep cross seed]false"},
 	} {
-		fixture.Check(t, exec.Command("sqlite3", database, "pragma synchronous = off; update torrents set "+step[0]).Run())
+		runSQL(t, database, "update torrents set "+step[0])
 		collection.Touch(database)
 		fixture.Same(t, step[0], fmt.Sprint(read().Labels, completion(read())), step[1])
 	}
@@ -135,8 +130,7 @@ func TestAChangedColumnOfADatabaseIsNoticed(t *testing.T) {
 // copyOfState returns the real path of a copy of what a client wrote.
 func copyOfState(t *testing.T, folder string) string {
 	t.Helper()
-	dir, err := filepath.EvalSymlinks(t.TempDir())
-	fixture.Check(t, err)
+	dir := realTempDir(t)
 	fixture.Check(t, os.CopyFS(dir, os.DirFS(filepath.Join(fixture.ClientStates(t), folder))))
 	return dir
 }

@@ -10,8 +10,19 @@ import (
 	"github.com/torrentfs/torrentfs/internal/filename"
 )
 
-// stateNames are where clients keep their torrents, inside the directory that users know.
-var stateNames = []string{qBittorrentDatabase, "BT_backup", "state", "torrents", "Torrents", ".session", "session"}
+// statePaths are where clients keep their torrents, inside the directory that users know.
+var statePaths = func() []string {
+	paths := []string{qBittorrentDatabase, qBittorrentBackup, "state", "torrents", "Torrents", ".session", "session"}
+	for _, dir := range profileDataDirs {
+		paths = append(paths, dir+"/"+qBittorrentDatabase, dir+"/"+qBittorrentBackup)
+	}
+	return paths
+}()
+
+// isStateName reports whether a name is part of one of statePaths.
+func isStateName(name string) bool {
+	return slices.Contains(statePaths, name) || slices.Contains(profileDataDirs, name)
+}
 
 // A layout is where a collection's files are at one time.
 type layout struct {
@@ -34,9 +45,12 @@ func layoutOf(path string) (l layout, err error) {
 	if err != nil || len(l.torrents) > 0 {
 		return l, err
 	}
-	for _, name := range stateNames {
+	for _, name := range statePaths {
 		inner := filepath.Join(path, name)
-		if name == qBittorrentDatabase && sqlite.Is(inner) {
+		if parent := filepath.Dir(inner); !slices.Contains(l.dirs, parent) && isDirectory(parent) {
+			l.dirs = append(l.dirs, parent)
+		}
+		if filepath.Base(name) == qBittorrentDatabase && sqlite.Is(inner) {
 			l.useDatabase(inner)
 			break
 		}

@@ -19,7 +19,7 @@ func (r *record) readLibtorrent(resume bencode.Value) error {
 	if !r.isAbout(resume) {
 		return errors.New("it belongs to another torrent")
 	}
-	r.setDestination(text(resume.Get("save_path")))
+	r.setDestination(r.profile.resolve(text(resume.Get("save_path"))))
 	r.finished = timeOf(resume.Get("completed_time"))
 	files := libtorrentNumbering(r.torrent)
 	for f, path := range files.pair(resume.Get("mapped_files")) {

@@ -10,7 +10,8 @@ import (
 // qBittorrent keeps BT_backup/ID.torrent and ID.fastresume, or else a database.
 var qBittorrent = client{
 	files: func(torrent string) []string { return []string{stem(torrent) + qBittorrentResume} },
-	read: func(r *record, _ *resumeFiles, paths []string) {
+	read: func(r *record, files *resumeFiles, paths []string) {
+		r.profile, _ = files.profile(r.state)
 		r.noteError(paths[0], r.readQBittorrentFile(paths[0]))
 	},
 }
@@ -18,6 +19,7 @@ var qBittorrent = client{
 const (
 	qBittorrentResume   = ".fastresume"
 	qBittorrentDatabase = "torrents.db"
+	qBittorrentBackup   = "BT_backup"
 )
 
 // qBittorrentFields are what qBittorrent keeps beside libtorrent's resume data.
@@ -50,8 +52,8 @@ func (r *record) readQBittorrent(resume bencode.Value, fields qBittorrentFields)
 	if err := r.readLibtorrent(resume); err != nil {
 		return err
 	}
-	r.setDestination(fields.finishedDir)
-	r.addSavePath(fields.unfinishedDir)
+	r.setDestination(r.profile.resolve(fields.finishedDir))
+	r.addSavePath(r.profile.resolve(fields.unfinishedDir))
 	r.addLabel(fields.category)
 	for tag := range strings.SplitSeq(fields.tags, ",") {
 		r.addLabel(tag)

@@ -77,7 +77,8 @@ func (c *Collection) readDatabase(path string) ([]*member, error) {
 	}
 	rows = slices.DeleteFunc(rows, func(row *torrentRow) bool { return row == nil })
 	slices.SortFunc(rows, func(a, b *torrentRow) int { return cmp.Compare(a.path, b.path) })
-	return loadAll(rows, func(row *torrentRow) *member { return c.memberOfRow(row, state) }), nil
+	profile := profileOf(state)
+	return loadAll(rows, func(row *torrentRow) *member { return c.memberOfRow(row, state, profile) }), nil
 }
 
 // copyRow returns nil for a row that has no metadata yet, or was not asked for.
@@ -121,7 +122,7 @@ func (f qBittorrentFields) stamp() stamp {
 }
 
 // memberOfRow takes the database's real path as the state.
-func (c *Collection) memberOfRow(row *torrentRow, state string) *member {
+func (c *Collection) memberOfRow(row *torrentRow, state string, profile profile) *member {
 	m := &member{file: row.size, resume: []stamp{stampOfBytes(row.resume), row.fields.stamp()}}
 	known := c.members[row.path]
 	if row.metadata == nil && sameStamps(known.resume, m.resume) {
@@ -140,7 +141,7 @@ func (c *Collection) memberOfRow(row *torrentRow, state string) *member {
 		useAddedTime(t, resume)
 		m.bare = t
 	}
-	r := record{torrent: m.bare}
+	r := record{torrent: m.bare, profile: profile}
 	if !c.options.NoResume {
 		r.resumePath = state
 		r.state = state

@@ -30,6 +30,7 @@ type record struct {
 	supplement meta.Supplement
 	resumePath string
 	state      string
+	profile    profile // zero but for qBittorrent
 	finished   time.Time
 	savePath   string
 	labels     []string
@@ -106,7 +107,7 @@ func (r *record) setRoot(name string) {
 // localPath returns a path with slashes, or "" unless it stays below where it counts from. The
 // save paths must be set first, since they tell which separator is used.
 func (r *record) localPath(path string) string {
-	if slices.ContainsFunc(r.hints.SavePaths, isWindowsPath) {
+	if r.profile.isWindows || slices.ContainsFunc(r.hints.SavePaths, isWindowsPath) {
 		path = strings.ReplaceAll(path, `\`, "/")
 	}
 	if !usablePath(path) || !filepath.IsLocal(path) {

@@ -49,6 +49,7 @@ type resumeFiles struct {
 	realDir func(dir string) (string, error)
 	// A client has some files for all its torrents, and these look at each only once.
 	sharedStamp   func(path string) (stamp, error)
+	profile       func(state string) (profile, error)
 	delugeResume  func(path string) (map[string][]byte, error)
 	delugeOptions func(path string) (map[string]delugeOptions, error)
 	delugeLabels  func(path string) (map[string]string, error)
@@ -59,6 +60,7 @@ func newResumeFiles(exists func(path string) bool) *resumeFiles {
 		exists:        exists,
 		realDir:       remembered(realPath),
 		sharedStamp:   remembered(stampOfFile),
+		profile:       remembered(func(state string) (profile, error) { return profileOf(state), nil }),
 		delugeResume:  remembered(readDelugeResume),
 		delugeOptions: remembered(readDelugeOptions),
 		delugeLabels:  remembered(readDelugeLabels),
