@@ -7,6 +7,7 @@
 package clients
 
 import (
+	"errors"
 	"io/fs"
 	"os"
 	"time"
@@ -33,7 +34,8 @@ type Entry struct {
 	Torrent *meta.Torrent
 	Err     error
 	Hints   verify.Hints
-	// ResumeErr, unless nil, names resume data that could not be used. The torrent still can.
+	// ResumeErr, unless nil, names a file of the client's records that could not be used, so the
+	// rest may be incomplete or out of date. The torrent can still be used.
 	ResumeErr *fs.PathError
 	// ResumePath is the file or the database that holds its resume data, or "" if it has none.
 	ResumePath string
@@ -77,7 +79,7 @@ func Read(path string, options Options) ([]*Entry, error) {
 	}
 	files := newResumeFiles(func(path string) bool {
 		_, err := os.Lstat(path)
-		return err == nil
+		return err == nil || errors.Is(err, fs.ErrPermission) // reading it will report that
 	})
 	return []*Entry{files.entry(t, files.find(path))}, nil
 }

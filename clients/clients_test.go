@@ -208,6 +208,8 @@ func TestTransmissionsSettingsStandInUntilThereIsResumeData(t *testing.T) {
 	fixture.Put(t, config+"/torrents/x.torrent", fixture.Album(fixture.V1).Bytes())
 	fixture.Check(t, os.Mkdir(config+"/resume", 0o755))
 	fixture.Same(t, "with neither", byName(t, config, clients.Options{})["album"].ResumeErr, nil)
+	fixture.Put(t, config+"/settings.json", []byte("{"))
+	fixture.Same(t, "damaged", filepath.Base(byName(t, config, clients.Options{})["album"].ResumeErr.Path), "settings.json")
 	fixture.Put(t, config+"/settings.json", []byte(`{"download-dir": "/usual", "incomplete-dir": 7}`))
 	fixture.Same(t, "at first", byName(t, config, clients.Options{})["album"].Hints.SavePaths, []string{"/usual"})
 	fixture.Put(t, config+"/resume/x.resume", encode(t, dict{"destination": "/own"}))
@@ -249,7 +251,7 @@ func TestDelugesOptionsCoverForLateResumeData(t *testing.T) {
 		entries, err := collection.Read()
 		fixture.Check(t, err)
 		fixture.Same(t, when, entries[0].Hints.SavePaths, paths)
-		fixture.Same(t, when, entries[0].ResumeErr, nil)
+		fixture.Same(t, when, entries[0].ResumeErr != nil, when == "damaged")
 	}
 	expect("with no resume data", delugeOptions(id, false, false), "/now")
 	expect("before the move", delugeOptions(id, true, false), "/now", "/done")
@@ -259,6 +261,7 @@ func TestDelugesOptionsCoverForLateResumeData(t *testing.T) {
 	fixture.Check(t, os.Rename(dir+"/torrents.state", dir+"/torrents.state.bak"))
 	expect("while they are saved", nil, "/own", "/now")
 	expect("another torrent's", delugeOptions(strings.Repeat("0", 40), true, false), "/own")
+	fixture.Check(t, os.Remove(dir+"/torrents.state.bak"))
 	expect("damaged", []byte("\x80\x02X\xff"), "/own")
 }
 

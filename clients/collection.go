@@ -90,7 +90,7 @@ func (m *member) keepRecordOf(old *member) {
 		return
 	}
 	isSameTorrent := m.bare != nil && m.bare == old.bare
-	isUnusable := m.entry.ResumeErr != nil || !m.hasResumeData()
+	isUnusable := m.hasDamagedResumeData() || !m.hasResumeData()
 	if isSameTorrent && isUnusable && old.hasResumeData() {
 		m.entry.Torrent = old.entry.Torrent
 		m.entry.Hints = old.entry.Hints
@@ -101,6 +101,15 @@ func (m *member) keepRecordOf(old *member) {
 		m.entry.Labels = old.entry.Labels
 		m.entry.Completed = old.entry.Completed
 	}
+}
+
+// hasDamagedResumeData is false for damage to Deluge's other files, which leaves the resume data current.
+func (m *member) hasDamagedResumeData() bool {
+	if m.entry.ResumeErr == nil {
+		return false
+	}
+	name := strings.TrimSuffix(filepath.Base(m.entry.ResumeErr.Path), delugeBackup)
+	return name != delugeOptionsName && name != delugeLabelsName
 }
 
 // hasResumeData reports whether the first of the client's files for the torrent exists.

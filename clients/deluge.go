@@ -3,8 +3,6 @@ package clients
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
-	"io/fs"
 	"path/filepath"
 
 	"github.com/torrentfs/torrentfs/clients/internal/pickle"
@@ -13,15 +11,18 @@ import (
 const (
 	delugeResumeName  = "torrents.fastresume"
 	delugeOptionsName = "torrents.state"
-	delugeLabelsName  = "label.conf"
+	// Deluge renames each of the two files to this as it saves, and falls back on it.
+	delugeBackup     = ".bak"
+	delugeLabelsName = "label.conf"
 )
 
 // deluge keeps state/HASH.torrent, and two files for all of them: libtorrent's resume
 // data, and its own options. Its Label plugin has a third, beside that directory.
 var deluge = client{
 	files: func(torrent string) []string {
-		dir := filepath.Dir(torrent)
-		return []string{filepath.Join(dir, delugeResumeName), filepath.Join(dir, delugeOptionsName)}
+		resume := filepath.Join(filepath.Dir(torrent), delugeResumeName)
+		options := filepath.Join(filepath.Dir(torrent), delugeOptionsName)
+		return []string{resume, options, resume + delugeBackup, options + delugeBackup}
 	},
 	extras: func(torrent string) []string { return []string{delugeLabelsPath(filepath.Dir(torrent))} },
 	read:   (*record).readDeluge,
@@ -31,34 +32,54 @@ func delugeLabelsPath(state string) string {
 	return filepath.Join(filepath.Dir(state), delugeLabelsName)
 }
 
-func (r *record) readDeluge(files *resumeFiles, paths []string) {
-	r.noteError(paths[0], r.readDelugeResume(files, paths[0]))
-	// Damaged options are not reported, since the resume data will have the same paths soon.
-	allOptions, _ := files.delugeOptions(paths[1])
-	if options, ok := byDelugeID(r, allOptions); ok {
+func (r *record) readDeluge(files *resumeFiles, _ []string) {
+	resumePath := filepath.Join(r.state, delugeResumeName)
+	if data, ok := byDelugeID(r, readOrBackup(r, files.delugeResume, resumePath)); ok {
+		resume, err := parseResume(data)
+		if err == nil {
+			err = r.readLibtorrent(resume)
+		}
+		r.noteError(resumePath, err)
+	}
+	optionsPath := filepath.Join(r.state, delugeOptionsName)
+	if options, ok := byDelugeID(r, readOrBackup(r, files.delugeOptions, optionsPath)); ok {
 		r.setDestination(options.savePath)
 		r.setDestination(options.moveTo)
+		r.setDelugePriorities(options.priorities)
 		r.completed = new(options.isFinished)
 	}
-	labels, _ := files.delugeLabels(paths[2])
+	labelsPath := delugeLabelsPath(r.state)
+	labels, err := files.delugeLabels(labelsPath)
+	r.noteUnlessAbsent(labelsPath, err)
 	label, _ := byDelugeID(r, labels)
 	r.addLabel(label)
 }
 
-func (r *record) readDelugeResume(files *resumeFiles, path string) error {
-	byID, err := files.delugeResume(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil // Deluge has saved only its options so far
+// readOrBackup reads a file or, if that is absent or damaged, its backup. Damage is noted even
+// if the backup is sound, since that may be out of date.
+func readOrBackup[T any](r *record, read func(path string) (map[string]T, error), path string) map[string]T {
+	for _, path := range []string{path, path + delugeBackup} {
+		byID, err := read(path)
+		if err == nil {
+			return byID
+		}
+		r.noteUnlessAbsent(path, err)
 	}
-	data, ok := byDelugeID(r, byID)
-	if !ok {
-		return err
+	return nil
+}
+
+// setDelugePriorities replaces those of the resume data, as Deluge does with a whole list.
+func (r *record) setDelugePriorities(priorities []byte) {
+	places := libtorrentNumbering(r.torrent).places
+	if len(places) == 0 || len(priorities) <= places[len(places)-1] {
+		return
 	}
-	resume, err := parseResume(data)
-	if err != nil {
-		return err
+	r.hints.Skipped = nil
+	for f := range r.torrent.Files() {
+		if priorities[places[f.Index()]] == 0 {
+			r.skip(f)
+		}
 	}
-	return r.readLibtorrent(resume)
 }
 
 // readDelugeResume returns libtorrent's resume data for each torrent, by ID.
@@ -89,13 +110,11 @@ type delugeOptions struct {
 	savePath   string
 	moveTo     string // where the data goes once it is finished, if it is still to move
 	isFinished bool
+	priorities []byte // 0 is deselected
 }
 
 func readDelugeOptions(path string) (map[string]delugeOptions, error) {
 	data, err := readRegular(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		data, err = readRegular(path + ".bak") // for a moment at each save, only this one exists
-	}
 	if err != nil {
 		return nil, err
 	}
@@ -114,7 +133,11 @@ func readDelugeOptions(path string) (map[string]delugeOptions, error) {
 		if _, isKnown := byID[string(id)]; isKnown || len(id) != hashDigits {
 			return
 		}
-		options := delugeOptions{savePath: copyOf(fields.Bytes("save_path")), isFinished: fields.IsTrue("is_finished")}
+		options := delugeOptions{
+			savePath:   copyOf(fields.Bytes("save_path")),
+			isFinished: fields.IsTrue("is_finished"),
+			priorities: fields.Numbers("file_priorities"),
+		}
 		if fields.IsTrue("move_completed") && !options.isFinished {
 			options.moveTo = copyOf(fields.Bytes("move_completed_path"))
 		}

@@ -152,7 +152,7 @@ func FuzzQBittorrent(f *testing.F) {
 func FuzzDeluge(f *testing.F) {
 	fuzzClient(f, [2]string{"torrents.fastresume", "torrents.state"}, func(torrent *meta.Torrent) [][2][]byte {
 		resume := dict{torrent.InfoHash: encode(f, libtorrentResume(torrent, "/dl"))}
-		return [][2][]byte{{encode(f, resume), delugeOptions(torrent.InfoHash, true, false)}}
+		return [][2][]byte{{encode(f, resume), withPriorities(delugeOptions(torrent.InfoHash, true, false), 4, 0, 4, 0, 0, 4, 4, 4, 0)}}
 	})
 }
 

@@ -66,6 +66,13 @@ func (r *record) noteError(path string, err error) {
 	r.resumeErr = &fs.PathError{Op: "read", Path: path, Err: err}
 }
 
+// noteUnlessAbsent is like noteError, for a file that a client need not have.
+func (r *record) noteUnlessAbsent(path string, err error) {
+	if !errors.Is(err, fs.ErrNotExist) {
+		r.noteError(path, err)
+	}
+}
+
 func usablePath(path string) bool {
 	return path != "" && len(path) <= maxPathLength && !strings.Contains(path, "\x00")
 }

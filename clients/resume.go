@@ -40,7 +40,10 @@ var knownClients = []client{qBittorrent, rtorrent, transmission, deluge}
 var resumeExtensions = []string{qBittorrentResume, transmissionResume, rtorrentSettings, rtorrentProgress}
 
 // sharedNames are those of the files that a client has for all its torrents together.
-var sharedNames = []string{delugeResumeName, delugeOptionsName, delugeLabelsName, transmissionSettingsName}
+var sharedNames = []string{
+	delugeResumeName, delugeResumeName + delugeBackup, delugeOptionsName, delugeOptionsName + delugeBackup, delugeLabelsName,
+	transmissionSettingsName,
+}
 
 // resumeFiles finds and reads resume data during one pass over some torrents. It is safe
 // for concurrent use.
@@ -182,9 +185,7 @@ func readResume(path string) (bencode.Value, error) {
 // readOptional returns the zero value if the file is absent, or if it is damaged, which it notes.
 func (r *record) readOptional(path string) bencode.Value {
 	resume, err := readResume(path)
-	if !errors.Is(err, os.ErrNotExist) {
-		r.noteError(path, err)
-	}
+	r.noteUnlessAbsent(path, err)
 	return resume
 }
 

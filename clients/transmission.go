@@ -35,7 +35,7 @@ func (r *record) readTransmission(_ *resumeFiles, paths []string) {
 	r.addSavePath(text(resume.Get("incomplete_dir")))
 	r.setDestination(text(resume.Get("destination")))
 	if r.hints.SavePaths == nil {
-		r.readTransmissionDefaults(paths[1])
+		r.noteUnlessAbsent(paths[1], r.readTransmissionDefaults(paths[1]))
 	}
 	r.addLabels(resume.Get("labels"))
 	for _, key := range []string{"done-date", "done_date"} {
@@ -88,14 +88,14 @@ func transmissionSettings(resumeDir string) string {
 
 // readTransmissionDefaults takes the save paths from the settings, since a new torrent has
 // no resume data for its first minutes.
-func (r *record) readTransmissionDefaults(path string) {
+func (r *record) readTransmissionDefaults(path string) error {
 	data, err := readRegular(path)
 	if err != nil {
-		return
+		return err
 	}
 	var settings map[string]json.RawMessage
 	if err := json.Unmarshal(data, &settings); err != nil {
-		return
+		return err
 	}
 	for _, key := range []string{"download-dir", "download_dir", "incomplete-dir", "incomplete_dir"} {
 		var dir string
@@ -108,6 +108,7 @@ func (r *record) readTransmissionDefaults(path string) {
 			r.addSavePath(dir)
 		}
 	}
+	return nil
 }
 
 // transmissionDirs maps the directory of the torrents to that of the resume data. They

@@ -1,5 +1,5 @@
-// Package pickle finds the strings in the objects of a Python pickle, of protocol 2 at
-// most. It runs nothing, and builds no structure that could be deep or circular.
+// Package pickle finds the strings and lists of small numbers in the objects of a Python pickle,
+// of protocol 2 at most. It runs nothing, and builds no structure that could be deep or circular.
 package pickle
 
 import (
@@ -14,23 +14,45 @@ const maxValues = 1 << 22
 
 var errMalformed = errors.New("the pickle is malformed")
 
-// A value is a string, given as a range of the input. True is isTrue, which is no valid
-// range, and any other object is the zero value.
-type value struct{ start, end uint32 }
+// notSmall stands in a list for any item that is not a number below it.
+const notSmall = 0xff
 
-var isTrue = value{1, 0}
+type kind byte
+
+const (
+	other kind = iota
+	text       // the input from start to end
+	isTrue
+	small // the number start
+	list  // or a tuple; start is where it was made, which tells it from the others
+)
+
+type value struct {
+	kind       kind
+	start, end uint32
+}
 
 // A Dict is a batch of a dictionary's items. Python writes up to 1000 in one batch.
 type Dict struct {
-	data  []byte
-	items []value
+	machine *machine
+	items   []value
 }
 
 // Bytes returns the string under a key, if there is one, as a part of the input.
 func (d Dict) Bytes(key string) []byte { return d.bytes(d.get(key)) }
 
 // IsTrue reports whether the value under a key is True.
-func (d Dict) IsTrue(key string) bool { return d.get(key) == isTrue }
+func (d Dict) IsTrue(key string) bool { return d.get(key).kind == isTrue }
+
+// Numbers returns the list or tuple under a key, if it starts with a number below 256. Any
+// item that is no such number is 255. The result must not be modified.
+func (d Dict) Numbers(key string) []byte {
+	v := d.get(key)
+	if v.kind != list {
+		return nil
+	}
+	return d.machine.lists[v.start]
+}
 
 func (d Dict) get(key string) value {
 	for i := 0; i+1 < len(d.items); i += 2 {
@@ -42,16 +64,16 @@ func (d Dict) get(key string) value {
 }
 
 func (d Dict) bytes(v value) []byte {
-	if v == isTrue {
+	if v.kind != text {
 		return nil
 	}
-	return d.data[v.start:v.end]
+	return d.machine.data[v.start:v.end]
 }
 
 // Dicts calls visit with each dictionary of several items, such as an object's attributes.
 // A Dict is valid only during the call. data must be smaller than 4 GiB.
 func Dicts(data []byte, visit func(Dict)) error {
-	m := machine{data: data}
+	m := machine{data: data, lists: map[uint32][]byte{}}
 	for m.err == nil {
 		switch op := m.number(1); op {
 		case '.': // STOP
@@ -62,10 +84,20 @@ func Dicts(data []byte, visit func(Dict)) error {
 			m.marks = append(m.marks, len(m.stack))
 			m.require(len(m.marks) <= maxValues)
 		case 'u': // SETITEMS
-			visit(Dict{data, m.popToMark()})
+			visit(Dict{&m, m.popToMark()})
 		case 'e': // APPENDS
-			m.popToMark()
-		case 't', 'o': // TUPLE, OBJ
+			m.extend(m.popToMark())
+		case 'a': // APPEND
+			m.extend(m.pop(1))
+		case ']': // EMPTY_LIST
+			m.pushList(nil)
+		case 't': // TUPLE
+			m.pushList(m.popToMark())
+		case 0x85, 0x86, 0x87: // TUPLE1 to TUPLE3
+			m.pushList(m.pop(op - 0x84))
+		case 'K': // BININT1
+			m.push(value{kind: small, start: m.number(1)})
+		case 'o': // OBJ
 			m.popToMark()
 			m.push(value{})
 		case 'X', 'T': // BINUNICODE, BINSTRING
@@ -73,7 +105,7 @@ func Dicts(data []byte, visit func(Dict)) error {
 		case 'U': // SHORT_BINSTRING
 			m.push(m.take(m.number(1)))
 		case 0x88: // NEWTRUE
-			m.push(isTrue)
+			m.push(value{kind: isTrue})
 		case 'q': // BINPUT
 			m.put(m.number(1))
 		case 'r': // LONG_BINPUT
@@ -94,11 +126,10 @@ func Dicts(data []byte, visit func(Dict)) error {
 type effect struct{ argument, takes, leaves uint32 }
 
 var fixedEffects = map[byte]effect{
-	'N': {0, 0, 1}, 0x89: {0, 0, 1}, ')': {0, 0, 1}, ']': {0, 0, 1}, '}': {0, 0, 1}, // constants
-	'K': {1, 0, 1}, 'M': {2, 0, 1}, 'J': {4, 0, 1}, 'G': {8, 0, 1}, // numbers
-	0x85: {0, 1, 1}, 0x86: {0, 2, 1}, 0x87: {0, 3, 1}, // short tuples
+	'N': {0, 0, 1}, 0x89: {0, 0, 1}, ')': {0, 0, 1}, '}': {0, 0, 1}, // constants
+	'M': {2, 0, 1}, 'J': {4, 0, 1}, 'G': {8, 0, 1}, // numbers
 	0x81: {0, 2, 1}, 'R': {0, 2, 1}, // NEWOBJ, REDUCE
-	'a': {0, 1, 0}, 'b': {0, 1, 0}, 's': {0, 2, 0}, // APPEND, BUILD, SETITEM
+	'b': {0, 1, 0}, 's': {0, 2, 0}, // BUILD, SETITEM
 }
 
 // effectOf consumes the part of an argument that tells its size.
@@ -123,10 +154,7 @@ func (m *machine) effectOf(op byte) effect {
 
 func (m *machine) apply(e effect) {
 	m.take(e.argument)
-	if !m.require(int(e.takes) <= len(m.stack)) {
-		return
-	}
-	m.stack = m.stack[:len(m.stack)-int(e.takes)]
+	m.pop(e.takes)
 	if e.leaves > 0 {
 		m.push(value{})
 	}
@@ -139,6 +167,7 @@ type machine struct {
 	at          uint32
 	stack, memo []value
 	marks       []int
+	lists       map[uint32][]byte // the items of those that start with a small number, by value.start
 	err         error
 }
 
@@ -158,7 +187,7 @@ func (m *machine) take(size uint32) value {
 		return value{}
 	}
 	m.at += size
-	return value{m.at - size, m.at}
+	return value{text, m.at - size, m.at}
 }
 
 // number reads a little-endian number of size bytes.
@@ -179,6 +208,47 @@ func (m *machine) push(v value) {
 	if m.require(len(m.stack) < maxValues) {
 		m.stack = append(m.stack, v)
 	}
+}
+
+func (m *machine) pop(count uint32) []value {
+	rest := len(m.stack) - int(count)
+	if !m.require(rest >= 0) {
+		return nil
+	}
+	popped := m.stack[rest:]
+	m.stack = m.stack[:rest]
+	return popped
+}
+
+func (m *machine) pushList(items []value) {
+	made := value{kind: list, start: m.at}
+	m.addItems(made, items) // before the push overwrites the first of them
+	m.push(made)
+}
+
+// extend adds items to the list on top of the stack.
+func (m *machine) extend(items []value) {
+	if m.require(len(m.stack) > 0) {
+		m.addItems(m.stack[len(m.stack)-1], items)
+	}
+}
+
+func (m *machine) addItems(to value, items []value) {
+	if to.kind != list || len(items) == 0 {
+		return
+	}
+	numbers := m.lists[to.start]
+	if numbers == nil && items[0].kind != small {
+		return
+	}
+	for _, item := range items {
+		number := byte(notSmall)
+		if item.kind == small {
+			number = byte(item.start)
+		}
+		numbers = append(numbers, number)
+	}
+	m.lists[to.start] = numbers
 }
 
 func (m *machine) popToMark() []value {

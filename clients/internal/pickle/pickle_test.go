@@ -35,6 +35,17 @@ func TestDicts(t *testing.T) {
 	}
 }
 
+func TestNumbers(t *testing.T) {
+	for pickled, want := range map[string]string{
+		"]": "", "K\x04": "", "](NK\x01e": "", "]K\x00a": "\x00", "]q\x00(K\x04K\x00e(M\x00\x01K\x07e": "\x04\x00\xff\x07",
+		"K\x04K\x00\x86": "\x04\x00", "(K\x01K\x00K\x00K\x07t": "\x01\x00\x00\x07", "]q\x00K\x02aU\x01nh\x00": "\x02",
+	} {
+		var got []string
+		fixture.Check(t, Dicts([]byte("}(U\x01n"+pickled+"u."), func(d Dict) { got = append(got, string(d.Numbers("n"))) }))
+		fixture.Same(t, fmt.Sprintf("%q", pickled), got, []string{want})
+	}
+}
+
 func TestBadPicklesAreErrors(t *testing.T) {
 	bad := []string{"u.", "a.", "q\x00.", "h\x00.", "N(au.", "Nr\xff\xff\x00\x00.", "X\xff\xff\xff\xff.", "\x80\x04\x95.", strings.Repeat("N", maxValues+1) + "."}
 	for size := range len(objects) {
