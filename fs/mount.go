@@ -13,6 +13,7 @@ import (
 	iofs "io/fs"
 	"log/slog"
 
+	"github.com/torrentfs/torrentfs/clients"
 	"github.com/torrentfs/torrentfs/fs/internal/kernel"
 	"github.com/torrentfs/torrentfs/internal/tree"
 	"github.com/torrentfs/torrentfs/library"
@@ -98,4 +99,5 @@ type openedTorrent struct {
 func (t openedTorrent) Meta() *meta.Torrent         { return t.meta }
 func (t openedTorrent) Data() (*verify.Data, error) { return t.data, nil }
 func (t openedTorrent) OpenedData() *verify.Data    { return t.data }
+func (openedTorrent) Entry() *clients.Entry         { return &clients.Entry{} }
 func (openedTorrent) Close() error                  { return nil }

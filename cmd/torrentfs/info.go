@@ -14,9 +14,10 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 
+	"github.com/torrentfs/torrentfs/clients"
+	"github.com/torrentfs/torrentfs/internal/reportjson/recorded"
 	"github.com/torrentfs/torrentfs/library"
 	"github.com/torrentfs/torrentfs/meta"
-	"github.com/torrentfs/torrentfs/verify"
 )
 
 func runInfo(c *cli.Context) error {
@@ -95,7 +96,7 @@ func printInfo(lib *library.Library, asJSON, isFirst bool) error {
 		t := torrent.Meta()
 		switch {
 		case asJSON:
-			if err := t.WriteJSON(out); err != nil {
+			if err := recorded.WriteJSON(out, torrent.Entry(), t.WriteJSON); err != nil {
 				return err
 			}
 		case lib.Collection():
@@ -104,14 +105,14 @@ func printInfo(lib *library.Library, asJSON, isFirst bool) error {
 			if !isFirst {
 				fmt.Fprintln(out)
 			}
-			printFields(out, t, torrent.Entry().Hints)
+			printFields(out, t, torrent.Entry())
 			printTree(out, t)
 		}
 	}
 	return out.Flush()
 }
 
-func printFields(out io.Writer, t *meta.Torrent, recorded verify.Hints) {
+func printFields(out io.Writer, t *meta.Torrent, entry *clients.Entry) {
 	// The labels are narrow enough for a v2 hash to fit in 80 columns.
 	field := func(label string, lines ...string) {
 		for _, line := range lines {
@@ -145,12 +146,16 @@ func printFields(out io.Writer, t *meta.Torrent, recorded verify.Hints) {
 	field("Trackers", trackers...)
 	field("Web seeds", t.WebSeeds...)
 	field("Nodes", t.Nodes...)
-	field("Save path", recorded.SavePaths...)
-	field("Saved as", recorded.Root)
-	if count := len(recorded.Paths); count > 0 {
+	field("Save path", entry.Hints.SavePaths...)
+	field("Labels", strings.Join(entry.Labels, ", "))
+	if entry.Completed != nil && !*entry.Completed {
+		field("Completed", "no, still downloading")
+	}
+	field("Saved as", entry.Hints.Root)
+	if count := len(entry.Hints.Paths); count > 0 {
 		field("Renamed", counted(count, "file"))
 	}
-	if count := len(recorded.Skipped); count > 0 {
+	if count := len(entry.Hints.Skipped); count > 0 {
 		field("Deselected", counted(count, "file"))
 	}
 }

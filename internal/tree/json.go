@@ -3,27 +3,38 @@ package tree
 import (
 	"context"
 	"io"
+
+	"github.com/torrentfs/torrentfs/internal/reportjson/recorded"
 )
 
-// metadataFile is metadata.json.
+// metadataFile is metadata.json. Where it has a client's record, which can change, it is written
+// afresh for each open, like the status.
 type metadataFile struct{ place }
 
 var _ GeneratedFile = metadataFile{}
 
-func (metadataFile) Secret() Secret { return Passkey }
+func (f metadataFile) Changes() bool { return f.subtree.recordChanges }
+func (metadataFile) Secret() Secret  { return Passkey }
+
+func (f metadataFile) write(w io.Writer) error {
+	return recorded.WriteJSON(w, f.subtree.torrent.Entry(), f.subtree.meta.WriteJSON)
+}
 
 func (f metadataFile) Size(context.Context) (int64, error) {
 	s := f.subtree
+	if size, anyOpen := s.metadataCopies.newestSize(); anyOpen {
+		return size, nil
+	}
 	s.measureMetadata.Do(func() { s.metadataSize = measure(s.meta.WriteJSON) })
-	return s.metadataSize, nil
+	return s.metadataSize + recorded.Size(s.torrent.Entry()), nil
 }
 
 func (f metadataFile) Open(context.Context) (Reader, error) {
-	content, err := capture(f.subtree.meta.WriteJSON)
+	content, err := capture(f.write)
 	if err != nil {
 		return nil, err
 	}
-	return content, nil
+	return f.subtree.metadataCopies.add(content), nil
 }
 
 // statusFile is a torrent's status.json. It is written afresh for each open.
@@ -39,7 +50,7 @@ func (f statusFile) write(w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	return data.WriteStatus(w)
+	return recorded.WriteJSON(w, f.subtree.torrent.Entry(), data.WriteStatus)
 }
 
 func (f statusFile) Size(ctx context.Context) (int64, error) {

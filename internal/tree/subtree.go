@@ -18,14 +18,20 @@ type Subtree struct {
 	number  uint32
 	left    atomic.Bool
 
-	statuses snapshots
+	// recordChanges is whether a client's record of the torrent can appear or change.
+	recordChanges bool
+
+	statuses, metadataCopies snapshots
 
 	measureMetadata sync.Once
-	metadataSize    int64
+	metadataSize    int64 // without the client's record
 }
 
 func (t *Tree) newSubtree(number uint32, name string, torrent Torrent) *Subtree {
-	return &Subtree{tree: t, torrent: torrent, meta: torrent.Meta(), name: name, number: number}
+	s := &Subtree{tree: t, torrent: torrent, meta: torrent.Meta(), name: name, number: number}
+	inCollection := number != 0
+	s.recordChanges = inCollection || torrent.Entry().State != ""
+	return s
 }
 
 // Name is what the root of a collection calls the torrent.

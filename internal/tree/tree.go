@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"log/slog"
 
+	"github.com/torrentfs/torrentfs/clients"
 	"github.com/torrentfs/torrentfs/library"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
@@ -18,6 +19,8 @@ import (
 // A Torrent is what a tree needs of a [library.Torrent].
 type Torrent interface {
 	Meta() *meta.Torrent
+	// Entry has what its client last recorded.
+	Entry() *clients.Entry
 	// Data opens the content on first use, which may wait for a disk.
 	Data() (*verify.Data, error)
 	// OpenedData is nil until Data has succeeded. It never waits.

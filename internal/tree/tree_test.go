@@ -16,6 +16,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/torrentfs/torrentfs/clients"
 	"github.com/torrentfs/torrentfs/internal/filename"
 	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/meta"
@@ -30,6 +31,7 @@ type testTorrent struct {
 
 func (t testTorrent) Meta() *meta.Torrent         { return t.meta }
 func (t testTorrent) Data() (*verify.Data, error) { return t.open() }
+func (testTorrent) Entry() *clients.Entry         { return &clients.Entry{} }
 func (testTorrent) OpenedData() *verify.Data      { return nil }
 func (testTorrent) Close() error                  { return nil }
 
