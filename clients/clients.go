@@ -1,6 +1,6 @@
 // Package clients reads torrents together with what a BitTorrent client recorded about
 // them: where it keeps the data, what was renamed, and what was deselected. It knows the
-// state of qBittorrent, Deluge, Transmission and rtorrent.
+// state of qBittorrent, Deluge, Transmission, rtorrent and µTorrent.
 //
 // Nothing is written or locked, so the client may be running. Its records are untrusted
 // and give only [verify.Hints]: hashes decide.

@@ -151,7 +151,8 @@ func (c *Collection) isTouched(path string) bool { return c.touched[filepath.Bas
 
 func (c *Collection) readFiles() []*member {
 	files := newResumeFiles(c.layout.holds)
-	return loadAll(c.layout.torrents, func(path string) *member { return c.readFile(path, files) })
+	members := loadAll(c.layout.torrents, func(path string) *member { return c.readFile(path, files) })
+	return c.withAbsentOfUTorrent(members, files)
 }
 
 // loadAll calls load for several items at once, and keeps their order.

@@ -179,3 +179,15 @@ func FuzzRtorrent(f *testing.F) {
 		return seeds
 	})
 }
+
+func FuzzUTorrent(f *testing.F) {
+	fuzzClient(f, [2]string{"resume.dat"}, func(torrent *meta.Torrent) (seeds [][2][]byte) {
+		for _, path := range []string{`D:\dl\new`, `D:\`, "/dl/\xed\xa0\xbd\xed\xb8\x80/", ".."} {
+			seeds = append(seeds, [2][]byte{encode(f, dict{"x.torrent": uTorrentRecord(f, torrent, dict{
+				"path": path, "prio": "\x08\x80\x00", "targets": [][]any{{0, `a\b`}, {1, `E:\c`}, {3, `..\..\d`}, {-1}},
+				"trackers": []string{"http://a/"}, "label": "a", "labels": []string{"a", "b"}, "completed_on": 1,
+			})})})
+		}
+		return seeds
+	})
+}

@@ -34,7 +34,7 @@ type client struct {
 	read func(r *record, files *resumeFiles, paths []string)
 }
 
-var knownClients = []client{qBittorrent, rtorrent, transmission, deluge}
+var knownClients = []client{qBittorrent, rtorrent, transmission, deluge, uTorrent}
 
 // resumeExtensions are those of the files in which the known clients keep resume data.
 var resumeExtensions = []string{qBittorrentResume, transmissionResume, rtorrentSettings, rtorrentProgress}
@@ -42,7 +42,7 @@ var resumeExtensions = []string{qBittorrentResume, transmissionResume, rtorrentS
 // sharedNames are those of the files that a client has for all its torrents together.
 var sharedNames = []string{
 	delugeResumeName, delugeResumeName + delugeBackup, delugeOptionsName, delugeOptionsName + delugeBackup, delugeLabelsName,
-	transmissionSettingsName,
+	transmissionSettingsName, uTorrentResumeName,
 }
 
 // resumeFiles finds and reads resume data during one pass over some torrents. It is safe
@@ -51,22 +51,24 @@ type resumeFiles struct {
 	exists  func(path string) bool
 	realDir func(dir string) (string, error)
 	// A client has some files for all its torrents, and these look at each only once.
-	sharedStamp   func(path string) (stamp, error)
-	profile       func(state string) (profile, error)
-	delugeResume  func(path string) (map[string][]byte, error)
-	delugeOptions func(path string) (map[string]delugeOptions, error)
-	delugeLabels  func(path string) (map[string]string, error)
+	sharedStamp     func(path string) (stamp, error)
+	profile         func(state string) (profile, error)
+	delugeResume    func(path string) (map[string][]byte, error)
+	delugeOptions   func(path string) (map[string]delugeOptions, error)
+	delugeLabels    func(path string) (map[string]string, error)
+	uTorrentRecords func(path string) (uTorrentRecords, error)
 }
 
 func newResumeFiles(exists func(path string) bool) *resumeFiles {
 	return &resumeFiles{
-		exists:        exists,
-		realDir:       remembered(realPath),
-		sharedStamp:   remembered(stampOfFile),
-		profile:       remembered(func(state string) (profile, error) { return profileOf(state), nil }),
-		delugeResume:  remembered(readDelugeResume),
-		delugeOptions: remembered(readDelugeOptions),
-		delugeLabels:  remembered(readDelugeLabels),
+		exists:          exists,
+		realDir:         remembered(realPath),
+		sharedStamp:     remembered(stampOfFile),
+		profile:         remembered(func(state string) (profile, error) { return profileOf(state), nil }),
+		delugeResume:    remembered(readDelugeResume),
+		delugeOptions:   remembered(readDelugeOptions),
+		delugeLabels:    remembered(readDelugeLabels),
+		uTorrentRecords: remembered(readUTorrentRecords),
 	}
 }
 
