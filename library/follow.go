@@ -11,7 +11,8 @@ import (
 	"github.com/torrentfs/torrentfs/meta"
 )
 
-// A follower keeps a library in step with its directory or database.
+// A follower keeps a library in step with its directory or database. That of a single torrent
+// has only a watcher.
 type follower struct {
 	library    *Library
 	watcher    *watcher

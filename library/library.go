@@ -43,7 +43,7 @@ type Library struct {
 	saver   *repair.Saver // nil without Options.Save
 
 	contents atomic.Pointer[contents]
-	follower *follower // nil unless a collection is followed
+	follower *follower // nil unless a collection or a client's record is followed
 	life     *life
 	close    func() error
 }
@@ -155,6 +155,11 @@ func (l *Library) fill(ctx context.Context, inputs []string) error {
 	}
 	if t := found.torrents[0]; isOfLink(t.meta) {
 		l.name = t.meta.Path
+	}
+	if t := found.torrents[0]; l.options.Follow && t.Entry().State != "" {
+		if err := l.followRecord(t); err != nil {
+			return err
+		}
 	}
 	go l.startSeeding()
 	return nil

@@ -36,7 +36,8 @@ type Options struct {
 	// Follow is for a library of one input that stays open, as under a mount. A directory or
 	// database is read again as it changes, a torrent that is there twice counts once, and what
 	// is odd in it is logged. If Swarm allows peers, a directory's *.magnet files count too, each
-	// once its metadata has arrived. An input that can't be read fails [Open].
+	// once its metadata has arrived. Of a single torrent in a client's state, the record is read
+	// again as it changes. An input that can't be read fails [Open].
 	Follow bool
 
 	// Data are copies of the content, best first: paths as in [verify.Options.Dirs], or URLs

@@ -40,7 +40,7 @@ func (l *Library) newTorrent(entry *clients.Entry) *Torrent {
 // Meta returns the torrent's metadata, which never changes.
 func (t *Torrent) Meta() *meta.Torrent { return t.meta }
 
-// Entry returns where the torrent was read, and what its client recorded: in a collection that
+// Entry returns where the torrent was read, and what its client recorded: in a library that
 // is followed, the latest.
 func (t *Torrent) Entry() *clients.Entry { return t.entry.Load() }
 

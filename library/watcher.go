@@ -24,9 +24,16 @@ const (
 	eventPauseFactor, pollPauseFactor = 5, 20
 )
 
-// A watcher reads a collection of torrents again whenever it may have changed.
+// A watchable is torrents on disk. Its methods are those of [clients.Collection].
+type watchable interface {
+	Read() ([]*clients.Entry, error)
+	Dirs() (dirs []string, complete bool)
+	Touch(path string) bool
+}
+
+// A watcher reads a collection of torrents, or one of them, again whenever it may have changed.
 type watcher struct {
-	collection *clients.Collection
+	collection watchable
 	logger     *slog.Logger
 	events     *fsnotify.Watcher // nil if the system has none to give
 	requests   chan struct{}
@@ -38,7 +45,7 @@ type watcher struct {
 	lastProblem string
 }
 
-func newWatcher(collection *clients.Collection, logger *slog.Logger) *watcher {
+func newWatcher(collection watchable, logger *slog.Logger) *watcher {
 	w := &watcher{
 		collection: collection, logger: logger, watched: map[string]os.FileInfo{},
 		requests: make(chan struct{}, 1), news: make(chan struct{}, 1), done: make(chan struct{}),

@@ -114,6 +114,7 @@ func (f ContentFile) Open(ctx context.Context) (*verify.File, error) {
 	}
 	opened, err := data.OpenFileContext(ctx, f.file)
 	if errors.Is(err, verify.ErrMissing) {
+		f.subtree.tree.refresh()
 		return nil, fmt.Errorf("%w: %w", ErrNoData, err)
 	}
 	return opened, err

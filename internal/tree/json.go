@@ -46,6 +46,7 @@ func (statusFile) Changes() bool  { return true }
 func (statusFile) Secret() Secret { return LocalPaths }
 
 func (f statusFile) write(w io.Writer) error {
+	f.subtree.tree.refresh()
 	data, err := f.subtree.torrent.Data()
 	if err != nil {
 		return err

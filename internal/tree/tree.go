@@ -45,13 +45,15 @@ type Tree struct {
 	root    Directory
 	// collection is the root again, or nil in the tree of one torrent.
 	collection *collection
+	// refresh asks for the clients' records to be read again soon, in case a change raised no event.
+	refresh func()
 }
 
 func newTree(options Options) *Tree {
 	if options.Logger == nil {
 		options.Logger = slog.New(slog.DiscardHandler)
 	}
-	return &Tree{options: options}
+	return &Tree{options: options, refresh: func() {}}
 }
 
 // OfTorrent returns the tree of one torrent.
@@ -82,7 +84,9 @@ func OfLibrary(lib *library.Library, options Options) (*Tree, error) {
 	if _, err := torrents[0].Data(); err != nil {
 		return nil, err
 	}
-	return OfTorrent(torrents[0], options), nil
+	t := OfTorrent(torrents[0], options)
+	t.refresh = lib.Refresh
+	return t, nil
 }
 
 // Root returns the top directory.
