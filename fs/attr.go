@@ -37,11 +37,20 @@ func lifetimeOf(n tree.Node) time.Duration {
 
 // fillEntry answers a lookup, and counts it.
 func (s *fileSystem) fillEntry(dir tree.Directory, n tree.Node, size int64, out *fuse.EntryOut) {
+	s.fillNode(n, size, out)
+	out.SetEntryTimeout(lifetimeOf(dir))
+}
+
+// fillNode is fillEntry for a node that was not reached by its name.
+func (s *fileSystem) fillNode(n tree.Node, size int64, out *fuse.EntryOut) {
 	s.fillAttr(n, size, &out.Attr)
 	out.NodeId = out.Ino
-	out.SetEntryTimeout(lifetimeOf(dir))
 	out.SetAttrTimeout(lifetimeOf(n))
-	s.lookups.add(n)
+	// The kernel never forgets the root, and takes its generation to be 0.
+	if out.NodeId != fuse.FUSE_ROOT_ID {
+		out.Generation = s.generation
+		s.lookups.add(n)
+	}
 }
 
 func (s *fileSystem) fillAttr(n tree.Node, size int64, out *fuse.Attr) {

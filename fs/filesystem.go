@@ -27,6 +27,8 @@ type fileSystem struct {
 	cache   *kernelCache
 	lookups *lookups
 	handles handles
+	// generation tells this mount's NFS file handles from those of any other.
+	generation uint64
 }
 
 func newFileSystem(shown *tree.Tree, options Options) *fileSystem {
@@ -38,6 +40,7 @@ func newFileSystem(shown *tree.Tree, options Options) *fileSystem {
 		logger:        options.logger(),
 		owner:         fuse.Owner{Uid: uint32(os.Geteuid()), Gid: uint32(os.Getegid())},
 		lookups:       newLookups(),
+		generation:    newGeneration(),
 	}
 	if options.UID != nil {
 		s.owner.Uid = *options.UID
@@ -78,6 +81,9 @@ func (s *fileSystem) subtreeLeft(subtree *tree.Subtree) {
 }
 
 func (s *fileSystem) Lookup(cancel <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
+	if name == "." || name == ".." {
+		return s.lookupDots(cancel, in.NodeId, name, out)
+	}
 	dir, ok := s.node(in.NodeId).(tree.Directory)
 	if !ok {
 		return fuse.ENOTDIR

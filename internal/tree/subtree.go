@@ -23,6 +23,9 @@ type Subtree struct {
 
 	statuses, metadataCopies snapshots
 
+	findLastEntry sync.Once
+	lastEntry     int // the highest ID of a meta.Entry
+
 	measureMetadata sync.Once
 	metadataSize    int64 // without the client's record
 }

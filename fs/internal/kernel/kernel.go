@@ -63,7 +63,7 @@ func (o Options) protocol() *fuse.MountOptions {
 		SyncRead:                 o.InOrder,
 		EnableSymlinkCaching:     true,
 		ExplicitDataCacheControl: true,
-		ExtraCapabilities:        fuse.CAP_DIRECT_IO_ALLOW_MMAP,
+		ExtraCapabilities:        fuse.CAP_DIRECT_IO_ALLOW_MMAP | fuse.CAP_EXPORT_SUPPORT,
 		Debug:                    o.Debug,
 		Logger:                   o.Logger,
 		PanicHandler:             o.Recovered,
