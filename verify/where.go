@@ -82,6 +82,9 @@ func locationOf(f meta.File, found *copies.Found) Location {
 	if !isThere {
 		return Location{File: f, Cause: cmp.Or(found.Stalled, found.Unusable)}
 	}
-	file := best.Location.(disk.File)
+	return locationAt(f, copies.FileOf(best))
+}
+
+func locationAt(f meta.File, file disk.File) Location {
 	return Location{File: f, Source: file.Path, Size: file.Size, ModTime: file.Modified()}
 }

@@ -58,6 +58,9 @@ func (f File) denial() (errno unix.Errno) {
 	return errno
 }
 
+// IsRegular reports whether f is a regular file.
+func (f File) IsRegular() bool { return f.mode&unix.S_IFMT == unix.S_IFREG }
+
 // IsDir reports whether f is a directory.
 func (f File) IsDir() bool { return f.mode&unix.S_IFMT == unix.S_IFDIR }
 
