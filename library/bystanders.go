@@ -36,14 +36,12 @@ func (l *Library) bystanders(written []choice, dir string) ([]repair.Job, error)
 
 // allEntries reads again what the options have left out, and the rest of each client's state.
 func (l *Library) allEntries() (entries []*clients.Entry, err error) {
-	for _, t := range l.Torrents() {
-		entries = append(entries, t.Entry())
-	}
+	entries = l.contents.Load().readableEntries()
 	withRecords := clients.Options{Load: l.options.Load}
 	isRead := map[string]bool{}
 	for _, input := range l.inputsOnDisk {
 		isRead[input] = true
-		if l.options.NoResume || l.options.InfoHash != "" {
+		if l.options.NoResume || l.isPinned() {
 			more, _ := clients.Read(input, withRecords) // Unreadable has said why, if it fails
 			entries = append(entries, more...)
 		}
