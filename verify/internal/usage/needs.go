@@ -5,6 +5,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
@@ -69,6 +70,7 @@ func (n needs) of(ctx context.Context, d download) (map[disk.Identity]bool, erro
 			needed[file.Identity] = true
 		}
 	}
+	dirs := sync.OnceValue(d.dirs)
 	hasOddEntry := false
 	lackingSizes := map[int64]bool{}
 	for f := range d.Torrent().Files() {
@@ -90,7 +92,7 @@ func (n needs) of(ctx context.Context, d download) (map[disk.Identity]bool, erro
 		for _, file := range namesakes {
 			// No lookup takes a file that can't be read, nor any for an entry that is a symlink.
 			escapesLookups := !isWhole || file.Readable() != nil
-			if escapesLookups && (d.endsInPathOf(f, file.Path) || d.liesBeside(f, file.Path)) {
+			if escapesLookups && (d.endsInPathOf(f, file.Path) || dirs()[path.Dir(file.Path)]) {
 				add(file)
 			}
 		}
@@ -99,7 +101,7 @@ func (n needs) of(ctx context.Context, d download) (map[disk.Identity]bool, erro
 		add(n.bySize[size]...) // one of them may be the entry, renamed or moved
 	}
 	if hasOddEntry { // its file may be unfinished, and have any name
-		for dir := range d.dirs() {
+		for dir := range dirs() {
 			add(n.byDir[dir]...)
 		}
 	}
@@ -142,11 +144,6 @@ func (d download) dirs() map[string]bool {
 		dirs[path.Dir(file.Path)] = true
 	}
 	return dirs
-}
-
-// liesBeside reports whether a file is in the directory of one of an entry's copies.
-func (d download) liesBeside(f meta.File, file string) bool {
-	return slices.ContainsFunc(d.found[f.Index()], func(c source.Copy) bool { return path.Dir(c.Name()) == path.Dir(file) })
 }
 
 // endsInPathOf reports whether a file has an entry's path from some directory, which may be one

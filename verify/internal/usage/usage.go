@@ -9,6 +9,7 @@ package usage
 import (
 	"context"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -78,11 +79,17 @@ type index struct {
 	byName map[locate.Likeness][]disk.File
 }
 
+// clashNumber matches what clients add to a name that is taken, and the extension after it.
+var clashNumber = regexp.MustCompile(`(?:\.[0-9]+)+(\.[^.]*)?$`)
+
 func newIndex(files []disk.File) index {
 	x := index{map[int64][]disk.File{}, map[locate.Likeness][]disk.File{}}
 	for _, file := range files {
-		name := locate.LikenessOf(path.Base(file.Path))
-		x.byName[name] = append(x.byName[name], file)
+		name := path.Base(file.Path)
+		for _, spelling := range slices.Compact([]string{name, clashNumber.ReplaceAllString(name, "$1")}) {
+			likeness := locate.LikenessOf(spelling)
+			x.byName[likeness] = append(x.byName[likeness], file)
+		}
 		if file.Size > 0 {
 			x.bySize[file.Size] = append(x.bySize[file.Size], file)
 		}
