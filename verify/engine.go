@@ -68,3 +68,7 @@ func (e *Engine) Avoid(dir string) (undo func(), err error) { return e.places.Di
 
 // Threads returns how many goroutines hash at once.
 func (e *Engine) Threads() int { return e.loaders.Pool.Threads() }
+
+// LimitChecks bounds the bytes that all the engine's checks read in a second, from all disks
+// together. 0 lifts the bound. Readers are never slowed.
+func (e *Engine) LimitChecks(bytesPerSecond int64) { e.checker.Limit.Set(bytesPerSecond) }

@@ -22,6 +22,8 @@ type Checker struct {
 	Blocks *cache.Blocks
 	// StallTimeout is how long a copy may hang before its pieces count as missing.
 	StallTimeout time.Duration
+	// Limit holds for all checks together.
+	Limit Limit
 
 	lastQueue atomic.Uint64
 }

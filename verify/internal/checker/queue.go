@@ -71,6 +71,7 @@ func (q *queue) run() {
 			return
 		}
 		ctx, cancel := q.contextFor(tasks)
+		q.Limit.wait(ctx, tasks)
 		b := q.newBatch(ctx, tasks, pace)
 		turn = turn.Next()
 		b.worker.Turn = turn
@@ -129,7 +130,7 @@ func (q *queue) take(pace source.Pace, run int) (tasks []*task) {
 			hasFreeLane := pace.FillsLanes() && t.request.Piece.Leaves == 0 && len(tasks) < q.lanesFor(len(tasks))
 			fitsMemory := t.job.Matched == nil || blocks <= maxBlocks
 			fits := fitsRun || hasFreeLane && fitsMemory
-			if !fits || !t.job.mayShareBatch(tasks[0].job) {
+			if !fits || !q.Limit.allowsBatch(blocks) || !t.job.mayShareBatch(tasks[0].job) {
 				break
 			}
 		}

@@ -17,9 +17,12 @@ func (b *batch) rebuild(t *task) {
 			bytesLeft += j.Pipeline.Torrent.Piece(i).Length
 		}
 	}
+	paid := t.request.Piece.Length // the queue has waited for the first piece
 	// The hashing checks every piece, but hands none over: that takes a second reading,
 	// which is then the one that counts as progress.
 	b.computeLayer(t, func(bytes int64) {
+		b.Limit.waitFor(j.lookup.Context, max(0, bytes-paid))
+		paid = max(0, paid-bytes)
 		if j.Matched == nil {
 			bytes = min(bytes, bytesLeft)
 			bytesLeft -= bytes
