@@ -72,7 +72,7 @@ func (k *task) chooseAction(t *target) {
 		return
 	case unreadable != nil:
 		t.keepFor(&fs.PathError{Op: "read", Path: t.path(), Err: unreadable}) // it may well be good
-	case k.InPlace && t.isPlainlyItsOwn():
+	case k.Rot != nil || k.InPlace && t.isPlainlyItsOwn():
 		t.action = mend
 	case k.Overwrite:
 		t.action = replace

@@ -71,7 +71,9 @@ func (k *task) endSurvey(ctx context.Context, report *verify.Report) error {
 	finder := ownFiles{task: k, ctx: ctx, report: report, unchecked: unchecked}
 	for f := range report.Files() {
 		t := k.byFile[f.File]
-		if k.InPlace {
+		if k.Rot != nil {
+			t = k.rottenTarget(f.File)
+		} else if k.InPlace {
 			t = finder.targetFor(f)
 		}
 		if t != nil {
@@ -117,6 +119,8 @@ func (t *target) learnFrom(report *verify.Report, f verify.FileReport) {
 		state := report.Piece(piece.Index)
 		t.inCorruptPiece = t.inCorruptPiece || state == verify.Corrupt
 		switch {
+		case t.intact.Has(span):
+			continue
 		case state == verify.Good && alone:
 			t.intact.Add(span)
 			t.atHand.Add(span)

@@ -38,6 +38,8 @@ type Options struct {
 	// directory finds them or, if that is "", at the save paths of Sources.Hints. Only the bad
 	// pieces of a file that is plainly the entry's are overwritten.
 	InPlace bool
+	// Rot, unless nil, confines an InPlace repair to damage that is already known. Only is then ignored.
+	Rot *Rot
 	// Link, unless empty, links each file that is whole and good in one local copy. With InPlace,
 	// a file that can be mended still is.
 	Link Link

@@ -55,6 +55,7 @@ func newTask(job Job) (*task, error) {
 	k.progress.report = k.Progress
 	if !k.InPlace {
 		k.Owner = nil
+		k.Rot = nil
 	}
 	if err := k.setPlaces(job.Dir); err != nil {
 		return nil, err
@@ -74,6 +75,10 @@ func newTask(job Job) (*task, error) {
 }
 
 func (o Options) chooses(f meta.File) bool {
+	if o.Rot != nil {
+		_, isRotten := o.Rot.Files[f.Index()]
+		return isRotten
+	}
 	if o.Only != nil {
 		return o.Only(f)
 	}
@@ -171,6 +176,9 @@ func (k *task) complete(options verify.CheckOptions) verify.CheckOptions {
 	options.FromDisk = k.FromDisk
 	if options.Only == nil {
 		options.Only = func(f meta.File) bool { return k.chosen[f.Index()] }
+	}
+	if k.Rot != nil && options.Matched == nil {
+		options.Pieces = k.Rot.Pieces
 	}
 	if options.Matched == nil {
 		options.Progress = k.progress.ofCheck()
