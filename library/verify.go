@@ -112,14 +112,25 @@ func (c *checks) close() {
 // copiesToCheck yields all the torrent's copies together, or each with its name.
 func (t *Torrent) copiesToCheck(each bool) iter.Seq2[string, verify.Options] {
 	l := t.library
+	if each && len(l.copies) > 0 {
+		return t.eachCopy(l.options.WebSeeds)
+	}
 	return func(yield func(string, verify.Options) bool) {
-		if !each || len(l.copies) == 0 {
-			all := t.localOptions()
-			if l.options.OpenData == nil {
-				all.SameFiles = t.OpenedData()
-			}
-			all.Mirrors = t.mirrors(l.urls, l.options.WebSeeds)
-			yield("", all)
+		all := t.localOptions()
+		if l.options.OpenData == nil {
+			all.SameFiles = t.OpenedData()
+		}
+		all.Mirrors = t.mirrors(l.urls, l.options.WebSeeds)
+		yield("", all)
+	}
+}
+
+// eachCopy yields each of the torrent's copies with its name.
+func (t *Torrent) eachCopy(withWebSeeds bool) iter.Seq2[string, verify.Options] {
+	l := t.library
+	return func(yield func(string, verify.Options) bool) {
+		if len(l.copies) == 0 {
+			yield("", t.localOptions())
 			return
 		}
 		for i, name := range l.copies {
@@ -127,11 +138,11 @@ func (t *Torrent) copiesToCheck(each bool) iter.Seq2[string, verify.Options] {
 			one.UseSavePaths = one.UseSavePaths && i == 0
 			if remote.IsURL(name) {
 				one.Dirs = nil
-				one.Mirrors = t.mirrors([]string{name}, l.options.WebSeeds)
+				one.Mirrors = t.mirrors([]string{name}, withWebSeeds)
 				name = remote.Redact(name)
 			} else {
 				one.Dirs = []string{name}
-				one.Mirrors = t.mirrors(nil, l.options.WebSeeds)
+				one.Mirrors = t.mirrors(nil, withWebSeeds)
 			}
 			if one.UseSavePaths && len(one.Hints.SavePaths) > 0 {
 				name = ""
