@@ -90,6 +90,9 @@ func TestAFileHandleNeverLeadsToAnotherFile(t *testing.T) {
 	})
 
 	// In a new mount, the other torrent's file has the handle's inode number.
-	_, err := openByHandle(t, serve(t, torrents, options...).Point, handle)
+	f, err := openByHandle(t, serve(t, torrents, options...).Point, handle)
+	if err == nil {
+		fixture.Check(t, f.Close())
+	}
 	fails(t, "the handle of an earlier mount", err, unix.ESTALE)
 }
