@@ -18,10 +18,10 @@ import (
 const scrubDescription = `Checks a library that is too large for one night, and remembers how far it got.
 Each run takes first what is damaged or has changed, then goes on where the
 last one stopped, and then takes what has gone unchecked longest. It reads the
-disk itself, checks each copy on its own, and passes over downloads in progress.
+disk itself, checks each copy on its own, and skips downloads in progress.
 
 --heal mends only rot: damage in a file that has the size and modification time
-with which it was last found good. A file that somebody changed is only reported.
+with which it was last found good. Any other damage is only reported.
 
 The exit code is 1 for as long as anything is known to be damaged. Running out
 of time is no failure, and neither is SIGINT or SIGTERM: it saves, and sums up.
