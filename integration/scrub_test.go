@@ -205,11 +205,21 @@ func TestScrubsMetricsAreReplacedUnderTheUmask(t *testing.T) {
 	same(t, "the metrics after a run without torrents", text(t, path), before)
 }
 
+func TestScrubOffersNoRepairWhereAClientHasSavedNoRecords(t *testing.T) {
+	client := t.TempDir()
+	fixture.Put(t, client+"/torrents/new.torrent", twoFiles("new").Bytes())
+	fixture.Put(t, client+"/settings.json", fmt.Appendf(nil, `{"download-dir": %q}`, t.TempDir()))
+	fixture.Check(t, os.Mkdir(client+"/resume", 0o755))
+	stdout, _ := run(t, 1, "scrub", client, "--state", t.TempDir()+"/scrub.json")
+	contains(t, stdout, "NO RECORDS in 1 torrent")
+	same(t, "offers a repair", strings.Contains(stdout, "torrentfs repair"), false)
+}
+
 func TestScrubRefusesWrongUsage(t *testing.T) {
 	s := newScrubbed(t, twoFiles("one"))
 	for _, options := range [][]string{
 		{"--for", "0s"}, {"--for", "3"}, {"--older-than", "-1d"}, {"--rate", "0"}, {"--heal-from", s.backup},
-		{"--state", ""}, {"--metrics", ""}, {"--metrics", s.state}, {"--only", "nothing"},
+		{"--state", ""}, {"--metrics", ""}, {"--metrics", s.state}, {"--only", "nothing"}, {"--heal-from", "http://", "--heal"},
 	} {
 		_, stderr := s.run(2, options...)
 		contains(t, stderr, options[0])

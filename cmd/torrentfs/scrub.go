@@ -109,10 +109,7 @@ func (r *scrubRun) print(report *scrub.Report) error {
 
 func explainScrub(err error) error {
 	if bad, ok := errors.AsType[*library.OptionError](err); ok && bad.Field == "HealFrom" {
-		if bad.Malformed {
-			return usageError("--heal-from %q: %w", bad.Value, bad.Err)
-		}
-		return fmt.Errorf("--heal-from %q: %w", withoutSecrets(bad.Value), bad.Err)
+		return usageError("--heal-from: %w", bad.Err)
 	}
 	switch {
 	case errors.Is(err, scrub.ErrInUse):

@@ -23,6 +23,9 @@ func (r *scrubRun) advise(out io.Writer, kind damageKind, copies []damagedCopy) 
 	case absentDamage:
 		fmt.Fprintln(out, "  Is the disk mounted? If the data has moved, say where with --data. If it is not wanted, remove the torrent.")
 		r.adviseRepair(out, "To restore the torrents above", copies)
+	case unrecordedDamage:
+		// A repair would fetch deselected files, and write in a place where the client may not look.
+		fmt.Fprintln(out, "  They may be new, and still downloading. Run again once the client has saved its state.")
 	default:
 		fmt.Fprintln(out, "  Scrub leaves them alone. `repair --exact --overwrite` cuts a long file, and only you remove an extra one.")
 	}
@@ -114,9 +117,10 @@ func (r *scrubRun) networkSource(copies []damagedCopy) (source, flag string) {
 
 // torrentFlags chooses torrents by their info hashes, since names are not unique.
 func torrentFlags(copies []damagedCopy) []string {
+	const digits = 12 // enough to tell apart millions
 	var hashes []string
 	for _, damaged := range copies {
-		hash := damaged.Torrent.Meta().InfoHash
+		hash := damaged.Torrent.Meta().InfoHash[:digits]
 		if !slices.Contains(hashes, hash) {
 			hashes = append(hashes, hash)
 		}

@@ -24,6 +24,7 @@ const (
 	changeDamage
 	unexplainedDamage
 	absentDamage
+	unrecordedDamage
 	inexactDamage
 	damageKinds
 )
@@ -34,6 +35,7 @@ var damageHeadings = [damageKinds]struct{ title, explanation string }{
 	changeDamage:      {"CHANGED", "somebody changed or removed files that were good"},
 	unexplainedDamage: {"NOT GOOD", "these files were never seen good, so it may be rot or an edit"},
 	absentDamage:      {"NOT FOUND", "none of the files is there"},
+	unrecordedDamage:  {"NO RECORDS", "the client has not saved where they are, or how far they have got"},
 	inexactDamage:     {"NOT EXACT", "files are too long, or don't belong"},
 }
 
@@ -48,6 +50,10 @@ func sortDamage(results []scrub.Result) (kinds [damageKinds][]damagedCopy) {
 	for i := range results {
 		result := &results[i]
 		if result.Verdict != scrub.Damaged {
+			continue
+		}
+		if lacksRecords(result) {
+			kinds[unrecordedDamage] = append(kinds[unrecordedDamage], damagedCopy{result, result.Files})
 			continue
 		}
 		if isAbsent(result) {
@@ -87,6 +93,16 @@ func splitRotten(files []scrub.File) (rotten, others []scrub.File) {
 		}
 	}
 	return rotten, append(changed, others...)
+}
+
+// lacksRecords reports whether a torrent may be damaged only in that its client has yet to save its
+// resume data. Transmission does that minutes after the torrent was added.
+func lacksRecords(result *scrub.Result) bool {
+	entry := result.Torrent.Entry()
+	usesClientsDefault := entry.ResumePath == "" && len(entry.Hints.SavePaths) > 0
+	isUnfinished := func(f scrub.File) bool { return f.State == verify.Missing || f.State == verify.Incomplete }
+	wasGood := func(f scrub.File) bool { return f.Rotten || f.Changed }
+	return usesClientsDefault && slices.ContainsFunc(result.Files, isUnfinished) && !slices.ContainsFunc(result.Files, wasGood)
 }
 
 // isAbsent reports whether all of a torrent's selected content is missing, as when its disk is not mounted.
@@ -131,6 +147,9 @@ func (r *scrubRun) printDamagedCopy(out io.Writer, kind damageKind, damaged dama
 	title := scrubTitle(damaged.Result)
 	if kind == absentDamage && damaged.Copy == "" {
 		title += printable(whereRecorded(damaged.Torrent))
+	}
+	if completed := damaged.Torrent.Entry().Completed; completed != nil && !*completed {
+		title += " (its client is still downloading it)"
 	}
 	fmt.Fprintf(out, "  %s\n", title)
 	if kind == inexactDamage {
