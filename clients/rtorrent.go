@@ -38,7 +38,8 @@ func (r *record) readRtorrentSettings(settings bencode.Value, session string) {
 	r.addLabel(label)
 	if wanted, ok := settings.Get("chunks_wanted").Int64(); ok {
 		// A torrent that was never started has not counted what it wants yet.
-		r.completed = new(wanted == 0 && !isZero(settings.Get("chunks_done")))
+		hasCounted := isSet(settings.Get("complete")) || !isZero(settings.Get("chunks_done"))
+		r.completed = new(wanted == 0 && hasCounted)
 	} else if complete, ok := settings.Get("complete").Int64(); ok {
 		r.completed = new(complete != 0)
 	}

@@ -97,18 +97,9 @@ func (r *record) setUTorrentPaths(path string, targets bencode.Value) {
 	if root != "" || savePath == "" {
 		prefix = cmp.Or(r.hints.Root, r.torrent.Name) + "/"
 	}
-	renamed := map[int64]bencode.Value{}
-	for target := range targets.Items() {
-		if length(target) != 2 {
-			continue
-		}
-		pair := slices.Collect(target.Items())
-		if position, ok := pair[0].Int64(); ok {
-			renamed[position] = pair[1]
-		}
-	}
+	renamed := uTorrentTargets(targets)
 	for position, f := range r.torrent.Positions() {
-		name := uTorrentText(renamed[int64(position)])
+		name := renamed[int64(position)]
 		if prefix == "" {
 			name = cmp.Or(name, f.Path())
 		}
@@ -118,6 +109,27 @@ func (r *record) setUTorrentPaths(path string, targets bencode.Value) {
 			r.setPath(f, prefix+name)
 		}
 	}
+}
+
+// uTorrentTargets returns the paths of renamed files, by their place in the torrent's list. Each
+// target is that place, and then a path in one or more parts.
+func uTorrentTargets(targets bencode.Value) map[int64]string {
+	paths := map[int64]string{}
+	for target := range targets.Items() {
+		var place bencode.Value
+		var parts []string
+		for item := range target.Items() {
+			if place.Kind() == bencode.Invalid {
+				place = item
+			} else {
+				parts = append(parts, uTorrentText(item))
+			}
+		}
+		if position, ok := place.Int64(); ok {
+			paths[position] = strings.Join(parts, "/")
+		}
+	}
+	return paths
 }
 
 // splitRecorded returns the directory and the last name of a path, as the client spells them.

@@ -43,8 +43,8 @@ func TestUTorrentsPaths(t *testing.T) {
 		"near the top":   {two, dict{"path": `D:\two`}, verify.Hints{SavePaths: []string{`D:\`}}},
 		"at the top":     {two, dict{"path": `D:\`}, verify.Hints{SavePaths: []string{`D:\`}, Paths: map[int]string{0: "a", 1: "d/b"}}},
 		"surrogates":     {two, dict{"path": "D:\\dl\\\xed\xa0\xbd\xed\xb8\x80 \xed\x95\x9c\xff"}, verify.Hints{SavePaths: dl, Root: "😀 한\xff"}},
-		"targets": {two, dict{"path": `D:\dl\new`, "targets": [][]any{{1, `e\f`}, {0, `E:\moved`}, {7, "x"}, {}}},
-			verify.Hints{SavePaths: dl, Root: "new", Paths: map[int]string{0: `E:\moved`, 1: "new/e/f"}}},
+		"targets": {two, dict{"path": `D:\dl\new`, "targets": [][]any{{1, `e\f`, "g"}, {0, `E:\moved`}, {7, "x"}, {}}},
+			verify.Hints{SavePaths: dl, Root: "new", Paths: map[int]string{0: `E:\moved`, 1: "new/e/f/g"}}},
 	} {
 		fixture.Same(t, name, withUTorrentRecord(t, c.made, c.fields).Hints, c.want)
 	}
