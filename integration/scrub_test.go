@@ -211,7 +211,7 @@ func TestScrubOffersNoRepairWhereAClientHasSavedNoRecords(t *testing.T) {
 	fixture.Put(t, client+"/settings.json", fmt.Appendf(nil, `{"download-dir": %q}`, t.TempDir()))
 	fixture.Check(t, os.Mkdir(client+"/resume", 0o755))
 	stdout, _ := run(t, 1, "scrub", client, "--state", t.TempDir()+"/scrub.json")
-	contains(t, stdout, "NO RECORDS in 1 torrent")
+	contains(t, stdout, "UNFINISHED in 1 torrent")
 	same(t, "offers a repair", strings.Contains(stdout, "torrentfs repair"), false)
 }
 

@@ -23,9 +23,9 @@ func (r *scrubRun) advise(out io.Writer, kind damageKind, copies []damagedCopy) 
 	case absentDamage:
 		fmt.Fprintln(out, "  Is the disk mounted? If the data has moved, say where with --data. If it is not wanted, remove the torrent.")
 		r.adviseRepair(out, "To restore the torrents above", copies)
-	case unrecordedDamage:
-		// A repair would fetch deselected files, and write in a place where the client may not look.
-		fmt.Fprintln(out, "  They may be new, and still downloading. Run again once the client has saved its state.")
+	case unfinishedDamage:
+		// A repair might fetch deselected files, or write in a place where the client may not look.
+		fmt.Fprintln(out, "  Run again once the client has finished them and saved its state.")
 	default:
 		fmt.Fprintln(out, "  Scrub leaves them alone. `repair --exact --overwrite` cuts a long file, and only you remove an extra one.")
 	}

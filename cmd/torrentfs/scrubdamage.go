@@ -24,7 +24,7 @@ const (
 	changeDamage
 	unexplainedDamage
 	absentDamage
-	unrecordedDamage
+	unfinishedDamage
 	inexactDamage
 	damageKinds
 )
@@ -35,7 +35,7 @@ var damageHeadings = [damageKinds]struct{ title, explanation string }{
 	changeDamage:      {"CHANGED", "somebody changed or removed files that were good"},
 	unexplainedDamage: {"NOT GOOD", "these files were never seen good, so it may be rot or an edit"},
 	absentDamage:      {"NOT FOUND", "none of the files is there"},
-	unrecordedDamage:  {"NO RECORDS", "the client has not saved where they are, or how far they have got"},
+	unfinishedDamage:  {"UNFINISHED", "the client is still downloading them, or has not saved how far it is"},
 	inexactDamage:     {"NOT EXACT", "files are too long, or don't belong"},
 }
 
@@ -52,8 +52,8 @@ func sortDamage(results []scrub.Result) (kinds [damageKinds][]damagedCopy) {
 		if result.Verdict != scrub.Damaged {
 			continue
 		}
-		if lacksRecords(result) {
-			kinds[unrecordedDamage] = append(kinds[unrecordedDamage], damagedCopy{result, result.Files})
+		if mayBeUnfinished(result) {
+			kinds[unfinishedDamage] = append(kinds[unfinishedDamage], damagedCopy{Result: result})
 			continue
 		}
 		if isAbsent(result) {
@@ -95,14 +95,22 @@ func splitRotten(files []scrub.File) (rotten, others []scrub.File) {
 	return rotten, append(changed, others...)
 }
 
-// lacksRecords reports whether a torrent may be damaged only in that its client has yet to save its
-// resume data. Transmission does that minutes after the torrent was added.
-func lacksRecords(result *scrub.Result) bool {
+// mayBeUnfinished reports whether a torrent may just be a download in progress. Such a one is checked
+// if its client has yet to save resume data, which takes Transmission minutes, and then stays damaged.
+func mayBeUnfinished(result *scrub.Result) bool {
 	entry := result.Torrent.Entry()
-	usesClientsDefault := entry.ResumePath == "" && len(entry.Hints.SavePaths) > 0
+	lacksRecords := entry.ResumePath == "" && len(entry.Hints.SavePaths) > 0
+	if !lacksRecords && !isDownloading(result) {
+		return false
+	}
 	isUnfinished := func(f scrub.File) bool { return f.State == verify.Missing || f.State == verify.Incomplete }
 	wasGood := func(f scrub.File) bool { return f.Rotten || f.Changed }
-	return usesClientsDefault && slices.ContainsFunc(result.Files, isUnfinished) && !slices.ContainsFunc(result.Files, wasGood)
+	return slices.ContainsFunc(result.Files, isUnfinished) && !slices.ContainsFunc(result.Files, wasGood)
+}
+
+func isDownloading(result *scrub.Result) bool {
+	completed := result.Torrent.Entry().Completed
+	return completed != nil && !*completed
 }
 
 // isAbsent reports whether all of a torrent's selected content is missing, as when its disk is not mounted.
@@ -148,7 +156,7 @@ func (r *scrubRun) printDamagedCopy(out io.Writer, kind damageKind, damaged dama
 	if kind == absentDamage && damaged.Copy == "" {
 		title += printable(whereRecorded(damaged.Torrent))
 	}
-	if completed := damaged.Torrent.Entry().Completed; completed != nil && !*completed {
+	if kind != unfinishedDamage && isDownloading(damaged.Result) {
 		title += " (its client is still downloading it)"
 	}
 	fmt.Fprintf(out, "  %s\n", title)
