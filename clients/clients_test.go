@@ -106,8 +106,8 @@ func TestRecordedPaths(t *testing.T) {
 	fixture.Same(t, "unusable", withResume(t, album, "../resume/x.resume", dict{
 		"destination": "a\x00", "incomplete_dir": strings.Repeat("x", 5000), "name": "..", "files": []string{"/etc/a", "../b", "c/../../c"},
 	}).Hints, verify.Hints{})
-	fixture.Same(t, "absolute", withResume(t, album, "x.fastresume", dict{"mapped_files": []string{"/other/a", `E:\other\b`, "/"}}).Hints.Paths,
-		map[int]string{0: "/other/a", 1: `E:\other\b`})
+	fixture.Same(t, "absolute", withResume(t, album, "x.fastresume", dict{"mapped_files": []string{"/other/a", `E:\moved\b`, "/"}}).Hints.Paths,
+		map[int]string{0: "/other/a", 1: `E:\moved\b`})
 	for recorded, want := range map[string]string{`edges\kept`: "edges/kept", `..\outside`: "", "/etc": ""} {
 		fixture.Same(t, recorded, withResume(t, album, "x.fastresume", dict{"save_path": `D:\dl`, "part_file_dir": recorded}).Hints.PartFileDir, want)
 	}

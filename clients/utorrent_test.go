@@ -24,7 +24,7 @@ func uTorrentRecord(tb testing.TB, torrent *meta.Torrent, fields dict) dict {
 func withUTorrentRecord(t *testing.T, made *fixture.Torrent, fields dict) *clients.Entry {
 	t.Helper()
 	record := uTorrentRecord(t, fixture.Parse(t, made), fields)
-	return withResume(t, made, "resume.dat", dict{".fileguard": "0", "rec": dict{}, `C:\elsewhere\other name.torrent`: record})
+	return withResume(t, made, "resume.dat", dict{".fileguard": "0", "rec": dict{}, `C:\elsewhere\moved name.torrent`: record})
 }
 
 func TestUTorrentsPaths(t *testing.T) {
@@ -37,7 +37,7 @@ func TestUTorrentsPaths(t *testing.T) {
 		want   verify.Hints
 	}{
 		"plain":          {two, dict{"path": `D:\dl\two`}, verify.Hints{SavePaths: dl}},
-		"a renamed file": {one, dict{"path": `D:\dl\other`}, verify.Hints{SavePaths: dl, Root: "other"}},
+		"a renamed file": {one, dict{"path": `D:\dl\moved`}, verify.Hints{SavePaths: dl, Root: "moved"}},
 		"on Unix":        {two, dict{"path": `/dl/a\b/`}, verify.Hints{SavePaths: []string{"/dl"}, Root: `a\b`}},
 		"on a share":     {two, dict{"path": `\\nas\dl\two`}, verify.Hints{SavePaths: []string{`\\nas\dl`}}},
 		"near the top":   {two, dict{"path": `D:\two`}, verify.Hints{SavePaths: []string{`D:\`}}},

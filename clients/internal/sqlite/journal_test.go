@@ -99,7 +99,7 @@ func TestAWriterIsNoticedThoughTheFilesTimeStays(t *testing.T) {
 			}
 			return string(row.Bytes("name"))
 		})
-		in.Close()
+		fixture.Check(t, in.Close())
 		fixture.Check(t, writer.Wait())
 		fixture.Check(t, err)
 		fixture.Same(t, "the last row", names[len(names)-1], want)
