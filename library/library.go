@@ -98,9 +98,6 @@ func newLibrary(inputs []string, options Options) (*Library, error) {
 		l.options.Engine = verify.NewEngine(verify.EngineOptions{})
 	}
 	l.options.InfoHash = strings.ToLower(options.InfoHash)
-	if options.InfoHash == "" && !options.Choose.choosesAll() {
-		l.options.InfoHash = anyInfoHash
-	}
 	var err error
 	l.copies, err = checkData(options.Data)
 	if err != nil {

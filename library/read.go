@@ -80,6 +80,9 @@ func (l *Library) readURL(ctx context.Context, url string) ([]*clients.Entry, *T
 	return []*clients.Entry{{Path: t.Path, Torrent: t}}, nil
 }
 
+// isPinned reports whether the library takes only the torrent with one info hash.
+func (l *Library) isPinned() bool { return l.options.InfoHash != "" }
+
 // refusal returns why an entry can't be part of the library, or nil.
 func (l *Library) refusal(entry *clients.Entry) *TorrentError {
 	if entry.Err != nil {

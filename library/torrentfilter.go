@@ -92,12 +92,4 @@ func (l *Library) checkChoice() error {
 	return &ChoiceError{Choose: l.options.Choose, Unmatched: l.UnmatchedTorrents(), Unreadable: found.unreadable}
 }
 
-// anyInfoHash stands for the option InfoHash in a library that chooses its torrents. It refuses
-// none, but like a real hash it has a writer read the inputs again for those that were left out.
-const anyInfoHash = "*"
-
-func (l *Library) isPinned() bool {
-	return l.options.InfoHash != "" && l.options.InfoHash != anyInfoHash
-}
-
 func (f TorrentFilter) choosesAll() bool { return len(f.Names)+len(f.Labels) == 0 && !f.Completed }
