@@ -301,3 +301,13 @@ func TestAnEntryKnowsItsClientsFilesAndWhenItWasFinished(t *testing.T) {
 		fixture.Same(t, folder+": without resume data", []any{bare.State, bare.ResumePath, bare.Finished.IsZero()}, []any{"", "", true})
 	}
 }
+
+func TestATorrentThatLostItsResumeDataIsStillInItsClientsState(t *testing.T) {
+	dir := realTempDir(t)
+	fixture.Put(t, dir+"/x.torrent", fixture.Album(fixture.V1).Bytes())
+	fixture.Put(t, dir+"/notes.txt", nil)
+	fixture.Same(t, "in a plain directory", byName(t, dir, clients.Options{})["album"].State, "")
+	fixture.Put(t, dir+"/y.fastresume", encode(t, dict{}))
+	e := byName(t, dir, clients.Options{})["album"]
+	fixture.Same(t, "beside resume data", []string{e.State, e.ResumePath}, []string{dir, ""})
+}

@@ -1,6 +1,7 @@
 package clients
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"path/filepath"
@@ -177,6 +178,8 @@ func (c *Collection) readFile(path string, files *resumeFiles) *member {
 	var data resumeData
 	if !c.options.NoResume && len(c.layout.others) > 0 {
 		data = files.find(path)
+		// A torrent whose own resume data is absent is still the client's.
+		data.dir = cmp.Or(data.dir, c.layout.state)
 	}
 	if data.paths != nil {
 		m.resume = files.stamps(data.paths)

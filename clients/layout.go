@@ -30,6 +30,7 @@ type layout struct {
 	torrents []string        // sorted
 	others   map[string]bool // the files that may be resume data, by their real paths
 	dirs     []string        // every directory that was listed
+	state    string          // the real path of the torrents' directory, if it has files of resume data
 	linked   bool            // whether any of it was reached through a symlink
 }
 
@@ -57,15 +58,15 @@ func layoutOf(path string) (l layout, err error) {
 		if !isDirectory(inner) {
 			continue
 		}
-		state := layout{others: map[string]bool{}, dirs: l.dirs, linked: l.linked}
-		if err := state.list(inner); err != nil {
-			return state, err
+		candidate := layout{others: map[string]bool{}, dirs: l.dirs, linked: l.linked}
+		if err := candidate.list(inner); err != nil {
+			return candidate, err
 		}
-		l.dirs = state.dirs
+		l.dirs = candidate.dirs
 		// A directory that merely has such a name is not a client's.
 		isTransmission := transmissionDirs[name] != "" && isDirectory(filepath.Join(path, transmissionDirs[name]))
-		if isTransmission || state.hasResumeData() {
-			return state, nil
+		if isTransmission || candidate.hasResumeData() {
+			return candidate, nil
 		}
 	}
 	return l, nil
@@ -112,6 +113,9 @@ func (l *layout) list(dir string) error {
 			l.linked = l.linked || entry.Type() == fs.ModeSymlink
 		} else {
 			l.others[filepath.Join(realDir, entry.Name())] = true
+		}
+		if slices.Contains(resumeExtensions, filepath.Ext(entry.Name())) {
+			l.state = realDir
 		}
 	}
 	if l.holds(filepath.Join(realDir, delugeResumeName)) || l.holds(filepath.Join(realDir, delugeOptionsName)) {
