@@ -160,6 +160,9 @@ func (k *task) judge(f meta.File) {
 	}
 	k.editNote(f, func(n *note) {
 		n.State = ""
+		if string(n.Path) != seen.path {
+			n.Path = "" // its name leads to it again
+		}
 		if !k.Unread.overlaps(piecesOf(f)) {
 			k.Good[f.Index()] = seen.stamp
 			n.Read = stamp{}
