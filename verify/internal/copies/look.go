@@ -25,15 +25,22 @@ func (p *Places) Look(lookup disk.Lookup, f meta.File, mayHash bool) *Found {
 // InEachPlace returns, by file, the copies that each of the places has. For speed it passes over
 // the twins of a file that has the right name and size; [Places.Every] finds those too. It fails
 // only inconclusively.
-func (p *Places) InEachPlace(lookup disk.Lookup) ([][]source.Copy, error) {
+//
+// It also passes over each place for which isKnown, unless that is nil, reports true. The caller
+// then knows of all the files there. It is asked only of places where their paths are certain.
+func (p *Places) InEachPlace(lookup disk.Lookup, isKnown func(place string) bool) ([][]source.Copy, error) {
 	all := make([][]source.Copy, p.torrent.NumFiles())
-	for _, finder := range p.finders {
-		if err := p.addFrom(lookup, finder, all); err != nil {
+	anyKnown := false
+	for i, finder := range p.finders {
+		hasNoTails := i < len(p.where.Recorded) || len(p.where.Hints.SavePaths) == 0
+		if isKnown != nil && hasNoTails && isKnown(finder.Path()) {
+			anyKnown = true
+		} else if err := p.addFrom(lookup, finder, all); err != nil {
 			return nil, err
 		}
 	}
 	for f := range p.torrent.Files() {
-		if slices.ContainsFunc(all[f.Index()], source.Copy.IsIdentified) {
+		if anyKnown || slices.ContainsFunc(all[f.Index()], source.Copy.IsIdentified) {
 			continue
 		}
 		found := p.Look(lookup, f, true)

@@ -33,7 +33,7 @@ func (d download) hasContent() bool {
 			return true
 		}
 	}
-	return d.Torrent().TotalSize == 0
+	return len(d.listed) > 0 || d.Torrent().TotalSize == 0
 }
 
 // spareNeeded spares the candidates that some entry would use, or might.
@@ -43,6 +43,7 @@ func (s Scan) spareNeeded(ctx context.Context, c *candidates, downloads []downlo
 		return nil
 	}
 	n := needs{Scan: s, index: newIndex(left), aliases: newAliasIndex(left), byDir: map[string][]disk.File{}}
+	n.unreadable = newIndex(slices.DeleteFunc(slices.Clone(left), func(file disk.File) bool { return file.Readable() == nil }))
 	for _, file := range left {
 		n.byDir[path.Dir(file.Path)] = append(n.byDir[path.Dir(file.Path)], file)
 	}
@@ -59,8 +60,9 @@ func (s Scan) spareNeeded(ctx context.Context, c *candidates, downloads []downlo
 type needs struct {
 	Scan
 	index
-	aliases aliasIndex
-	byDir   map[string][]disk.File
+	unreadable index
+	aliases    aliasIndex
+	byDir      map[string][]disk.File
 }
 
 func (n needs) of(ctx context.Context, d download) (map[disk.Identity]bool, error) {
@@ -70,12 +72,15 @@ func (n needs) of(ctx context.Context, d download) (map[disk.Identity]bool, erro
 			needed[file.Identity] = true
 		}
 	}
+	add(n.padding(d.Torrent())...)
+	if len(d.listed) > 0 {
+		return needed, nil // no candidate resembles any of its entries
+	}
 	dirs := sync.OnceValue(d.dirs)
 	hasOddEntry := false
 	lackingSizes := map[int64]bool{}
 	for f := range d.Torrent().Files() {
-		namesakes := n.namesakes(d, f)
-		if len(namesakes) > 0 || len(n.bySize[f.Size()]) > 0 {
+		if n.resembles(d, f) {
 			twins, err := n.everyCopy(ctx, d, f)
 			if err != nil {
 				return nil, err
@@ -84,15 +89,15 @@ func (n needs) of(ctx context.Context, d download) (map[disk.Identity]bool, erro
 				add(n.aliases.sameAs(copies.FileOf(twin))...)
 			}
 		}
-		isWhole := d.isWhole(f)
-		if !isWhole {
+		// No lookup takes a file that can't be read, or any for an entry that is a symlink.
+		overlooked := n.unreadable
+		if !d.isWhole(f) {
+			overlooked = n.index
 			lackingSizes[f.Size()] = true
 			hasOddEntry = hasOddEntry || hasMadeUpPath(f)
 		}
-		for _, file := range namesakes {
-			// No lookup takes a file that can't be read, nor any for an entry that is a symlink.
-			escapesLookups := !isWhole || file.Readable() != nil
-			if escapesLookups && (d.endsInPathOf(f, file.Path) || dirs()[path.Dir(file.Path)]) {
+		for file := range overlooked.namesakes(d, f) {
+			if dirs()[path.Dir(file.Path)] || d.endsInPathOf(f, file.Path) {
 				add(file)
 			}
 		}
@@ -105,7 +110,6 @@ func (n needs) of(ctx context.Context, d download) (map[disk.Identity]bool, erro
 			add(n.byDir[dir]...)
 		}
 	}
-	add(n.padding(d.Torrent())...)
 	return needed, nil
 }
 

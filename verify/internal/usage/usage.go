@@ -1,13 +1,14 @@
 // Package usage turns the finding of files around: given files on disk, it says which entries
 // use them. People delete what it calls unused, so every doubt counts as a use.
 //
-// Looking for every twin of every entry would take ten times as long as listing the files. So
-// each entry gets a quick look, and a thorough one only if a file in question has its size or
-// a name like its own.
+// Looking for every twin of every entry would take far longer than listing the files. So each
+// entry gets a quick look, and a thorough one only if a file in question has its size or a name
+// like its own.
 package usage
 
 import (
 	"context"
+	"iter"
 	"path"
 	"regexp"
 	"slices"
@@ -50,11 +51,14 @@ func (s Scan) stat(ctx context.Context, path string) (disk.File, error) {
 type download struct {
 	*copies.Places
 	found [][]source.Copy // by file
+	// listed are the files that a walk has shown under the right names. If there are any, found
+	// lacks them, and nothing is known of their sizes and identities.
+	listed []listedFile
 }
 
 func (s Scan) lookAt(ctx context.Context, places *copies.Places) (download, error) {
-	found, err := retried(ctx, s, places.InEachPlace)
-	return download{places, found}, err
+	found, err := retried(ctx, s, func(lookup disk.Lookup) ([][]source.Copy, error) { return places.InEachPlace(lookup, nil) })
+	return download{Places: places, found: found}, err
 }
 
 func (s Scan) everyCopy(ctx context.Context, d download, f meta.File) ([]source.Copy, error) {
@@ -97,15 +101,30 @@ func newIndex(files []disk.File) index {
 	return x
 }
 
-// namesakes returns the files that are called much as an entry is, by its torrent or its client.
-func (x index) namesakes(d download, f meta.File) (files []disk.File) {
-	for name := range locate.Likenesses(f.Entry()) {
-		files = append(files, x.byName[name]...)
+// namesakes yields the files that are called much as an entry is, by its torrent or its client.
+func (x index) namesakes(d download, f meta.File) iter.Seq[disk.File] {
+	return func(yield func(disk.File) bool) {
+		var buffer [4]locate.Likeness
+		names := slices.AppendSeq(buffer[:0], locate.Likenesses(f.Entry()))
+		if recorded := d.recordedPath(f); len(recorded) > 0 {
+			names = append(names, locate.LikenessOf(recorded[len(recorded)-1]))
+		}
+		for _, name := range names {
+			for _, file := range x.byName[name] {
+				if !yield(file) {
+					return
+				}
+			}
+		}
 	}
-	if recorded := d.recordedPath(f); len(recorded) > 0 {
-		files = append(files, x.byName[locate.LikenessOf(recorded[len(recorded)-1])]...)
+}
+
+// resembles reports whether any of the files has an entry's size, or a name like its own.
+func (x index) resembles(d download, f meta.File) bool {
+	for range x.namesakes(d, f) {
+		return true
 	}
-	return files
+	return len(x.bySize[f.Size()]) > 0
 }
 
 // recordedPath returns the components of the path that a client has given a file, if it has.
@@ -141,8 +160,7 @@ func (s Scan) Owners(ctx context.Context, path string, torrents []*copies.Places
 		}
 		for f := range d.Torrent().Files() {
 			found := d.found[f.Index()]
-			mayBeTwin := f.Size() == file.Size || len(x.namesakes(d, f)) > 0
-			if mayBeTwin && !slices.ContainsFunc(found, isTheFile) {
+			if x.resembles(d, f) && !slices.ContainsFunc(found, isTheFile) {
 				found, err = s.everyCopy(ctx, d, f)
 			}
 			if err != nil {
