@@ -25,6 +25,7 @@ type seedbox struct {
 }
 
 func newSeedbox(t *testing.T) *seedbox {
+	t.Helper()
 	home, err := filepath.EvalSymlinks(t.TempDir())
 	fixture.Check(t, err)
 	b := &seedbox{T: t, home: home, state: home + "/config/BT_backup"}
@@ -33,13 +34,13 @@ func newSeedbox(t *testing.T) *seedbox {
 		fixture.File{Path: "a.bin", Data: fixture.Noise(50_000, 1)},
 		fixture.File{Path: "d/é:b.bin", Data: fixture.Noise(70_000, 2)},
 		fixture.File{Path: "d/empty"})
-	b.torrent = b.download(b.album, nil)
+	b.torrent = b.download(b.album)
 	return b
 }
 
-func (b *seedbox) download(made *fixture.Torrent, fields fixture.Dict) string {
+func (b *seedbox) download(made *fixture.Torrent) string {
 	fixture.Check(b, made.WriteData(b.home+"/dl"))
-	return b.record(made, fields)
+	return b.record(made, nil)
 }
 
 // record adds a torrent that is completed, unless the fields say otherwise.
@@ -72,6 +73,7 @@ func (b *seedbox) find() (*library.Orphans, error) {
 }
 
 func notCompleted(t *testing.T, made *fixture.Torrent) fixture.Dict {
+	t.Helper()
 	return fixture.Dict{"pieces": strings.Repeat("\x00", fixture.Parse(t, made).NumPieces())}
 }
 
@@ -140,7 +142,7 @@ func TestOrphansAreOnlyWhatNothingNeeds(t *testing.T) {
 			return nil
 		},
 		"padding": func(b *seedbox) []string {
-			b.download(fixture.New(fixture.Padded, "padded", fixture.Leaf, fixture.NoiseFiles(384, "1", "2")...), nil)
+			b.download(fixture.New(fixture.Padded, "padded", fixture.Leaf, fixture.NoiseFiles(384, "1", "2")...))
 			b.put("dl/padded/.pad/16000")
 			return nil
 		},
@@ -186,7 +188,7 @@ func TestOrphansAreOnlyWhatNothingNeeds(t *testing.T) {
 			return nil
 		},
 		"the other torrents of the client": func(b *seedbox) []string {
-			b.download(single("film", 3), nil)
+			b.download(single("film", 3))
 			b.inputs = []string{b.torrent}
 			return nil
 		},
@@ -215,12 +217,12 @@ func TestOrphansAreRefusedWhenInDoubt(t *testing.T) {
 	resumeOf := func(torrent string) string { return strings.TrimSuffix(torrent, ".torrent") + ".fastresume" }
 	for cause, arrange := range map[string]func(*seedbox){
 		"not a valid torrent": func(b *seedbox) {
-			fixture.Check(b, os.Truncate(b.download(single("film", 3), nil), 20))
+			fixture.Check(b, os.Truncate(b.download(single("film", 3)), 20))
 			b.inputs = []string{b.torrent}
 		},
 		"can't be read as resume data": func(b *seedbox) { fixture.Check(b, os.Truncate(resumeOf(b.torrent), 20)) },
-		"its resume data is gone":      func(b *seedbox) { fixture.Check(b, os.Remove(resumeOf(b.download(single("film", 3), nil)))) },
-		"its torrent's file is gone":   func(b *seedbox) { fixture.Check(b, os.Remove(b.download(single("film", 3), nil))) },
+		"its resume data is gone":      func(b *seedbox) { fixture.Check(b, os.Remove(resumeOf(b.download(single("film", 3))))) },
+		"its torrent's file is gone":   func(b *seedbox) { fixture.Check(b, os.Remove(b.download(single("film", 3)))) },
 		`"film": none of its files`:    func(b *seedbox) { b.record(single("film", 3), nil) },
 		`"album": none of its files`:   func(b *seedbox) { b.inputs = []string{b.album.Save(b)} },
 	} {

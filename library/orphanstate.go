@@ -33,7 +33,11 @@ func clientsFiles(entries []*clients.Entry) (kept verify.OrphanOptions, err erro
 	for _, entry := range entries {
 		if entry.State != "" {
 			states[entry.State] = true
-		} else if _, err := os.Lstat(entry.Path); err == nil {
+		}
+		if entry.ResumePath != "" {
+			continue
+		}
+		if _, err := os.Lstat(entry.Path); err == nil { // or else it was fetched
 			kept.Files = append(kept.Files, entry.Path)
 			withoutRecords[filepath.Dir(entry.Path)] = entry.Path
 		}
