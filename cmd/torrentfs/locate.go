@@ -75,7 +75,8 @@ func runLocate(c *cli.Context) error {
 		}
 		if err != nil {
 			r.fail(r.out.Flush())
-			return r.explain(err)
+			r.fail(r.explain(err))
+			return exitError{code: r.code}
 		}
 		r.report(found)
 	}
@@ -140,9 +141,12 @@ func (r *locateRun) warnOfCauses(found *library.Locations) {
 // explain returns an error that has ended the run, with its exit code.
 func (r *locateRun) explain(err error) error {
 	if bad, ok := errors.AsType[*library.OptionError](err); ok {
-		err = fmt.Errorf("--%s %q: %w; give the path of one file", flagOwner, bad.Value, bad.Err)
+		return fmt.Errorf("--%s %q: %w; give the path of one file", flagOwner, bad.Value, bad.Err)
 	}
-	return r.finish(err)
+	if errors.Is(err, library.ErrNoMatch) {
+		return exitError{exitUsage, r.explainNoFile()}
+	}
+	return err
 }
 
 func (r *locateRun) sumUp() error {

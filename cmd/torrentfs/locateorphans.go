@@ -81,7 +81,7 @@ func printOrphans(paths []string, endsWithNUL bool) error {
 		if isTerminal {
 			path = printable(path)
 		}
-		fmt.Fprint(out, path, end)
+		_, _ = out.WriteString(path + end) // Flush reports an error
 	}
 	return out.Flush()
 }

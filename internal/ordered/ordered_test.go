@@ -46,7 +46,8 @@ func TestLeavingTheLoopEndsTheWork(t *testing.T) {
 			}
 			return waits, nil
 		}
-		for waited := range Map(t.Context(), []bool{false, true, true}, work) {
+		for waited, err := range Map(t.Context(), []bool{false, true, true}, work) {
+			fixture.Check(t, err)
 			fixture.Same(t, "the first result", waited, false)
 			break
 		}
