@@ -47,8 +47,19 @@ func locateCommand() *cli.Command {
 	}
 	return &cli.Command{
 		Name: "locate", Usage: "say which file on disk is whose, without checking it", ArgsUsage: "TORRENT...",
-		Description: locateDescription, Flags: slices.Concat(dataFlags(), choiceFlags(), own, networkFlags("info")), Action: runLocate,
+		Description: locateDescription, Flags: slices.Concat(localDataFlags(), choiceFlags(), own, networkFlags("info")), Action: runLocate,
 	}
+}
+
+// localDataFlags are dataFlags whose help offers no URL.
+func localDataFlags() []cli.Flag {
+	flags := dataFlags()
+	for _, flag := range flags {
+		if data, ok := flag.(*cli.StringSliceFlag); ok && data.Name == flagData {
+			data.Usage = "the content, or the directory that holds it, is at `PATH`; repeat for more copies"
+		}
+	}
+	return flags
 }
 
 func runLocate(c *cli.Context) error {
