@@ -27,6 +27,7 @@ type Copy struct {
 // touches no disk, and fails only with [ErrNoMatch].
 func (l *Library) Copies(filter Filter) (copies []Copy, err error) {
 	choices, err := filter.choose(l.Torrents())
+	copies = make([]Copy, 0, len(choices)*max(1, len(l.copies)))
 	for _, c := range choices {
 		for name, options := range c.torrent.eachCopy(false) {
 			copies = append(copies, Copy{Torrent: c.torrent, Name: name, Options: options, Only: c.only})

@@ -132,6 +132,13 @@ func (r *run) observe(k *task, files []sighting) {
 			k.judge(f)
 		}
 	}
+	hasNothingToRead := !k.isDue && len(k.Pending)+len(k.Unread)+len(k.Bad)+len(k.Notes) == 0
+	if hasNothingToRead {
+		// That is most of a large library, whose paths would be much of the run's memory.
+		for i := range files {
+			files[i].path = ""
+		}
+	}
 }
 
 // forgetIfChanged has a file read again if it is not as it was when it was read. One that is

@@ -17,7 +17,7 @@ func (r *run) report(ended time.Time, stopped bool) *Report {
 	*sum = Summary{Began: r.began, Ended: ended, Stopped: stopped}
 	counted := map[*task]bool{}
 	for i, c := range r.copies {
-		k := r.byKey[keyOf(c)]
+		k := r.byKey[keyOf(&c)]
 		result := Result{Verdict: Downloading}
 		if k != nil {
 			result = k.result(r.Exact)
@@ -39,7 +39,7 @@ func (r *run) report(ended time.Time, stopped bool) *Report {
 	return report
 }
 
-func keyOf(c library.Copy) key {
+func keyOf(c *library.Copy) key {
 	k := key{InfoHash: c.Torrent.Meta().InfoHash, Copy: text(c.Name)}
 	if len(c.Options.Hints.SavePaths) > 0 {
 		k.Client = text(c.Torrent.Entry().State)

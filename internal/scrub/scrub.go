@@ -97,7 +97,8 @@ func (r *run) makeTasks() {
 		records[known.key] = known
 	}
 	r.byKey = make(map[key]*task, len(r.copies))
-	for _, c := range r.copies {
+	for i := range r.copies {
+		c := &r.copies[i]
 		key := keyOf(c)
 		torrent := c.Torrent.Meta()
 		known := records[key]

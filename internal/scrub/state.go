@@ -169,6 +169,7 @@ func (s *state) encode() ([]byte, error) {
 		return nil, err
 	}
 	out := bytes.NewBuffer(bytes.TrimSuffix(top, []byte("}")))
+	out.Grow(s.usualSize())
 	out.WriteString(`,"copies":[` + "\n")
 	lines := json.NewEncoder(out)
 	for i, r := range s.Copies {
@@ -181,6 +182,15 @@ func (s *state) encode() ([]byte, error) {
 	}
 	out.WriteString("]}\n")
 	return out.Bytes(), nil
+}
+
+// usualSize estimates the encoded size, so that a large state is not copied again and again as it grows.
+func (s *state) usualSize() (size int) {
+	const perCopy, perFile = 256, 32
+	for _, r := range s.Copies {
+		size += perCopy + perFile*len(r.Good)
+	}
+	return size
 }
 
 // decodeState fails with [ErrLaterVersion], or says how the data is damaged.

@@ -10,7 +10,7 @@ import (
 
 // A task is one run's work on one copy. It decides which pieces are to be read.
 type task struct {
-	library.Copy
+	*library.Copy
 	*record
 	torrent *meta.Torrent
 
