@@ -3,11 +3,13 @@ package verify
 import (
 	"context"
 	"iter"
+	"os"
 	"slices"
 
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
+	"github.com/torrentfs/torrentfs/verify/internal/stall"
 	"github.com/torrentfs/torrentfs/verify/internal/states"
 )
 
@@ -53,7 +55,8 @@ type FileReport struct {
 	// needed to make it Good, or one that [Hints] name if that was passed over.
 	Damaged string
 	// Cause says why the file is Missing, Incomplete or Unverifiable. That of a Corrupt file
-	// is nil, unless reading or fetching some of it failed too.
+	// is nil, unless reading or fetching some of it failed too. If a disk did not answer, it
+	// matches [os.ErrDeadlineExceeded].
 	Cause error
 	// Bad is the ranges of a file on disk that can't be read, in order.
 	Bad []Range
@@ -124,11 +127,19 @@ func (d *Data) lookFor(ctx context.Context, find func(disk.Lookup, meta.File) (*
 
 func reportOf(f meta.File, d states.Description) FileReport {
 	report := FileReport{File: f, State: stateOf[d.State], Source: d.Source, Joined: d.Joined, Damaged: d.Damaged, Cause: d.Cause, Excess: d.Excess}
+	if stall.Is(d.Cause) {
+		report.Cause = unanswered{d.Cause}
+	}
 	for _, bad := range d.Bad {
 		report.Bad = append(report.Bad, Range{bad.Offset, bad.Length, stateOf[bad.State]})
 	}
 	return report
 }
+
+// unanswered is a stall, in a form that other packages can tell.
+type unanswered struct{ error }
+
+func (u unanswered) Unwrap() []error { return []error{u.error, os.ErrDeadlineExceeded} }
 
 // Piece returns the state of the i'th piece. It is not Good if a file that [Hints] name lacks
 // it, even if readers get it from a twin of that file.
