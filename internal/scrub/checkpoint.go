@@ -32,12 +32,12 @@ func (r *run) startCheckpoints() (stop func()) {
 	}
 }
 
-// checkpoint saves what has been read so far. It interrupts the reading if rot has turned up, so
+// checkpoint saves what has been read so far. It interrupts the passes if rot has turned up, so
 // that a run which never comes to its end still heals what it finds.
 func (r *run) checkpoint() error {
 	r.mu.Lock()
 	r.recordReadings()
-	if slices.ContainsFunc(r.readings, func(g *reading) bool { return r.wantsHealing(g.task) }) {
+	if slices.ContainsFunc(r.readings, func(g *reading) bool { return g.ofPass && r.wantsHealing(g.task) }) {
 		r.interrupt()
 	}
 	r.mu.Unlock()

@@ -3,6 +3,7 @@ package scrub
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -45,37 +46,49 @@ func (k *task) mayHeal(f meta.File) bool {
 
 // healablePieces returns the bad pieces of the files that may be healed.
 func (k *task) healablePieces() (pieces pieceSet) {
-	if len(k.Bad) == 0 || k.files == nil {
+	if len(k.Bad) == 0 {
 		return nil
 	}
 	for f := range k.torrent.Files() {
-		if k.mayHeal(f) {
+		// A repair would hang on a disk that does not answer, and nothing could stop it.
+		if k.mayHeal(f) && !errors.Is(k.files[f.Index()].cause, os.ErrDeadlineExceeded) {
 			pieces.add(piecesOf(f))
 		}
 	}
 	return k.Bad.intersection(pieces)
 }
 
-// wantsHealing reports whether a task has rot that this run is yet to try.
-func (r *run) wantsHealing(k *task) bool {
-	hasTime := r.For == 0 || r.healingTook < r.For/2
-	return r.Heal && hasTime && len(k.healablePieces().without(k.offered)) > 0
+// piecesToHeal returns those that have failed in this run, and that it has not tried to heal.
+func (k *task) piecesToHeal() pieceSet {
+	return k.healablePieces().intersection(k.done).without(k.offered)
 }
 
-// heal tries all rot that is known, the least first. It takes at most half of a run, so that
-// sources which never answer don't keep the library from being checked.
-func (r *run) heal(ctx context.Context) {
+// healingTimeLeft gives healing a quarter of a run, so that sources which never answer don't
+// keep the library from being checked.
+func (r *run) healingTimeLeft() time.Duration { return r.For/4 - r.healingTook }
+
+func (r *run) wantsHealing(k *task) bool {
+	hasTime := r.For == 0 || r.healingTimeLeft() > 0
+	return r.Heal && hasTime && len(k.piecesToHeal()) > 0
+}
+
+// heal tries all rot that the run has found. The copies take turns, so that those which can't
+// be healed don't use up the time each night.
+func (r *run) heal(ctx context.Context) error {
 	var rotten []*task
 	sizes := map[*task]int64{}
 	for _, k := range r.tasks {
 		if r.wantsHealing(k) {
 			rotten = append(rotten, k)
-			sizes[k] = k.bytesIn(k.healablePieces())
+			sizes[k] = k.bytesIn(k.piecesToHeal())
 		}
 	}
-	slices.SortStableFunc(rotten, func(a, b *task) int { return cmp.Compare(sizes[a], sizes[b]) })
 	began := time.Now()
-	healing, cancel := r.until(ctx, began.Add(r.For/2-r.healingTook))
+	slices.SortStableFunc(rotten, func(a, b *task) int {
+		byTurn := pastOrZero(a.HealingTried, began).Compare(pastOrZero(b.HealingTried, began))
+		return cmp.Or(byTurn, cmp.Compare(sizes[a], sizes[b]))
+	})
+	healing, cancel := r.until(ctx, began.Add(r.healingTimeLeft()))
 	defer cancel()
 	var mended []*task
 	for _, k := range rotten {
@@ -85,22 +98,51 @@ func (r *run) heal(ctx context.Context) {
 	}
 	r.mu.Lock()
 	r.healingTook += time.Since(began)
-	if len(mended) > 0 {
-		// Only reading shows that rot is gone. Other torrents may use the same files.
-		for _, k := range r.tasks {
-			pieces := k.healablePieces()
-			k.Retry = k.Retry.union(pieces)
-			k.done = k.done.without(pieces)
-		}
-	}
 	r.mu.Unlock()
+	if len(mended) == 0 {
+		return nil
+	}
 	r.look(ctx, mended) // only a file's owner can give it its modification time back
+	return r.readAndLook(ctx, r.began.Add(r.For), r.readingsAfter(mended))
 }
 
-// healCopy reports whether it has written anything.
+// readingsAfter returns the bad pieces of the files that were mended, in every torrent that may
+// have them. Only reading shows that rot is gone.
+func (r *run) readingsAfter(mended []*task) (readings []*reading) {
+	stamps := map[stamp]bool{}
+	for _, k := range mended {
+		for index := range k.mended {
+			stamps[k.Good[index]] = true
+		}
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, k := range r.tasks {
+		if len(k.Bad) == 0 {
+			continue
+		}
+		var pieces pieceSet
+		for f := range k.torrent.Files() {
+			if k.isChosen(f) && stamps[k.Good[f.Index()]] {
+				pieces = pieces.union(k.Bad.union(k.Unread).within(piecesOf(f)))
+			}
+		}
+		if len(pieces) > 0 {
+			k.Retry = k.Retry.union(pieces)
+			k.done = k.done.without(pieces)
+			readings = append(readings, &reading{task: k, wanted: pieces})
+		}
+	}
+	return readings
+}
+
+// healCopy reports whether it may have written anything.
 func (r *run) healCopy(ctx context.Context, k *task) (wrote bool) {
-	pieces := k.healablePieces().without(k.offered)
+	pieces := k.piecesToHeal()
+	r.mu.Lock()
 	k.offered = k.offered.union(pieces)
+	k.HealingTried = time.Now().UTC()
+	r.mu.Unlock()
 	rot := repair.Rot{Files: map[int]repair.RottenFile{}, Pieces: pieces.has}
 	for f := range k.torrent.Files() {
 		if k.mayHeal(f) && pieces.overlaps(piecesOf(f)) {
@@ -111,6 +153,12 @@ func (r *run) healCopy(ctx context.Context, k *task) (wrote bool) {
 	result, err := k.Heal(ctx, rot, r.HealFrom)
 	if err != nil && ctx.Err() == nil {
 		r.warn(fmt.Errorf("can't heal %q: %w", k.torrent.Name, err))
+	}
+	if result == nil && ctx.Err() != nil {
+		for index := range rot.Files {
+			k.mended[index] = false // it may have been, before the time ran out
+		}
+		return true
 	}
 	if result == nil {
 		return false

@@ -23,8 +23,8 @@ type reading struct {
 	advanced atomic.Bool
 }
 
-// read checks the pieces of some readings, those of each disk in order, until ctx ends. If there
-// is rot to heal, the next checkpoint ends it too.
+// read checks the pieces of some readings, those of each disk in order, until ctx ends. If a pass
+// finds rot to heal, the next checkpoint ends it too.
 func (r *run) read(ctx context.Context, readings []*reading) error {
 	ctx, interrupt := context.WithCancel(ctx)
 	defer interrupt()
@@ -206,6 +206,7 @@ func (g *reading) markDone(pieces pieceSet) {
 	g.Visited = now.UTC()
 	g.Retry = g.Retry.without(pieces)
 	g.done = g.done.union(pieces)
+	g.refillRetries()
 	g.endPassIfDone(now)
 	if g.ofPass || len(g.Pending) > 0 {
 		g.Pending = g.restOfPass()

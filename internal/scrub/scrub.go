@@ -1,7 +1,7 @@
 // Package scrub checks a library a little at a time, remembers how far it got, and heals rot.
 //
 // A run looks at the size and modification time of each file, which together are its stamp. It
-// then takes turns to heal and to read, until nothing is left or it is stopped. A pass reads all
+// then takes turns to read and to heal, until nothing is left or it is stopped. A pass reads all
 // the pieces of one copy, and may take many runs.
 //
 // What it remembers only says what to read next. No byte ever counts as good for a reader
@@ -133,10 +133,12 @@ func (r *run) work(ctx context.Context) (stopped bool, err error) {
 		return true, nil
 	}
 	r.plan()
-	// Urgent reading leaves a quarter of the time, or what stays damaged could starve the rest.
-	urgentEnd := time.Now().Add(time.Until(r.began.Add(r.For)) / 4 * 3)
+	// Urgent reading ends after three fifths of the time, or what stays damaged could starve the rest.
+	urgentEnd := time.Now().Add(time.Until(r.began.Add(r.For)) / 5 * 3)
 	for ctx.Err() == nil {
-		r.heal(ctx)
+		if err := r.heal(ctx); err != nil {
+			return false, err
+		}
 		deadline := urgentEnd
 		readings := r.urgentReadings()
 		if len(readings) == 0 || r.For > 0 && !time.Now().Before(urgentEnd) {
@@ -188,14 +190,16 @@ func (r *run) urgentReadings() (readings []*reading) {
 func (r *run) otherReadings() []*reading {
 	var interrupted, due, rest []*reading
 	for _, k := range r.tasks {
-		g := &reading{task: k, wanted: k.piecesLeft(), ofPass: true}
+		// A pass takes no urgent pieces along, or it might never get past them.
+		pass := &reading{task: k, wanted: k.restOfPass().intersection(k.readable), ofPass: true}
+		urgent := k.urgentPieces()
 		switch {
-		case len(g.wanted) > 0 && len(k.Pending) > 0:
-			interrupted = append(interrupted, g)
-		case len(g.wanted) > 0 && k.isDue:
-			due = append(due, g)
-		case len(g.wanted) > 0 || r.Exact && !k.listed:
-			rest = append(rest, g)
+		case len(pass.wanted) > 0 && len(k.Pending) > 0:
+			interrupted = append(interrupted, pass)
+		case len(pass.wanted) > 0:
+			due = append(due, pass)
+		case len(urgent) > 0 || r.Exact && !k.listed:
+			rest = append(rest, &reading{task: k, wanted: urgent})
 		}
 	}
 	now := time.Now()

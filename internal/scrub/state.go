@@ -55,6 +55,8 @@ type record struct {
 	// Checked is when the last pass ended, and Visited when any piece was last read.
 	Checked time.Time `json:"checked,omitzero"`
 	Visited time.Time `json:"visited,omitzero"`
+	// HealingTried is when healing was last begun.
+	HealingTried time.Time `json:"healing_tried,omitzero"`
 	// Unread are the pieces that have not been read with their files as they are now.
 	Unread pieceSet `json:"unread,omitempty"`
 	// Pending is the rest of the pass that is under way, if one is.

@@ -24,7 +24,8 @@ func TestVersion1Opens(t *testing.T) {
 	fixture.Same(t, "the second copy", s.Copies[1], &record{
 		key:     key{InfoHash: "2222222222222222222222222222222222222222", Copy: dir},
 		Checked: time.Date(2026, 11, 20, 4, 0, 0, 0, time.UTC), Visited: time.Date(2026, 12, 24, 5, 0, 0, 0, time.UTC),
-		Unread: pieceSet{{9, 11}}, Pending: pieceSet{{6, 11}}, Bad: pieceSet{{0, 1}, {3, 4}}, Retry: pieceSet{{3, 4}},
+		HealingTried: time.Date(2026, 12, 23, 2, 30, 0, 0, time.UTC),
+		Unread:       pieceSet{{9, 11}}, Pending: pieceSet{{6, 11}}, Bad: pieceSet{{0, 1}, {3, 4}}, Retry: pieceSet{{3, 4}},
 		Good: []stamp{{50000, 1700000000000000000}, {70000, 1700000001000000000}, {}},
 		Notes: map[int]note{
 			0: {Read: stamp{50000, 1790000000000000000}, State: verify.Corrupt}, 1: {Path: dir + "/renamed"}, 2: {State: verify.Missing},

@@ -63,11 +63,16 @@ func (k *task) isAsWhenGood(f meta.File) bool {
 	return seen.isThere && good != stamp{} && seen.stamp == good
 }
 
-// queueRetries has the known damage read again, going on from where the last run stopped.
-func (k *task) queueRetries() {
+// refillRetries starts over with the bad pieces once those that the last run left have been read.
+func (k *task) refillRetries() {
 	if len(k.Retry.intersection(k.readable)) == 0 {
-		k.Retry = slices.Clone(k.Bad)
+		k.Retry = k.Bad.without(k.done)
 	}
+}
+
+// queueRetries has the known damage read again.
+func (k *task) queueRetries() {
+	k.refillRetries()
 	for f := range k.torrent.Files() {
 		if k.isChosen(f) && !k.files[f.Index()].isThere {
 			k.Retry = k.Retry.union(k.readable.within(piecesOf(f))) // its neighbours have lost their edges

@@ -19,7 +19,7 @@ import (
 var nightly = Options{OlderThan: 10 * day, For: 8 * time.Second, Rate: 2 * fixture.Leaf, Heal: true}
 
 // cycle is the nights within which each torrent must be read: until it is due, and then all the
-// library in the quarter of each night that urgent reading leaves.
+// library in the part of each night that urgent reading leaves.
 const cycle = 10 + 16
 
 // A year is a seedbox, with what has truly happened to it.
