@@ -298,3 +298,24 @@ func TestAFileUnderAnotherEntrysNameIsNotTakenForTheClientsOwn(t *testing.T) {
 	run(t, made, "", overwriting(inPlace(dir, made.Download(t))))
 	holdsExactly(t, dir, made)
 }
+
+func TestFilesWithAbsoluteNamesAreMendedAndMadeThere(t *testing.T) {
+	made := fixture.New(fixture.V2, "t", leaf, fixture.NoiseFiles(2*leaf, "damaged", "absent", "plain")...)
+	for _, dirIsGiven := range []bool{false, true} {
+		top := t.TempDir()
+		fixture.Check(t, os.Mkdir(top+"/dl", 0o755))
+		fixture.Flip(t, fixture.Put(t, top+"/media/one", made.Data("damaged")), 0)
+		dir := ""
+		recordedTop := top
+		if dirIsGiven {
+			dir = top
+			recordedTop = "D:"
+		}
+		options := inPlace(recordedTop+"/dl", made.Download(t))
+		options.Sources.Hints.Paths = map[int]string{0: recordedTop + "/media/one", 1: recordedTop + "/media/two"}
+		same(t, "changes", kindsOf(run(t, made, dir, options)), []repair.ChangeKind{repair.Mended, repair.Created, repair.Created})
+		same(t, "files", contents(t, top), map[string]string{
+			"media/one": string(made.Data("damaged")), "media/two": string(made.Data("absent")), "dl/t/plain": string(made.Data("plain")),
+		})
+	}
+}

@@ -221,7 +221,7 @@ func (j *judge) faultOfChange(at string, now snapshot) string {
 }
 
 func isPartName(at string) bool {
-	return slices.Contains([]string{".part", ".!qB", ".!ut", ".bc!"}, path.Ext(at)) || strings.Contains(at, "/.unwanted/")
+	return slices.Contains([]string{".part", ".!qB", ".!ut", ".bc!", ".!bt"}, path.Ext(at)) || strings.Contains(at, "/.unwanted/")
 }
 
 // mayBeOwnPart reports whether a part has no data, or has something of an entry of its name.

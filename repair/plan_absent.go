@@ -7,12 +7,17 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/torrentfs/torrentfs/internal/savepath"
 	"github.com/torrentfs/torrentfs/meta"
 )
 
 // expectedPlace returns where an absent file is to be made: beside the files that are there,
 // however their directories are spelled, or else under the save path.
 func (o *ownFiles) expectedPlace(f meta.File) (place, error) {
+	if recorded := o.absoluteDir(f); recorded != "" {
+		dir, err := o.savePath([]string{recorded})
+		return place{dir, o.recordedName(f)}, err
+	}
 	if o.dirs == nil {
 		o.findDirectories()
 	}
@@ -34,7 +39,7 @@ func (o *ownFiles) expectedPlace(f meta.File) (place, error) {
 func (o *ownFiles) findDirectories() {
 	o.dirs = map[meta.Entry]string{}
 	for f := range o.torrent.Files() {
-		if f.Size() == 0 || o.torrent.SingleFile {
+		if f.Size() == 0 || o.torrent.SingleFile || o.absoluteDir(f) != "" {
 			continue
 		}
 		found := o.unchecked.ReportFileByName(o.ctx, f).Source
@@ -55,7 +60,7 @@ func (o *ownFiles) findDirectories() {
 		}
 	}
 	if o.base == "" {
-		o.base, o.baseErr = o.savePath()
+		o.base, o.baseErr = o.savePath(o.own.Hints.SavePaths)
 	}
 }
 
@@ -70,12 +75,13 @@ func (o *ownFiles) noteDirectories(e meta.Entry, path string) {
 
 // savePath returns where the client has the download now. It is never made, since its absence
 // may be a disk that is not mounted.
-func (o *ownFiles) savePath() (string, error) {
-	recorded := o.own.Hints.SavePaths
+func (o *ownFiles) savePath(recorded []string) (string, error) {
 	var candidates []string
 	switch {
+	case o.dir != "" && len(recorded) == 0:
+		candidates = []string{o.dir}
 	case o.dir != "":
-		candidates = tailsUnder(o.dir, recorded)
+		candidates = savepath.Under(o.dir, recorded[0])
 	case len(recorded) == 0:
 		return "", errNoRecord
 	case filepath.IsAbs(recorded[0]):
@@ -94,17 +100,4 @@ func (o *ownFiles) savePath() (string, error) {
 		return "", refused("%q is not there; is its disk mounted?", o.dir)
 	}
 	return "", refused("its save path %q is not there; is its disk mounted?", recorded[0])
-}
-
-// tailsUnder returns dir with each end of the first save path, longest first, and then dir alone.
-func tailsUnder(dir string, savePaths []string) (dirs []string) {
-	if len(savePaths) > 0 {
-		components := strings.FieldsFunc(savePaths[0], func(r rune) bool { return r == '/' || r == '\\' })
-		for i := range components {
-			if !slices.Contains(components[i:], "..") {
-				dirs = append(dirs, filepath.Join(dir, filepath.Join(components[i:]...)))
-			}
-		}
-	}
-	return append(dirs, dir)
 }

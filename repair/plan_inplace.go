@@ -14,6 +14,7 @@ import (
 
 	"github.com/torrentfs/torrentfs/internal/byterange"
 	"github.com/torrentfs/torrentfs/internal/claims"
+	"github.com/torrentfs/torrentfs/internal/savepath"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
@@ -143,6 +144,11 @@ func (o *ownFiles) hasEvidence(f meta.File, path string) bool {
 func (o *ownFiles) isWhereItBelongs(f meta.File, found string) bool {
 	name := o.recordedName(f)
 	above, below := splitAtDepth(found, strings.Count(name, "/")+1)
+	if recorded := o.absoluteDir(f); recorded != "" {
+		isRecorded := o.dir == "" && above == recorded
+		isTail := o.dir != "" && slices.Contains(savepath.Under(o.dir, recorded), above)
+		return (isRecorded || isTail) && areAlike(below, name)
+	}
 	isRenamed := name != nameInDownload(o.torrent, o.torrent.Name, f.Entry())
 	if o.dir == "" {
 		isSavePath := func(dir string) bool { return filepath.Clean(dir) == above }
@@ -216,9 +222,18 @@ func (o *ownFiles) isOurPart(path string) bool {
 	return marked || !supported && !o.Finished.IsZero()
 }
 
-// recordedName returns a file's path from the save path, as its client expects it.
+// absoluteDir returns the directory of a file that its client has moved out of the save path, or "".
+func (o *ownFiles) absoluteDir(f meta.File) string {
+	dir, _ := savepath.SplitAbsolute(o.own.Hints.Paths[f.Index()])
+	return dir
+}
+
+// recordedName returns a file's path from the save path or its absoluteDir, as its client expects it.
 func (o *ownFiles) recordedName(f meta.File) string {
 	hints := o.own.Hints
+	if _, name := savepath.SplitAbsolute(hints.Paths[f.Index()]); name != "" {
+		return name
+	}
 	if renamed := hints.Paths[f.Index()]; filepath.IsLocal(renamed) {
 		return path.Clean(renamed)
 	}
