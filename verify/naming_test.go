@@ -69,7 +69,7 @@ func TestAnAbsoluteRecordedNameIsLookedForAsASavePathIs(t *testing.T) {
 	hintsFor := func(name string) verify.Hints {
 		return verify.Hints{SavePaths: []string{dir}, Paths: map[int]string{1: name}}
 	}
-	for _, name := range []string{"/srv/media/films/other", `D:\media\films\other`, `\\nas\share\media\films\other`} {
+	for _, name := range []string{"/srv/media/films/other", `D:\media\films\other`, `\\server\share\media\films\other`} {
 		same(t, name, sources(t, made, verify.Options{Hints: hintsFor(name)}, dir), []string{"t/a", "media/films/other"})
 	}
 	same(t, "outside the data", sources(t, made, verify.Options{Hints: hintsFor(moved)}, dir+"/t"), []string{"a", "missing"})
