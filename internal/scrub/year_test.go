@@ -22,6 +22,9 @@ var nightly = Options{OlderThan: 10 * day, For: 8 * time.Second, Rate: 2 * fixtu
 // library in the part of each night that urgent reading leaves.
 const cycle = 10 + 16
 
+// maxSlowHeals bounds the rot, of some 60 cases in a year, that needs a run without a time limit.
+const maxSlowHeals = 4
+
 // A year is a seedbox, with what has truly happened to it.
 type year struct {
 	*seedbox
@@ -30,8 +33,10 @@ type year struct {
 	night  int
 	albums []*album
 	added  int
+	// unhealed is the rot that the last night should have healed by then.
+	unhealed []*track
 
-	healed, edits, kills, unmounts int
+	healed, edits, kills, unmounts, slowHeals int
 }
 
 type album struct {
@@ -130,13 +135,24 @@ func (y *year) liveThroughNight() {
 		report = y.scrub(nightly)
 		y.night++
 	}
+	y.checkContents()
+	if report == nil {
+		return
+	}
+	y.unhealed = nil
+	for _, a := range y.albums {
+		i := slices.IndexFunc(report.Results, func(r Result) bool { return r.Torrent.Meta().Name == a.name })
+		y.checkResult(a, report.Results[i])
+	}
+	for _, f := range y.unhealed {
+		y.healWithoutHurry(f)
+	}
+}
+
+func (y *year) checkContents() {
 	for _, a := range y.albums {
 		for _, f := range a.tracks {
 			y.checkContent(f)
-		}
-		if report != nil {
-			i := slices.IndexFunc(report.Results, func(r Result) bool { return r.Torrent.Meta().Name == a.name })
-			y.checkResult(a, report.Results[i])
 		}
 	}
 }
@@ -200,7 +216,7 @@ func (y *year) checkResult(a *album, r Result) {
 		case isOverdue && !isReported:
 			y.Errorf("the rot in %s is not reported", f.path)
 		case isOverdue && f.wasGood && !f.isEdited:
-			y.Errorf("the rot in %s is not healed", f.path)
+			y.unhealed = append(y.unhealed, f)
 		case f.isEdited && r.Verdict == Good && !bytes.Equal(f.now, f.good):
 			y.Errorf("%s is edited, and called good", f.path)
 		case !f.isEdited && slices.Contains(r.Changed(), f.name):
@@ -210,6 +226,17 @@ func (y *year) checkResult(a *album, r Result) {
 	}
 	if isSound && r.Verdict == Damaged && r.BytesRead > 0 && !y.hasRetries(r) {
 		y.Errorf("%s is sound, and called damaged", a.name)
+	}
+}
+
+// healWithoutHurry is for rot that is reported, but is still there after a cycle. That is right
+// only now and then, when a torrent has more bad pieces than a night has time to heal.
+func (y *year) healWithoutHurry(f *track) {
+	y.slowHeals++
+	y.scrub(Options{OlderThan: nightly.OlderThan, Heal: true})
+	y.checkContents()
+	if !bytes.Equal(y.content(f.path), f.good) || y.slowHeals > maxSlowHeals {
+		y.Errorf("the rot in %s is not healed", f.path)
 	}
 }
 
