@@ -26,6 +26,7 @@ type seedbox struct {
 
 // onVirtualTime runs a test with an empty seedbox.
 func onVirtualTime(t *testing.T, test func(*seedbox)) {
+	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
 		b := &seedbox{T: t, torrents: t.TempDir(), data: t.TempDir(), backup: t.TempDir(), state: filepath.Join(t.TempDir(), "scrub.json")}
 		b.open.Data = []string{b.data}
