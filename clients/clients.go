@@ -12,7 +12,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/torrentfs/torrentfs/clients/internal/sqlite"
+	"github.com/torrentfs/torrentfs/internal/sqlite"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )

@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"path/filepath"
 
-	"github.com/torrentfs/torrentfs/clients/internal/pickle"
+	"github.com/torrentfs/torrentfs/internal/pickle"
 )
 
 const (

@@ -6,22 +6,13 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/torrentfs/torrentfs/clients/internal/sqlite"
 	"github.com/torrentfs/torrentfs/internal/filename"
+	"github.com/torrentfs/torrentfs/internal/sqlite"
 )
 
-// statePaths are where clients keep their torrents, inside the directory that users know.
-var statePaths = func() []string {
-	paths := []string{qBittorrentDatabase, qBittorrentBackup, "state", "torrents", "Torrents", ".session", "session"}
-	for _, dir := range profileDataDirs {
-		paths = append(paths, dir+"/"+qBittorrentDatabase, dir+"/"+qBittorrentBackup)
-	}
-	return paths
-}()
-
-// isStateName reports whether a name is part of one of statePaths.
+// isStateName reports whether a name is part of the way to a state.
 func isStateName(name string) bool {
-	return slices.Contains(statePaths, name) || slices.Contains(profileDataDirs, name)
+	return slices.Contains(filename.StatePaths, name) || slices.Contains(filename.ProfileDataDirs, name)
 }
 
 // A layout is where a collection's files are at one time.
@@ -46,12 +37,12 @@ func layoutOf(path string) (l layout, err error) {
 	if err != nil || len(l.torrents) > 0 {
 		return l, err
 	}
-	for _, name := range statePaths {
+	for _, name := range filename.StatePaths {
 		inner := filepath.Join(path, name)
 		if parent := filepath.Dir(inner); !slices.Contains(l.dirs, parent) && isDirectory(parent) {
 			l.dirs = append(l.dirs, parent)
 		}
-		if filepath.Base(name) == qBittorrentDatabase && sqlite.Is(inner) {
+		if filepath.Base(name) == filename.QBittorrentDatabase && sqlite.Is(inner) {
 			l.useDatabase(inner)
 			break
 		}

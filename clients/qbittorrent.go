@@ -16,11 +16,7 @@ var qBittorrent = client{
 	},
 }
 
-const (
-	qBittorrentResume   = ".fastresume"
-	qBittorrentDatabase = "torrents.db"
-	qBittorrentBackup   = "BT_backup"
-)
+const qBittorrentResume = ".fastresume"
 
 // qBittorrentFields are what qBittorrent keeps beside libtorrent's resume data.
 type qBittorrentFields struct {

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/torrentfs/torrentfs/bencode"
-	"github.com/torrentfs/torrentfs/clients/internal/sqlite"
+	"github.com/torrentfs/torrentfs/internal/sqlite"
 	"github.com/torrentfs/torrentfs/meta"
 )
 

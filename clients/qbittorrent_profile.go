@@ -4,14 +4,9 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/torrentfs/torrentfs/internal/filename"
 )
-
-// profileDataName is the directory of a profile that holds BT_backup or the database.
-const profileDataName = "data"
-
-// profileDataDirs lead there from PROFILE/qBittorrent and from PROFILE. The directories on the
-// way are listed too, so that they are watched.
-var profileDataDirs = []string{profileDataName, "qBittorrent", "qBittorrent/" + profileDataName}
 
 // A profile is where qBittorrent's relative paths count from. It records such paths in portable
 // mode, and when it is started with --relative-fastresume.
@@ -23,7 +18,7 @@ type profile struct {
 // profileOf takes the real path of BT_backup, or of the database.
 func profileOf(state string) profile {
 	data := filepath.Dir(state)
-	if filepath.Base(data) == profileDataName {
+	if filepath.Base(data) == filename.ProfileData {
 		dir := filepath.Dir(data)
 		_, err := os.Stat(filepath.Join(dir, "config", "qBittorrent.ini"))
 		return profile{dir: dir, isWindows: err == nil}

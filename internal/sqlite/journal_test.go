@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/torrentfs/torrentfs/clients/internal/sqlite"
 	"github.com/torrentfs/torrentfs/internal/fixture"
+	"github.com/torrentfs/torrentfs/internal/sqlite"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/torrentfs/torrentfs/clients/internal/sqlite"
 	"github.com/torrentfs/torrentfs/internal/fixture"
+	"github.com/torrentfs/torrentfs/internal/sqlite"
 )
 
 const (
