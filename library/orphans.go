@@ -44,7 +44,7 @@ func FindOrphans(ctx context.Context, dir string, inputs []string, options Optio
 	if err != nil {
 		return nil, err
 	}
-	kept, err := clientsFiles(entries)
+	kept, err := clientsFiles(l.inputsOnDisk, entries)
 	if err != nil {
 		return nil, err
 	}
@@ -105,6 +105,11 @@ func (l *Library) soundEntries() ([]*clients.Entry, error) {
 			return nil, newTorrentError(l.name, err)
 		}
 	}
+	hidden, err := l.hiddenEntries(entries)
+	if err != nil {
+		return nil, err
+	}
+	entries = append(entries, hidden...)
 	for _, entry := range entries {
 		if entry.Err != nil {
 			return nil, newTorrentError(entry.Path, entry.Err)

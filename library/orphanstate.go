@@ -1,7 +1,6 @@
 package library
 
 import (
-	"cmp"
 	"errors"
 	"maps"
 	"os"
@@ -9,25 +8,21 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/torrentfs/torrentfs/bencode"
 	"github.com/torrentfs/torrentfs/clients"
-	"github.com/torrentfs/torrentfs/swarm"
+	"github.com/torrentfs/torrentfs/internal/filename"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
 // This file knows what of a client's must stay off a list of orphans, beside its torrents' content.
 
-var (
-	errTorrentLost = errors.New("its torrent's file is gone, so its files are unknown")
-	errResumeLost  = errors.New("its resume data is gone, so the places of its files are unknown")
-)
+var errResumeLost = errors.New("its resume data is gone, so the places of its files are unknown")
 
 // innerStates are the states that lie in a directory which is all the client's, with its settings.
-var innerStates = []string{"BT_backup", "torrents.db", "state", "torrents", "Torrents"}
+var innerStates = []string{filename.QBittorrentBackup, filename.QBittorrentDatabase, "state", "torrents", "Torrents"}
 
 // clientsFiles returns the torrents' own files, their clients' directories, and the names of the
-// torrents that have no metadata yet. Those may have been added to seed what is there already.
-func clientsFiles(entries []*clients.Entry) (kept verify.OrphanOptions, err error) {
+// torrents that have no metadata yet.
+func clientsFiles(inputs []string, entries []*clients.Entry) (kept verify.OrphanOptions, err error) {
 	states := map[string]bool{}
 	withoutRecords := map[string]string{} // a torrent in each directory that has such
 	for _, entry := range entries {
@@ -52,13 +47,62 @@ func clientsFiles(entries []*clients.Entry) (kept verify.OrphanOptions, err erro
 		kept.Dirs = append(kept.Dirs, directoriesOf(state)...)
 		parent := filepath.Dir(state)
 		kept.Files = append(kept.Files, filepath.Join(parent, ".rtorrent.rc"), filepath.Join(parent, "rtorrent.rc"))
-		awaited, err := awaitedNames(state)
-		if err != nil {
-			return kept, err
-		}
-		kept.Names = append(kept.Names, awaited...)
 	}
-	return kept, nil
+	collections := slices.Collect(maps.Keys(states))
+	for _, input := range inputs {
+		if isCollection(input) {
+			collections = append(collections, realPath(input))
+		}
+	}
+	slices.Sort(collections)
+	kept.Names, err = awaitedNames(slices.Compact(collections), entries)
+	return kept, err
+}
+
+// hiddenEntries returns the torrents of the states that reading the inputs has passed over.
+func (l *Library) hiddenEntries(entries []*clients.Entry) (hidden []*clients.Entry, err error) {
+	isRead := map[string]bool{}
+	for _, entry := range entries {
+		isRead[entry.State] = true
+	}
+	var paths []string
+	for _, input := range l.inputsOnDisk {
+		paths = append(paths, statesBehindTorrents(input)...)
+	}
+	for _, state := range slices.Sorted(maps.Keys(isRead)) {
+		// qBittorrent leaves this directory as it was when it changes to a database.
+		if filepath.Base(state) == filename.QBittorrentBackup {
+			paths = append(paths, filepath.Join(filepath.Dir(state), filename.QBittorrentDatabase))
+		}
+	}
+	for _, path := range paths {
+		if !isCollection(path) {
+			continue
+		}
+		more, err := clients.Read(path, l.clientOptions())
+		if err != nil {
+			return nil, newTorrentError(path, err)
+		}
+		// A directory that merely has such a name is not a client's.
+		i := slices.IndexFunc(more, func(entry *clients.Entry) bool { return entry.State != "" })
+		if i >= 0 && !isRead[more[i].State] {
+			isRead[more[i].State] = true
+			hidden = append(hidden, more...)
+		}
+	}
+	return hidden, nil
+}
+
+// statesBehindTorrents returns where a client's state may lie in a directory that has torrents of
+// its own. One stray torrent there is enough to make [clients.Read] look no further.
+func statesBehindTorrents(dir string) (paths []string) {
+	if !slices.ContainsFunc(namesIn(dir), filename.IsTorrent) {
+		return nil
+	}
+	for _, inner := range filename.StatePaths {
+		paths = append(paths, filepath.Join(dir, inner))
+	}
+	return paths
 }
 
 // directoriesOf returns the directories that belong to the client with some state.
@@ -70,7 +114,7 @@ func directoriesOf(state string) []string {
 		return []string{state}
 	}
 	dirs := []string{state, parent, filepath.Join(parent, "resume"), filepath.Join(parent, "Resume")}
-	if filepath.Base(parent) == "data" { // a portable qBittorrent
+	if filepath.Base(parent) == filename.ProfileData { // a portable qBittorrent
 		profile := filepath.Dir(parent)
 		dirs = append(dirs, filepath.Join(profile, "config"), filepath.Join(profile, "cache"))
 	}
@@ -80,56 +124,6 @@ func directoriesOf(state string) []string {
 // isResumeName tells the resume data of the clients that keep some beside each of their torrents.
 func isResumeName(name string) bool {
 	return strings.HasSuffix(name, ".fastresume") || strings.HasSuffix(name, ".torrent.rtorrent")
-}
-
-// awaitedNames returns the names of the torrents in a state whose metadata has not arrived. It
-// fails if a record shows that a torrent has had metadata, and its file is gone.
-func awaitedNames(state string) (awaited []string, err error) {
-	names := namesIn(state)
-	isThere := make(map[string]bool, len(names))
-	for _, name := range names {
-		isThere[name] = true
-	}
-	for _, name := range names {
-		path := filepath.Join(state, name)
-		extension := filepath.Ext(name)
-		stem := strings.TrimSuffix(name, extension)
-		switch {
-		case extension == ".magnet":
-			if link, err := swarm.ParseMagnet(strings.TrimSpace(linkInFile(path))); err == nil {
-				awaited = append(awaited, link.Name)
-			}
-		case extension == ".rtorrent" && strings.HasSuffix(stem, ".torrent") && !isThere[stem]:
-			return nil, &TorrentError{path, errTorrentLost}
-		case extension == ".fastresume" && stem != "torrents" && !isThere[stem+".torrent"]:
-			name, err := nameInResumeData(path)
-			if err != nil {
-				return nil, newTorrentError(path, err)
-			}
-			awaited = append(awaited, name)
-		}
-	}
-	return slices.DeleteFunc(awaited, func(name string) bool { return name == "" }), nil
-}
-
-// nameInResumeData reads what qBittorrent has of a torrent that has no file.
-func nameInResumeData(path string) (string, error) {
-	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() { // reading a FIFO would block
-		return "", cmp.Or(err, errTorrentLost)
-	}
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return "", err
-	}
-	resume, err := bencode.ParseLenient(data)
-	if err != nil {
-		return "", err
-	}
-	hadMetadata := len(resume.Get("pieces").Bytes()) > 0 || resume.Get("info").Kind() == bencode.Dict
-	if hadMetadata {
-		return "", errTorrentLost
-	}
-	return string(resume.Get("name").Bytes()), nil
 }
 
 // namesIn returns nothing for what can't be listed, such as a database.
