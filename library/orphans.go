@@ -35,7 +35,8 @@ func FindOrphans(ctx context.Context, dir string, inputs []string, options Optio
 		return nil, err
 	}
 	began := time.Now()
-	l, err := Open(ctx, inputs, options)
+	options.Data = resolveAllParents(options.Data)
+	l, err := Open(ctx, resolveAllParents(inputs), options)
 	if err != nil {
 		return nil, err
 	}
@@ -55,7 +56,7 @@ func FindOrphans(ctx context.Context, dir string, inputs []string, options Optio
 		downloads[i] = l.newTorrent(entry).download()
 		downloads[i].Options.UseSavePaths = true // what the client itself uses always counts
 	}
-	found, err := verify.FindOrphans(ctx, dir, downloads, kept)
+	found, err := verify.FindOrphans(ctx, resolveParents(dir), downloads, kept)
 	if err != nil {
 		return nil, pathOptionError("Orphans", dir, err)
 	}

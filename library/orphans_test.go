@@ -274,3 +274,27 @@ func TestOwnersAreFoundInEveryCopyAndThroughLinks(t *testing.T) {
 		fixture.Same(t, path, got, want)
 	}
 }
+
+func TestOrphansTakeAParentDirectoryAsTheSystemDoes(t *testing.T) {
+	b := newSeedbox(t)
+	fixture.Check(t, b.album.WriteData(b.home+"/backup"))
+	b.put("orphan", "user/thesis", "user/backup/photo")
+	b.two(os.Symlink, "dl", "user/dl")
+	t.Chdir(b.home + "/user/dl")
+	found, err := library.FindOrphans(t.Context(), "../backup", []string{"../config"}, library.Options{Data: []string{"../backup"}})
+	fixture.Check(t, err)
+	fixture.Same(t, "orphans", found.Paths, nil)
+}
+
+func TestOwnersTakeAParentDirectoryAsTheSystemDoes(t *testing.T) {
+	b := newSeedbox(t)
+	b.put("user/a.bin")
+	b.two(os.Symlink, "dl/album/d", "user/link")
+	lib := open(t, library.Options{ClientData: true}, b.state)
+	owners := 0
+	for found, err := range lib.Locate(t.Context(), library.LocateOptions{Owner: b.home + "/user/link/../a.bin"}) {
+		fixture.Check(t, err)
+		owners += len(found.Files)
+	}
+	fixture.Same(t, "owners", owners, 1)
+}
