@@ -300,7 +300,7 @@ func TestAFileUnderAnotherEntrysNameIsNotTakenForTheClientsOwn(t *testing.T) {
 }
 
 func TestFilesWithAbsoluteNamesAreMendedAndMadeThere(t *testing.T) {
-	made := fixture.New(fixture.V2, "t", leaf, fixture.NoiseFiles(2*leaf, "damaged", "absent", "plain")...)
+	made := fixture.New(fixture.V2, "t", leaf, fixture.NoiseFiles(2*leaf, "absent", "damaged", "plain")...)
 	for _, dirIsGiven := range []bool{false, true} {
 		top := t.TempDir()
 		fixture.Check(t, os.Mkdir(top+"/dl", 0o755))
@@ -312,8 +312,8 @@ func TestFilesWithAbsoluteNamesAreMendedAndMadeThere(t *testing.T) {
 			recordedTop = "D:"
 		}
 		options := inPlace(recordedTop+"/dl", made.Download(t))
-		options.Sources.Hints.Paths = map[int]string{0: recordedTop + "/media/one", 1: recordedTop + "/media/two"}
-		same(t, "changes", kindsOf(run(t, made, dir, options)), []repair.ChangeKind{repair.Mended, repair.Created, repair.Created})
+		options.Sources.Hints.Paths = map[int]string{0: recordedTop + "/media/two", 1: recordedTop + "/media/one"}
+		same(t, "changes", kindsOf(run(t, made, dir, options)), []repair.ChangeKind{repair.Created, repair.Mended, repair.Created})
 		same(t, "files", contents(t, top), map[string]string{
 			"media/one": string(made.Data("damaged")), "media/two": string(made.Data("absent")), "dl/t/plain": string(made.Data("plain")),
 		})
