@@ -89,10 +89,8 @@ func (d *drive) start(r *request) {
 	defer d.mu.Unlock()
 	if r.read.FromDisk {
 		d.cache.missed()
-	}
-	// Nothing reads ahead of direct reads. They reach a block device whole, so that several
-	// at once don't make it seek.
-	if r.read.FromDisk && d.kind == local {
+		// Nothing reads ahead of direct reads, so with one at a time the device would idle between
+		// them. Each reaches it whole, so that several at once don't make it seek.
 		d.tuner.startWide()
 	}
 	d.queue.push(r)
