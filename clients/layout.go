@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/torrentfs/torrentfs/internal/abspath"
 	"github.com/torrentfs/torrentfs/internal/filename"
 	"github.com/torrentfs/torrentfs/internal/sqlite"
 )
@@ -82,7 +83,7 @@ func (l *layout) useDatabase(path string) {
 
 // follow returns the real path, and notes whether a symlink leads to it.
 func (l *layout) follow(path string) string {
-	absolute, _ := filepath.Abs(path)
+	absolute, _ := abspath.Of(path)
 	target, err := filepath.EvalSymlinks(absolute)
 	if err != nil || target != absolute {
 		l.linked = true

@@ -10,6 +10,7 @@ import (
 	"sync"
 
 	"github.com/torrentfs/torrentfs/bencode"
+	"github.com/torrentfs/torrentfs/internal/abspath"
 	"github.com/torrentfs/torrentfs/meta"
 )
 
@@ -102,7 +103,7 @@ func remembered[T any](compute func(path string) (T, error)) func(string) (T, er
 }
 
 func realPath(path string) (string, error) {
-	path, err := filepath.Abs(path)
+	path, err := abspath.Of(path)
 	if err != nil {
 		return "", err
 	}

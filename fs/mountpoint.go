@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/torrentfs/torrentfs/fs/internal/kernel"
+	"github.com/torrentfs/torrentfs/internal/abspath"
 )
 
 // ErrBusy is the error for unmounting a mount that is in use.
@@ -29,7 +30,7 @@ const (
 // canonical resolves a mount point's symlinks. Unlike filepath.EvalSymlinks it never
 // looks inside the mount, which may be dead or another user's.
 func canonical(mountpoint string) (string, error) {
-	path, err := filepath.Abs(mountpoint)
+	path, err := abspath.Of(mountpoint)
 	if err != nil {
 		return "", err
 	}

@@ -8,12 +8,13 @@ import (
 	"strings"
 
 	"github.com/torrentfs/torrentfs/clients"
+	"github.com/torrentfs/torrentfs/internal/abspath"
 )
 
 // followRecord keeps the only torrent of a library in step with its client. The torrent itself
 // stays as it was read, also if the client removes it.
 func (l *Library) followRecord(t *Torrent) error {
-	path, err := filepath.Abs(t.Entry().Path) // A library may outlive the working directory.
+	path, err := abspath.Of(t.Entry().Path) // A library may outlive the working directory.
 	if err != nil {
 		return err
 	}

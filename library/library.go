@@ -18,6 +18,7 @@ import (
 	"sync/atomic"
 
 	"github.com/torrentfs/torrentfs/clients"
+	"github.com/torrentfs/torrentfs/internal/abspath"
 	"github.com/torrentfs/torrentfs/internal/location"
 	"github.com/torrentfs/torrentfs/internal/route"
 	"github.com/torrentfs/torrentfs/remote"
@@ -104,7 +105,7 @@ func newLibrary(inputs []string, options Options) (*Library, error) {
 		return nil, err
 	}
 	if options.Save != "" {
-		l.saveDir, err = filepath.Abs(options.Save)
+		l.saveDir, err = abspath.Of(options.Save)
 		if err != nil {
 			return nil, &OptionError{Field: "Save", Value: options.Save, Err: err}
 		}

@@ -71,7 +71,7 @@ func (o LocateOptions) find(ctx context.Context, downloads []verify.Download) it
 		return verify.Locate(ctx, downloads, verify.LocateOptions{})
 	}
 	return func(yield func([]verify.Location, error) bool) {
-		owners, err := verify.Owners(ctx, resolveParents(o.Owner), downloads)
+		owners, err := verify.Owners(ctx, o.Owner, downloads)
 		if err != nil {
 			yield(nil, pathOptionError("Owner", o.Owner, err))
 			return

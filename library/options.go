@@ -6,10 +6,10 @@ import (
 	"log/slog"
 	"math"
 	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 
+	"github.com/torrentfs/torrentfs/internal/abspath"
 	"github.com/torrentfs/torrentfs/internal/hostport"
 	"github.com/torrentfs/torrentfs/internal/location"
 	"github.com/torrentfs/torrentfs/internal/route"
@@ -137,5 +137,5 @@ func existingPath(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return filepath.Abs(path)
+	return abspath.Of(path)
 }

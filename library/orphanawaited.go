@@ -9,6 +9,7 @@ import (
 
 	"github.com/torrentfs/torrentfs/bencode"
 	"github.com/torrentfs/torrentfs/clients"
+	"github.com/torrentfs/torrentfs/internal/abspath"
 	"github.com/torrentfs/torrentfs/internal/filename"
 	"github.com/torrentfs/torrentfs/internal/pickle"
 	"github.com/torrentfs/torrentfs/internal/sqlite"
@@ -69,7 +70,7 @@ func membersOf(entries []*clients.Entry) map[string]map[string]bool {
 
 // realPath returns "" if there is nothing at path.
 func realPath(path string) string {
-	absolute, _ := filepath.Abs(path)
+	absolute, _ := abspath.Of(path)
 	resolved, _ := filepath.EvalSymlinks(absolute)
 	return resolved
 }

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/clients"
+	"github.com/torrentfs/torrentfs/internal/abspath"
+	"github.com/torrentfs/torrentfs/internal/location"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
@@ -35,8 +37,13 @@ func FindOrphans(ctx context.Context, dir string, inputs []string, options Optio
 		return nil, err
 	}
 	began := time.Now()
-	options.Data = resolveAllParents(options.Data)
-	l, err := Open(ctx, resolveAllParents(inputs), options)
+	inputs = slices.Clone(inputs)
+	for i, input := range inputs {
+		if absolute, err := abspath.Of(input); err == nil && location.Exists(input) {
+			inputs[i] = absolute
+		}
+	}
+	l, err := Open(ctx, inputs, options)
 	if err != nil {
 		return nil, err
 	}
@@ -56,7 +63,7 @@ func FindOrphans(ctx context.Context, dir string, inputs []string, options Optio
 		downloads[i] = l.newTorrent(entry).download()
 		downloads[i].Options.UseSavePaths = true // what the client itself uses always counts
 	}
-	found, err := verify.FindOrphans(ctx, resolveParents(dir), downloads, kept)
+	found, err := verify.FindOrphans(ctx, dir, downloads, kept)
 	if err != nil {
 		return nil, pathOptionError("Orphans", dir, err)
 	}

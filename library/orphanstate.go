@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/torrentfs/torrentfs/clients"
+	"github.com/torrentfs/torrentfs/internal/abspath"
 	"github.com/torrentfs/torrentfs/internal/filename"
 	"github.com/torrentfs/torrentfs/verify"
 )
@@ -137,7 +138,7 @@ func namesIn(dir string) (names []string) {
 
 func absolutePaths(paths []string) (absolute []string) {
 	for _, path := range paths {
-		if resolved, err := filepath.Abs(path); err == nil {
+		if resolved, err := abspath.Of(path); err == nil {
 			absolute = append(absolute, resolved)
 		}
 	}

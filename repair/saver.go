@@ -5,11 +5,11 @@ import (
 	"errors"
 	"log/slog"
 	"os"
-	"path/filepath"
 	"sync"
 	"syscall"
 	"time"
 
+	"github.com/torrentfs/torrentfs/internal/abspath"
 	"github.com/torrentfs/torrentfs/internal/claims"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
@@ -41,7 +41,7 @@ type Saver struct {
 
 // NewSaver makes dir if it is absent. The logger may be nil.
 func NewSaver(dir string, logger *slog.Logger) (*Saver, error) {
-	dir, err := filepath.Abs(dir)
+	dir, err := abspath.Of(dir)
 	if err == nil {
 		err = os.MkdirAll(dir, 0o777)
 	}

@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
 
+	"github.com/torrentfs/torrentfs/internal/abspath"
 	"github.com/torrentfs/torrentfs/internal/byterange"
 	"github.com/torrentfs/torrentfs/internal/fileid"
 	"github.com/torrentfs/torrentfs/meta"
@@ -92,7 +92,7 @@ func (k *task) setPlaces(dir string) error {
 	if dir == "" && k.InPlace {
 		k.own.UseSavePaths = true
 	} else {
-		absolute, err := filepath.Abs(dir)
+		absolute, err := abspath.Of(dir)
 		if err != nil {
 			return err
 		}
@@ -103,7 +103,7 @@ func (k *task) setPlaces(dir string) error {
 	k.local.Search = given.Search
 	k.local.UseSavePaths = k.own.UseSavePaths || given.UseSavePaths
 	for _, source := range given.Dirs {
-		source, err := filepath.Abs(source)
+		source, err := abspath.Of(source)
 		if err == nil && !given.AllowAbsent {
 			_, err = os.Stat(source)
 		}

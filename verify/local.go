@@ -10,6 +10,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/torrentfs/torrentfs/internal/abspath"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
@@ -50,7 +51,7 @@ func localFilesFor(t *meta.Torrent, options Options) (*localFiles, error) {
 		skipped:      options.Hints.Skipped,
 	}
 	for _, dir := range options.Dirs {
-		absolute, err := filepath.Abs(dir)
+		absolute, err := abspath.Of(dir)
 		if err == nil && !options.AllowAbsent {
 			err = l.engine.places.Disk.Area(absolute).Exists(disk.Now(context.Background()), dir)
 		}

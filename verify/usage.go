@@ -3,9 +3,9 @@ package verify
 import (
 	"cmp"
 	"context"
-	"path/filepath"
 	"time"
 
+	"github.com/torrentfs/torrentfs/internal/abspath"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/usage"
 )
@@ -13,7 +13,7 @@ import (
 // Owners returns, for each download, the entries that use the file at path: in any of their
 // copies, and also through a link. It checks nothing, and fails if a disk hangs for a minute.
 func Owners(ctx context.Context, path string, downloads []Download) ([][]Location, error) {
-	path, err := filepath.Abs(path)
+	path, err := abspath.Of(path)
 	if err != nil {
 		return nil, err
 	}
@@ -63,7 +63,7 @@ type Orphans struct {
 // with the size or the path of an entry that was not found whole, padding, unfinished and part
 // files, and torrents' files. It follows no symlink below dir, and fails if a disk hangs for a minute.
 func FindOrphans(ctx context.Context, dir string, downloads []Download, options OrphanOptions) (*Orphans, error) {
-	dir, err := filepath.Abs(dir)
+	dir, err := abspath.Of(dir)
 	if err != nil {
 		return nil, err
 	}

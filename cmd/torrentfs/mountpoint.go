@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/torrentfs/torrentfs/internal/abspath"
 	"github.com/torrentfs/torrentfs/internal/location"
 	"github.com/torrentfs/torrentfs/internal/timely"
 )
@@ -43,7 +44,7 @@ func nearestExisting(path string) string {
 }
 
 func liesUnder(path string, outer os.FileInfo) bool {
-	path, err := filepath.Abs(path)
+	path, err := abspath.Of(path)
 	if err == nil {
 		path, err = filepath.EvalSymlinks(path)
 	}

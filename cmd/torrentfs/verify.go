@@ -11,6 +11,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/torrentfs/torrentfs/internal/abspath"
 	"github.com/torrentfs/torrentfs/internal/location"
 	"github.com/torrentfs/torrentfs/library"
 	"github.com/torrentfs/torrentfs/remote"
@@ -227,7 +228,7 @@ func (r *verifyRun) warnOfNotFound() {
 
 // absolute leaves a path as it is if the working directory is gone.
 func absolute(path string) string {
-	if resolved, err := filepath.Abs(path); err == nil {
+	if resolved, err := abspath.Of(path); err == nil {
 		return resolved
 	}
 	return path
