@@ -138,3 +138,14 @@ func TestAMountsJSONFollowsTheRecord(t *testing.T) {
 		}
 	}
 }
+
+func TestAStrayTorrentHidesNoClientsStateInSilence(t *testing.T) {
+	box := newSeedbox(t)
+	top := t.TempDir()
+	fixture.Check(t, os.Rename(box.state, top+"/BT_backup"))
+	fixture.Put(t, top+"/stray.torrent", box.torrents["song"].Bytes())
+	_, stderr := run(t, 0, "verify", "-q", top, "-d", box.disk)
+	same(t, "the warning names the state", strings.Contains(stderr, top+"/BT_backup"), true)
+	_, stderr = run(t, 0, "verify", "-q", "--completed", top, top+"/BT_backup", "-d", box.disk)
+	same(t, "with both named", stderr, "")
+}

@@ -57,6 +57,7 @@ func startRun(c *cli.Context, options library.Options) (*run, error) {
 	if err != nil {
 		return nil, err
 	}
+	warnOfHiddenStates(r.library, r.arguments) // even if quiet, since a whole library goes unchecked
 	if !r.quiet {
 		warnAboutTorrents(r.library, options)
 		warnOfUnmatchedTorrents(r.library.UnmatchedTorrents())

@@ -2,7 +2,12 @@ package main
 
 import (
 	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
 
+	"github.com/torrentfs/torrentfs/clients"
+	"github.com/torrentfs/torrentfs/internal/filename"
 	"github.com/torrentfs/torrentfs/library"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/remote"
@@ -40,6 +45,29 @@ func warnAboutTorrents(lib *library.Library, options library.Options) {
 	}
 	for _, w := range firsts {
 		warn("%s: %s", firstOf(w.path, counts[w.text]), w.text)
+	}
+}
+
+// warnOfHiddenStates tells of a client's state that was passed over, because a directory with
+// torrents of its own is read no deeper.
+func warnOfHiddenStates(lib *library.Library, arguments []string) {
+	hasRecord := func(entry *clients.Entry) bool { return entry.ResumePath != "" }
+	for _, dir := range arguments {
+		liesInDir := func(t *library.Torrent) bool { return filepath.Dir(t.Entry().Path) == filepath.Clean(dir) }
+		if !clients.IsCollection(dir) || !slices.ContainsFunc(lib.Torrents(), liesInDir) {
+			continue
+		}
+		for _, name := range filename.StatePaths {
+			state := filepath.Join(dir, name)
+			isRead := func(t *library.Torrent) bool { return strings.HasPrefix(t.Entry().Path, state) }
+			if !clients.IsCollection(state) || slices.ContainsFunc(lib.Torrents(), isRead) {
+				continue
+			}
+			if entries, _ := clients.Read(state, clients.Options{}); slices.ContainsFunc(entries, hasRecord) {
+				warn("%s: it has torrents of its own, so the client's state in it is not read; name %s too", dir, state)
+				break
+			}
+		}
 	}
 }
 
