@@ -2,9 +2,9 @@ package library
 
 import (
 	"context"
-	"path/filepath"
 	"slices"
 
+	"github.com/torrentfs/torrentfs/internal/abspath"
 	"github.com/torrentfs/torrentfs/internal/location"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/remote"
@@ -53,7 +53,7 @@ func (c Copy) Heal(ctx context.Context, rot repair.Rot, from []string) (*Result,
 			urls = append(urls, place)
 			continue
 		}
-		absolute, err := filepath.Abs(place)
+		absolute, err := abspath.Of(place)
 		if err != nil {
 			return nil, err
 		}

@@ -30,7 +30,7 @@ func writeMetrics(path string, summary *scrub.Summary) error {
 	gauge("healed_files", "Files that this run healed.", int64(summary.HealedFiles))
 	gauge("last_run_timestamp_seconds", "When the latest run ended, or 0.", unixOrZero(summary.LastRun))
 	gauge("oldest_check_timestamp_seconds", "The oldest of the latest whole checks of each copy, or 0.", unixOrZero(summary.OldestCheck))
-	if err := replaceFile(path, text.Bytes()); err != nil {
+	if err := replaceFile(absolute(path), text.Bytes()); err != nil {
 		return fmt.Errorf("--metrics %q: %w", path, withoutPath(err))
 	}
 	return nil

@@ -7,6 +7,8 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+
+	"github.com/torrentfs/torrentfs/internal/abspath"
 )
 
 // A stateFile is where a state is kept. Its errors are all a [*StateError].
@@ -20,7 +22,7 @@ type stateFile struct {
 // openState returns the file with what it holds. Unless it is only to be read, it is locked
 // until close, and is set aside if it is damaged.
 func openState(path string, readOnly bool, warn func(error)) (*stateFile, *state, error) {
-	f := &stateFile{given: path, path: path, mode: 0o600}
+	f := &stateFile{given: path, mode: 0o600}
 	err := f.resolve()
 	if err == nil && !readOnly {
 		err = f.takeLock()
@@ -36,7 +38,11 @@ func openState(path string, readOnly bool, warn func(error)) (*stateFile, *state
 	return f, s, nil
 }
 
-func (f *stateFile) resolve() error {
+func (f *stateFile) resolve() (err error) {
+	f.path, err = abspath.Of(f.given)
+	if err != nil {
+		return err
+	}
 	if _, err := os.Lstat(f.path); errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
