@@ -80,6 +80,7 @@ func runScrub(c *cli.Context) error {
 	}
 	r.progress.finish()
 	r.warnOfUnmatched()
+	warnOfTooLarge(report.Results)
 	if report.Summary.Damaged > 0 {
 		r.code = max(r.code, exitNotGood)
 	}

@@ -1,11 +1,13 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"slices"
 
 	"github.com/torrentfs/torrentfs/internal/location"
+	"github.com/torrentfs/torrentfs/internal/scrub"
 )
 
 // advise says what to do about one kind of damage. Rot gets a scrub, which heals nothing else.
@@ -25,7 +27,7 @@ func (r *scrubRun) advise(out io.Writer, kind damageKind, copies []damagedCopy) 
 		r.adviseRepair(out, "To restore the torrents above", copies)
 	case unfinishedDamage:
 		// A repair might fetch deselected files, or write in a place where the client may not look.
-		fmt.Fprintln(out, "  Run again once the client has finished them and saved its state.")
+		fmt.Fprintln(out, "  Run again once the client has saved its state.")
 	default:
 		fmt.Fprintln(out, "  Scrub leaves them alone. `repair --exact --overwrite` cuts a long file, and only you remove an extra one.")
 	}
@@ -40,13 +42,20 @@ func (r *scrubRun) adviseHealing(out io.Writer, copies []damagedCopy) {
 		words = append(words, givenChoiceFlags(c)...)
 	}
 	words = append(words, repeatFlag("-d", c.StringSlice(flagData))...)
-	words = append(words, givenValues(c, flagState, flagOlderThan, flagFor, flagRate)...)
+	words = append(words, givenValues(c, flagState, flagOlderThan)...)
+	lackedTime := slices.ContainsFunc(copies, lackedTimeToHeal)
+	if !lackedTime {
+		words = append(words, givenValues(c, flagFor)...)
+	}
+	words = append(words, givenValues(c, flagRate)...)
 	words = append(words, r.sharedFlags()...)
 	words = append(words, "--heal")
 	words = append(words, repeatFlag("--heal-from", r.scrub.HealFrom)...)
 
 	hasTried := r.scrub.Heal && !r.scrub.StatusOnly
 	switch {
+	case r.hasOtherSources() && lackedTime:
+		printAdvice(out, "To heal it without a time limit", words)
 	case r.hasOtherSources() && !hasTried:
 		printAdvice(out, "To heal it", words)
 	case r.options.Swarm.Discover:
@@ -54,6 +63,23 @@ func (r *scrubRun) adviseHealing(out io.Writer, copies []damagedCopy) {
 	default:
 		source, flag := r.networkSource(copies)
 		printAdvice(out, "To heal it from "+source+" (or from a backup, with --heal-from PATH in place of "+flag+")", append(words, flag))
+	}
+}
+
+func lackedTimeToHeal(damaged damagedCopy) bool {
+	return slices.ContainsFunc(damaged.files, func(f scrub.File) bool { return errors.Is(f.Cause, scrub.ErrNoTimeToHeal) })
+}
+
+// warnOfTooLarge names the files that runs of this length will never check.
+func warnOfTooLarge(results []scrub.Result) {
+	for i := range results {
+		result := &results[i]
+		if len(result.TooLarge) == 0 {
+			continue
+		}
+		files := printable(firstOf(result.TooLarge[0], len(result.TooLarge)))
+		warn("%s: no run has been long enough for %s, which can only be checked whole since the torrent has no piece layers; "+
+			"scrub once with --torrent %s and without --for", scrubTitle(result), files, result.Torrent.Meta().InfoHash)
 	}
 }
 

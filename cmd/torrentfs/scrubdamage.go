@@ -96,7 +96,7 @@ func splitRotten(files []scrub.File) (rotten, others []scrub.File) {
 }
 
 // mayBeUnfinished reports whether a torrent may just be a download in progress. Such a one is checked
-// if its client has yet to save resume data, which takes Transmission minutes, and then stays damaged.
+// if its client has yet to save resume data, which takes Transmission minutes.
 func mayBeUnfinished(result *scrub.Result) bool {
 	entry := result.Torrent.Entry()
 	lacksRecords := entry.ResumePath == "" && len(entry.Hints.SavePaths) > 0

@@ -12,6 +12,9 @@ var (
 	ErrNotRegular   = errors.New("it is not a regular file")
 )
 
+// ErrNoTimeToHeal is the [File.Cause] of rot whose healing was cut off, or was not begun in time.
+var ErrNoTimeToHeal = errors.New("the run had too little time to heal it")
+
 // A StateError is a state that can't be read, locked or saved. The file is as it was.
 type StateError struct {
 	Path string

@@ -17,6 +17,17 @@ import (
 	"github.com/torrentfs/torrentfs/repair"
 )
 
+// A mending is what healing did to a file.
+type mending int
+
+const (
+	// maybeWritten is a file whose healing was cut off, and which may have been sound all along.
+	maybeWritten mending = iota + 1
+	// written is a file that is healed if its bad pieces match when they are read again.
+	written
+	madeWhole
+)
+
 // checkHealFrom refuses a malformed URL. An absent path is only a warning, since a backup disk
 // that is not mounted is no reason to leave the library unchecked.
 func (r *run) checkHealFrom() error {
@@ -155,19 +166,49 @@ func (r *run) healCopy(ctx context.Context, k *task) (wrote bool) {
 		r.warn(fmt.Errorf("can't heal %q: %w", k.torrent.Name, err))
 	}
 	if result == nil && ctx.Err() != nil {
-		for index := range rot.Files {
-			k.mended[index] = false // it may have been, before the time ran out
-		}
+		k.noteCutOff(rot, pieces)
 		return true
 	}
 	if result == nil {
 		return false
 	}
 	for _, change := range result.Changes {
-		k.mended[change.File.Index()] = slices.Contains(result.Written, change.File)
+		k.mended[change.File.Index()] = written
+		if slices.Contains(result.Written, change.File) {
+			k.mended[change.File.Index()] = madeWhole
+		}
 	}
 	for _, left := range result.Left {
 		k.unhealed[left.File.Index()] = left.Cause
 	}
 	return len(result.Changes) > 0
+}
+
+// noteCutOff is for a heal that ended without saying what it wrote. Only a file with a bad piece
+// to itself is known to have been rotten: the others may just be its neighbours.
+func (k *task) noteCutOff(rot repair.Rot, pieces pieceSet) {
+	for index := range rot.Files {
+		k.mended[index] = max(k.mended[index], maybeWritten)
+		k.unhealed[index] = ErrNoTimeToHeal
+	}
+	for piece := range pieces.each() {
+		spans := slices.Collect(k.torrent.Spans(k.torrent.Piece(piece)))
+		if len(spans) == 1 {
+			index := spans[0].File.Index()
+			k.mended[index] = max(k.mended[index], written)
+		}
+	}
+}
+
+// noteUntriedRot says why the rot that a run has not tried to heal is still there.
+func (k *task) noteUntriedRot() {
+	untried := k.healablePieces().without(k.offered)
+	if len(untried) == 0 {
+		return
+	}
+	for f := range k.torrent.Files() {
+		if untried.overlaps(piecesOf(f)) && k.unhealed[f.Index()] == nil {
+			k.unhealed[f.Index()] = ErrNoTimeToHeal
+		}
+	}
 }

@@ -83,6 +83,7 @@ func (r *run) recordReadings() {
 	for _, g := range r.readings {
 		if g.advanced.Swap(false) {
 			g.take(g.data.KnownReport())
+			g.countAttempt()
 		}
 	}
 }
@@ -123,7 +124,10 @@ func (g *reading) take(report *verify.Report) {
 	bad = bad.union(madeUpFor).intersection(read)
 	for f := range g.torrent.Files() {
 		if seen := g.files[f.Index()]; seen.isThere && read.overlaps(piecesOf(f)) {
-			g.editNote(f, func(n *note) { n.Read = g.unlessGood(f, seen.stamp) })
+			g.editNote(f, func(n *note) {
+				n.Read = g.unlessGood(f, seen.stamp)
+				n.Attempts = 0
+			})
 		}
 	}
 	g.Bad = g.Bad.without(read)
@@ -190,8 +194,10 @@ func (g *reading) noteStates(report *verify.Report, bad pieceSet) {
 			state = verify.Corrupt // another file has made up for it
 		}
 		g.editNote(f, func(n *note) {
-			isWorseElsewhere := slices.Contains(worstFirst[1:max(1, slices.Index(worstFirst, state))], n.State)
-			if !isWorseElsewhere || !g.Bad.overlaps(piecesOf(f)) {
+			// The file is there now, so an earlier "missing" says nothing of its other bad pieces.
+			isStillTrue := n.State != verify.Missing && g.Bad.overlaps(piecesOf(f))
+			wasWorse := slices.Contains(worstFirst[:slices.Index(worstFirst, state)], n.State)
+			if !isStillTrue || !wasWorse {
 				n.State = state
 			}
 		})

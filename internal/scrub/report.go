@@ -43,6 +43,9 @@ type Result struct {
 	Files []File
 	// Healed are the paths of the entries that this run healed.
 	Healed []string
+	// TooLarge are the paths of the entries that several runs have begun and none has finished.
+	// The torrent has no piece layer for them, so each can only be checked whole, in one run.
+	TooLarge []string
 	// TooLong and Extra are as in [verify.Report], and need [Options.Exact].
 	TooLong, Extra []string
 }

@@ -53,6 +53,9 @@ func (k *task) result(exact bool) Result {
 		result.TooLong = convert[string](k.TooLong)
 		result.Extra = convert[string](k.Extra)
 	}
+	for _, f := range k.tooLargeFiles() {
+		result.TooLarge = append(result.TooLarge, f.Path())
+	}
 	hasUnread := false
 	for f := range k.torrent.Files() {
 		if !k.isChosen(f) {
@@ -63,7 +66,8 @@ func (k *task) result(exact bool) Result {
 		if isDamaged {
 			result.Files = append(result.Files, k.describe(f))
 		}
-		if isWhole, wasMended := k.mended[f.Index()]; isWhole || wasMended && !isDamaged {
+		mended := k.mended[f.Index()]
+		if mended == madeWhole || mended == written && !isDamaged {
 			result.Healed = append(result.Healed, f.Path())
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/torrentfs/torrentfs/clients"
 	"github.com/torrentfs/torrentfs/library"
 )
 
@@ -100,26 +101,42 @@ func (r *run) makeTasks() {
 	for i := range r.copies {
 		c := &r.copies[i]
 		key := keyOf(c)
-		torrent := c.Torrent.Meta()
+		entry := c.Torrent.Entry()
 		known := records[key]
-		completed := c.Torrent.Entry().Completed
-		isDownloading := completed != nil && !*completed
-		isPassedOver := isDownloading && (known == nil || !known.wasGoodOrDamaged())
-		if isPassedOver || r.byKey[key] != nil {
+		if r.byKey[key] != nil || isPassedOver(entry, known) {
 			continue
 		}
 		if known == nil {
-			known = newRecord(key, torrent)
+			known = newRecord(key, entry)
 			r.state.Copies = append(r.state.Copies, known)
-		} else if !known.fits(torrent) {
-			*known = *newRecord(key, torrent)
+		} else if !known.fits(entry.Torrent) {
+			*known = *newRecord(key, entry)
 		}
-		k := &task{Copy: c, record: known, torrent: torrent, moved: map[int]bool{}, mended: map[int]bool{}, unhealed: map[int]error{}}
+		if entry.Completed != nil && *entry.Completed {
+			known.Tentative = false
+		}
+		k := newTask(c, known)
 		last := pastOrZero(k.Checked, r.began)
 		k.isDue = last.IsZero() || r.began.Sub(last) >= r.OlderThan
 		r.tasks = append(r.tasks, k)
 		r.byKey[key] = k
 	}
+}
+
+// isPassedOver reports whether a copy is a download in progress. A client that finds rot starts
+// to download again, so its word does not count against what earlier runs have found.
+func isPassedOver(entry *clients.Entry, known *record) bool {
+	isDownloading := entry.Completed != nil && !*entry.Completed
+	if !isDownloading {
+		return false
+	}
+	if known == nil || !known.fits(entry.Torrent) {
+		return true
+	}
+	if known.Tentative {
+		return !known.wasAllGood(entry.Torrent)
+	}
+	return !known.wasGoodOrDamaged()
 }
 
 // work reports whether it was stopped with something left to do.
@@ -152,6 +169,11 @@ func (r *run) work(ctx context.Context) (stopped bool, err error) {
 			return false, err
 		}
 	}
+	if r.Heal {
+		for _, k := range r.tasks {
+			k.noteUntriedRot()
+		}
+	}
 	return slices.ContainsFunc(r.tasks, func(k *task) bool { return len(k.piecesLeft()) > 0 }), nil
 }
 
@@ -176,7 +198,7 @@ func (r *run) plan() {
 // urgentReadings take the copies in turn, so that none waits for ever behind a large one.
 func (r *run) urgentReadings() (readings []*reading) {
 	for _, k := range r.tasks {
-		if pieces := k.urgentPieces(); len(pieces) > 0 {
+		if pieces := k.urgentPieces().without(k.tooLargePieces()); len(pieces) > 0 {
 			readings = append(readings, &reading{task: k, wanted: pieces})
 		}
 	}
@@ -186,13 +208,14 @@ func (r *run) urgentReadings() (readings []*reading) {
 }
 
 // otherReadings are the passes that were interrupted, then those that are due, longest unchecked
-// first, and then what is left of the urgent pieces.
+// first, then what is left of the urgent pieces, and then the files that are too large for a run.
 func (r *run) otherReadings() []*reading {
 	var interrupted, due, rest []*reading
 	for _, k := range r.tasks {
+		tooLarge := k.tooLargePieces()
 		// A pass takes no urgent pieces along, or it might never get past them.
-		pass := &reading{task: k, wanted: k.restOfPass().intersection(k.readable), ofPass: true}
-		urgent := k.urgentPieces()
+		pass := &reading{task: k, wanted: k.restOfPass().intersection(k.readable).without(tooLarge), ofPass: true}
+		urgent := k.urgentPieces().without(tooLarge)
 		switch {
 		case len(pass.wanted) > 0 && len(k.Pending) > 0:
 			interrupted = append(interrupted, pass)
@@ -206,7 +229,7 @@ func (r *run) otherReadings() []*reading {
 	byAge := func(a, b *reading) int { return pastOrZero(a.Checked, now).Compare(pastOrZero(b.Checked, now)) }
 	slices.SortStableFunc(interrupted, byAge)
 	slices.SortStableFunc(due, byAge)
-	return slices.Concat(interrupted, due, rest)
+	return slices.Concat(interrupted, due, rest, r.tooLargeReadings())
 }
 
 // pastOrZero takes a time in the future for none. The clock was wrong then or is now, so the

@@ -10,6 +10,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/torrentfs/torrentfs/clients"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
@@ -52,6 +53,9 @@ type key struct {
 // A record is what is remembered of one copy.
 type record struct {
 	key
+	// Tentative is set until its client has said that it is complete, if the client had saved
+	// no progress when the record was made. Its damage may then be a download in progress.
+	Tentative bool `json:"tentative,omitempty"`
 	// Checked is when the last pass ended, and Visited when any piece was last read.
 	Checked time.Time `json:"checked,omitzero"`
 	Visited time.Time `json:"visited,omitzero"`
@@ -81,6 +85,8 @@ type note struct {
 	State verify.State `json:"state,omitempty"`
 	// Path is where it lies, if only its hashes lead there.
 	Path text `json:"path,omitempty"`
+	// Attempts counts the runs that have begun it and not finished, if it has no piece layer.
+	Attempts int `json:"attempts,omitempty"`
 }
 
 // A stamp is a file's size, and its modification time in nanoseconds since 1970. The zero value
@@ -90,8 +96,10 @@ type stamp [2]int64
 func (s stamp) size() int64        { return s[0] }
 func (s stamp) modTime() time.Time { return time.Unix(0, s[1]) }
 
-func newRecord(k key, t *meta.Torrent) *record {
-	return &record{key: k, Unread: allPieces(t), Good: make([]stamp, t.NumFiles())}
+func newRecord(k key, entry *clients.Entry) *record {
+	t := entry.Torrent
+	isClientSilent := entry.State != "" && entry.Completed == nil
+	return &record{key: k, Tentative: isClientSilent, Unread: allPieces(t), Good: make([]stamp, t.NumFiles())}
 }
 
 // fits reports whether a stored record can be of a torrent.
@@ -131,6 +139,16 @@ func (r *record) wasGoodOrDamaged() bool {
 		}
 	}
 	return len(r.Bad) > 0 || slices.ContainsFunc(r.Good, func(s stamp) bool { return s != stamp{} })
+}
+
+// wasAllGood reports whether each file was found good at some time.
+func (r *record) wasAllGood(t *meta.Torrent) bool {
+	for f := range t.Files() {
+		if f.Size() > 0 && r.Good[f.Index()] == (stamp{}) {
+			return false
+		}
+	}
+	return true
 }
 
 // A text is any bytes. JSON holds only UTF-8, so other bytes, and %, are stored as %XX.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"slices"
 	"syscall"
 	"testing"
@@ -28,7 +29,7 @@ func TestVersion1Opens(t *testing.T) {
 		Unread:       pieceSet{{9, 11}}, Pending: pieceSet{{6, 11}}, Bad: pieceSet{{0, 1}, {3, 4}}, Retry: pieceSet{{3, 4}},
 		Good: []stamp{{50000, 1700000000000000000}, {70000, 1700000001000000000}, {}},
 		Notes: map[int]note{
-			0: {Read: stamp{50000, 1790000000000000000}, State: verify.Corrupt}, 1: {Path: dir + "/renamed"}, 2: {State: verify.Missing},
+			0: {Read: stamp{50000, 1790000000000000000}, State: verify.Corrupt}, 1: {Path: dir + "/renamed", Attempts: 1}, 2: {State: verify.Missing},
 		},
 		TooLong: []text{"a.bin"}, Extra: []text{dir + "/album/notes.txt"},
 	})
@@ -134,4 +135,18 @@ func TestPieceSetsAgreeWithLists(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestParentsOfSymlinksAreReadAsTheSystemReadsThem(t *testing.T) {
+	onVirtualTime(t, func(b *seedbox) {
+		b.add(film("film", 1))
+		link := b.TempDir() + "/deeper/link"
+		fixture.Check(b, os.Mkdir(filepath.Dir(link), 0o755))
+		fixture.Check(b, os.Symlink(b.backup, link))
+		b.state = link + "/../new/scrub.json"
+		b.backup = link + "/../" + filepath.Base(b.backup)
+		b.scrub(again)
+		fixture.Flip(b, b.path("film"), 0)
+		fixture.Same(b, "healed", b.one(heal).Healed, []string{"film"})
+	})
 }

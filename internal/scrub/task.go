@@ -26,12 +26,21 @@ type task struct {
 	listed bool
 	// moved are the files whose path this run has corrected.
 	moved map[int]bool
+	// attempted are the files without a piece layer that this run has begun to read.
+	attempted map[int]bool
 
 	bytesRead int64
-	// mended has the files that healing wrote to, and whether that made each whole.
-	mended map[int]bool
+	// mended says, by file, what healing did. It lacks those that were not written to.
+	mended map[int]mending
 	// unhealed says, by file, why healing failed.
 	unhealed map[int]error
+}
+
+func newTask(c *library.Copy, known *record) *task {
+	return &task{
+		Copy: c, record: known, torrent: c.Torrent.Meta(),
+		moved: map[int]bool{}, attempted: map[int]bool{}, mended: map[int]mending{}, unhealed: map[int]error{},
+	}
 }
 
 // A sighting is a file as a run saw it.

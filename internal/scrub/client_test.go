@@ -1,0 +1,53 @@
+package scrub
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/torrentfs/torrentfs/internal/fixture"
+)
+
+// useTransmission makes the seedbox a client's state. The function that it returns saves which
+// blocks the client has of a torrent: "all" or "none".
+func (b *seedbox) useTransmission() (saveResume func(name, blocks string)) {
+	client := b.torrents
+	b.torrents = filepath.Join(client, "torrents")
+	b.open.Data = nil
+	b.open.ClientData = true
+	fixture.Put(b, client+"/settings.json", fmt.Appendf(nil, `{"download-dir": %q}`, b.data))
+	fixture.Check(b, os.Mkdir(client+"/resume", 0o755))
+	return func(name, blocks string) {
+		resume := fmt.Appendf(nil, "d11:destination%d:%s8:progressd6:blocks%d:%see", len(b.data), b.data, len(blocks), blocks)
+		fixture.Put(b, filepath.Join(client, "resume", name+".resume"), resume)
+	}
+}
+
+func TestADownloadIsPassedOverOnceItsClientSaysSo(t *testing.T) {
+	onVirtualTime(t, func(b *seedbox) {
+		saveResume := b.useTransmission()
+		made := fixture.Album(fixture.V2)
+		b.add(made)
+		fixture.Check(b, os.Remove(b.path(made.Name, "a.bin")))
+		fixture.Same(b, "without resume data", b.one(monthly).Verdict, Damaged)
+		saveResume(made.Name, "none")
+		fixture.Same(b, "the status", b.one(Options{StatusOnly: true}).Verdict, Downloading)
+		fixture.Same(b, "the next run", b.one(monthly).Verdict, Downloading)
+		saveResume(made.Name, "all")
+		fixture.Same(b, "once it should be whole", b.one(monthly).Verdict, Damaged)
+		saveResume(made.Name, "none")
+		fixture.Same(b, "once the client has seen the damage too", b.one(monthly).Verdict, Damaged)
+	})
+}
+
+func TestLateResumeDataHidesNoRotInATorrentThatWasGood(t *testing.T) {
+	onVirtualTime(t, func(b *seedbox) {
+		saveResume := b.useTransmission()
+		b.add(film("film", 2))
+		fixture.Same(b, "without resume data", b.one(again).Verdict, Good)
+		fixture.Flip(b, b.path("film"), 0)
+		saveResume("film", "none")
+		fixture.Same(b, "with rot", b.one(again).Verdict, Damaged)
+	})
+}
