@@ -66,3 +66,18 @@ func TestAHealThatIsCutOffListsNoSoundNeighbour(t *testing.T) {
 		})
 	}
 }
+
+func TestAFileThatChangesDailyStarvesNoOther(t *testing.T) {
+	onVirtualTime(t, func(b *seedbox) {
+		b.add(film("a", 20))
+		b.add(film("bb", 2))
+		short := Options{OlderThan: 30 * day, Rate: fixture.Leaf, For: 9500 * time.Millisecond}
+		var results []Result
+		for range 6 {
+			b.touch(b.path("a"), time.Now())
+			time.Sleep(day)
+			results = b.scrub(short).Results
+		}
+		fixture.Same(b, "the verdicts", []Verdict{results[0].Verdict, results[1].Verdict}, []Verdict{Unchecked, Good})
+	})
+}

@@ -148,10 +148,9 @@ func (k *task) forgetIfChanged(f meta.File) {
 	if k.files[f.Index()].stamp == whenRead {
 		return
 	}
+	// A pass that is under way does not go back for them, or a file that changes daily would
+	// keep it from ever ending, and the other copies from their turn.
 	k.Unread.add(piecesOf(f))
-	if len(k.Pending) > 0 {
-		k.Pending.add(piecesOf(f))
-	}
 }
 
 // judge is the only place where a file is found good. That takes the same stamp before and after
