@@ -228,3 +228,15 @@ func TestScrubRefusesWrongUsage(t *testing.T) {
 	_, stderr := s.run(4, "--state", s.backup)
 	contains(t, stderr, "not a regular file", "--state")
 }
+
+func TestScrubWarnsOfAFileThatNoRunCanFinish(t *testing.T) {
+	made := fixture.Single(fixture.V2, "film", leaf, fixture.Noise(4*leaf, 0))
+	delete(made.Top, "piece layers")
+	s := newScrubbed(t, made)
+	s.run(0)
+	fixture.Put(t, s.state, []byte(strings.Replace(text(t, s.state), `"good":`, `"notes":{"0":{"attempts":2}},"good":`, 1)))
+	_, stderr := s.run(0, "--status")
+	contains(t, stderr, "long enough to check film", "without --for")
+	_, stderr = s.run(0, "--older-than", "0s")
+	same(t, "warns once it is checked", strings.Contains(stderr, "long enough"), false)
+}

@@ -78,7 +78,7 @@ func warnOfTooLarge(results []scrub.Result) {
 			continue
 		}
 		files := printable(firstOf(result.TooLarge[0], len(result.TooLarge)))
-		warn("%s: no run has been long enough for %s, which can only be checked whole since the torrent has no piece layers; "+
+		warn("%s: no run has been long enough to check %s, which must be read in one go since the torrent has no piece layers; "+
 			"scrub once with --torrent %s and without --for", scrubTitle(result), files, result.Torrent.Meta().InfoHash)
 	}
 }

@@ -174,7 +174,9 @@ func (r *run) healCopy(ctx context.Context, k *task) (wrote bool) {
 	}
 	for _, change := range result.Changes {
 		k.mended[change.File.Index()] = written
-		if slices.Contains(result.Written, change.File) {
+		// A repair takes the pieces that it was not given to be good.
+		hasOtherDamage := k.Bad.without(pieces).overlaps(piecesOf(change.File))
+		if slices.Contains(result.Written, change.File) && !hasOtherDamage {
 			k.mended[change.File.Index()] = madeWhole
 		}
 	}

@@ -81,3 +81,24 @@ func TestAFileThatChangesDailyStarvesNoOther(t *testing.T) {
 		fixture.Same(b, "the verdicts", []Verdict{results[0].Verdict, results[1].Verdict}, []Verdict{Unchecked, Good})
 	})
 }
+
+// Such a run reads the bad pieces in two parts, and heals the first before it has read the second.
+func TestRotIsHealedWholeAfterARunThatReadPartOfIt(t *testing.T) {
+	for _, isBackupSound := range []bool{true, false} {
+		onVirtualTime(t, func(b *seedbox) {
+			b.add(film("film", 8))
+			b.scrub(again)
+			for piece := range int64(8) {
+				fixture.Flip(b, b.path("film"), piece*fixture.Leaf)
+			}
+			b.scrub(again)
+			b.scrub(Options{OlderThan: day, Rate: fixture.Leaf, For: 3500 * time.Millisecond})
+			if !isBackupSound {
+				fixture.Flip(b, b.backup+"/film", 1)
+			}
+			r := b.one(Options{OlderThan: day, Heal: true})
+			fixture.Same(b, "it is good", r.Verdict == Good, isBackupSound)
+			fixture.Same(b, "it is called healed", len(r.Healed) > 0, isBackupSound)
+		})
+	}
+}

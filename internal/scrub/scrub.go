@@ -162,7 +162,8 @@ func (r *run) work(ctx context.Context) (stopped bool, err error) {
 			deadline = r.began.Add(r.For)
 			readings = r.otherReadings()
 		}
-		if len(readings) == 0 {
+		// The reading that follows a heal may have found more to heal.
+		if len(readings) == 0 && !slices.ContainsFunc(r.tasks, r.wantsHealing) {
 			break
 		}
 		if err := r.readAndLook(ctx, deadline, readings); err != nil {
