@@ -9,7 +9,8 @@ import (
 )
 
 // A Filter chooses files. A pattern is as for [path.Match], and matches a file or any directory
-// above it in the content's root, by path or by name. It also matches its own text, since so many names hold brackets.
+// above it in the content's root, by path or by name. It also matches its own text, since so many
+// names hold brackets. A torrent's name, a slash and a file's path match that file of that torrent.
 // The zero value chooses all but the files that a client deselected.
 type Filter struct {
 	// Only, unless empty, chooses just the files that match, deselected or not. A torrent with
@@ -24,7 +25,7 @@ func (l *Library) Unmatched(filter Filter) Filter {
 	isUsed := func(pattern string) bool {
 		for _, t := range l.Torrents() {
 			for f := range t.meta.Files() {
-				if matches(pattern, f.Path()) {
+				if matchesFile(pattern, t.meta, f.Path()) {
 					return true
 				}
 			}
@@ -74,10 +75,10 @@ func (filter Filter) chooseIn(t *Torrent) (c choice, wanted bool) {
 		_, isSkipped := slices.BinarySearch(skipped, f.Index())
 		included := !isSkipped
 		if len(filter.Only) > 0 {
-			included = matchesAny(filter.Only, name)
+			included = matchesAny(filter.Only, t.meta, name)
 			wanted = wanted || included
 		}
-		if included && !matchesAny(filter.Exclude, name) {
+		if included && !matchesAny(filter.Exclude, t.meta, name) {
 			chosen[f.Index()] = true
 			c.size += f.Size()
 		}
@@ -86,8 +87,21 @@ func (filter Filter) chooseIn(t *Torrent) (c choice, wanted bool) {
 	return c, wanted
 }
 
-func matchesAny(patterns []string, name string) bool {
-	return slices.ContainsFunc(patterns, func(pattern string) bool { return matches(pattern, name) })
+func matchesAny(patterns []string, t *meta.Torrent, name string) bool {
+	return slices.ContainsFunc(patterns, func(pattern string) bool { return matchesFile(pattern, t, name) })
+}
+
+// matchesFile also takes a path that starts with the torrent's name, as it stands on disk.
+func matchesFile(pattern string, t *meta.Torrent, name string) bool {
+	if matches(pattern, name) {
+		return true
+	}
+	root, inRoot, _ := strings.Cut(pattern, "/")
+	if root != t.Name || inRoot != name {
+		return false
+	}
+	_, meansInnerDirectory := t.Root().Lookup(root)
+	return !meansInnerDirectory
 }
 
 func matches(pattern, name string) bool {

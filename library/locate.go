@@ -89,8 +89,8 @@ func (o LocateOptions) chosenOf(c choice, found []verify.Location) *Locations {
 	skipped := c.torrent.hints().Skipped
 	for _, location := range found {
 		f := location.File
-		isLeftOut := len(o.Only) > 0 && !matchesAny(o.Only, f.Path())
-		if isLeftOut || len(o.Exclude) > 0 && matchesAny(o.Exclude, f.Path()) {
+		isLeftOut := len(o.Only) > 0 && !matchesAny(o.Only, c.torrent.meta, f.Path())
+		if isLeftOut || len(o.Exclude) > 0 && matchesAny(o.Exclude, c.torrent.meta, f.Path()) {
 			continue
 		}
 		_, isSkipped := slices.BinarySearch(skipped, f.Index())

@@ -22,6 +22,7 @@ func TestAFilterChoosesAcrossTorrents(t *testing.T) {
 		{library.Filter{}, []string{"a [1].flac", "art/b.jpg", "art/c.flac", "other.mkv"}, 300 + 3*fixture.Leaf},
 		{library.Filter{Only: []string{"*.flac"}}, []string{"a [1].flac", "art/c.flac"}, 200},
 		{library.Filter{Only: []string{"a [1].flac"}}, []string{"a [1].flac"}, 100},
+		{library.Filter{Exclude: []string{"set/art/b.jpg", "other/art/c.flac"}}, []string{"a [1].flac", "art/c.flac", "other.mkv"}, 200 + 3*fixture.Leaf},
 		{library.Filter{Only: []string{"art/"}, Exclude: []string{"c.*"}}, []string{"art/b.jpg"}, 100},
 	} {
 		var got []string
