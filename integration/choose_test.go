@@ -149,3 +149,22 @@ func TestAStrayTorrentHidesNoClientsStateInSilence(t *testing.T) {
 	_, stderr = run(t, 0, "verify", "-q", "--completed", top, top+"/BT_backup", "-d", box.disk)
 	same(t, "with both named", stderr, "")
 }
+
+func TestADownloadThatRunsIsNoReasonToSuggestARepair(t *testing.T) {
+	box := newSeedbox(t)
+	fixture.Put(t, box.disk+"/queued", make([]byte, leaf))
+	_, stderr := run(t, 1, "verify", box.state)
+	same(t, "a hint", strings.Contains(stderr, "to heal it"), false)
+	fixture.Flip(t, box.disk+"/film", 0)
+	_, stderr = run(t, 1, "verify", box.state)
+	same(t, "a hint beside damage", strings.Contains(stderr, "to heal it"), true)
+}
+
+func TestATorrentIsChosenByTheNameThatItsClientGaveIt(t *testing.T) {
+	state := t.TempDir()
+	film := fixture.Single(fixture.V1, "film", leaf, fixture.Noise(leaf, 0))
+	fixture.Put(t, state+"/torrents/x.torrent", film.Bytes())
+	putResume(t, state+"/resume/x.resume", fixture.Dict{"destination": "/dl", "name": "New Name"})
+	stdout, _ := run(t, 0, "info", "--json", "--torrent", "New*", state)
+	same(t, "chosen", recordedIn(t, stdout)[0].Name, "film")
+}

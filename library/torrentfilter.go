@@ -1,6 +1,7 @@
 package library
 
 import (
+	"path"
 	"slices"
 	"strings"
 
@@ -47,7 +48,8 @@ func (f TorrentFilter) matches(entry *clients.Entry) bool {
 
 func hasName(entry *clients.Entry, pattern string) bool {
 	t := entry.Torrent
-	if matches(pattern, t.Name) {
+	isRenamedSo := entry.Hints.Root != "" && matches(pattern, path.Base(entry.Hints.Root))
+	if matches(pattern, t.Name) || isRenamedSo {
 		return true
 	}
 	if len(pattern) < minHashDigits {

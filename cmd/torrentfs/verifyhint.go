@@ -25,6 +25,9 @@ type damageFound struct {
 }
 
 func (r *verifyRun) noteDamage(t *library.Torrent, f verify.FileReport, torrentOK bool) {
+	if t.Downloading() && f.State != verify.Corrupt {
+		return // its client will fetch the rest
+	}
 	d := &r.damage
 	isBad := f.State != verify.Good
 	if isBad && !d.lacksWebSeeds {
