@@ -83,6 +83,9 @@ func sortDamage(results []scrub.Result) (kinds [damageKinds][]damagedCopy) {
 func splitRotten(files []scrub.File) (rotten, others []scrub.File) {
 	var changed []scrub.File
 	for _, f := range files {
+		if f.BesideKeptEdit {
+			continue
+		}
 		switch {
 		case f.Rotten:
 			rotten = append(rotten, f)

@@ -34,6 +34,9 @@ func (r *scrubRun) printTotals(out io.Writer, report *scrub.Report) {
 	}
 	// Rounding down keeps 100% for a library of which nothing is due.
 	line("Checked", fmt.Sprintf("%.0f%% of %s", math.Floor(100*s.CheckedShare()), humanSize(s.Size)))
+	if text := describeUnverifiable(report.Results); text != "" {
+		line("Unverifiable", text)
+	}
 	line("Oldest check", describePast(s.OldestCheck, s.Ended))
 	line("Whole pass", describeRest(s))
 }
@@ -57,6 +60,23 @@ func (r *scrubRun) describeLibrary(report *scrub.Report) string {
 		text += "; " + grouped(unreadable) + " more can't be read"
 	}
 	return text
+}
+
+// describeUnverifiable returns "" if all bytes can be checked.
+func describeUnverifiable(results []scrub.Result) string {
+	var bytes int64
+	var titles []string
+	for i := range results {
+		if results[i].UnverifiableBytes > 0 {
+			bytes += results[i].UnverifiableBytes
+			titles = append(titles, scrubTitle(&results[i]))
+		}
+	}
+	if len(titles) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%s of %s can't be checked, since files in the same pieces were changed or removed, and are left out",
+		humanSize(bytes), firstOf(titles[0], len(titles)))
 }
 
 func describeReading(s *scrub.Summary) string {

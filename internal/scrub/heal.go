@@ -52,7 +52,7 @@ func (r *run) checkHealFrom() error {
 // mayHeal reports whether nobody has changed a file since it was good, so that whatever is wrong
 // in it is rot. The wrong bytes of its bad piece may be a neighbour's: then none is written.
 func (k *task) mayHeal(f meta.File) bool {
-	return !k.isRemote() && k.isChosen(f) && k.isAsWhenGood(f) && k.Bad.overlaps(piecesOf(f))
+	return !k.isRemote() && k.isChosen(f) && k.isAsWhenGood(f) && len(k.damageIn(f)) > 0
 }
 
 // healablePieces returns the bad pieces of the files that may be healed.
@@ -66,7 +66,7 @@ func (k *task) healablePieces() (pieces pieceSet) {
 			pieces.add(piecesOf(f))
 		}
 	}
-	return k.Bad.intersection(pieces)
+	return k.Bad.intersection(pieces).without(k.keptEdits)
 }
 
 // piecesToHeal returns those that have failed in this run, and that it has not tried to heal.

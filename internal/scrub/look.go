@@ -130,8 +130,11 @@ func (r *run) observe(k *task, files []sighting) {
 	for f := range k.torrent.Files() {
 		if k.isChosen(f) {
 			k.judge(f)
+		} else {
+			k.noteIfRemoved(f)
 		}
 	}
+	k.noteKeptEdits()
 	hasNothingToRead := !k.isDue && len(k.Pending)+len(k.Unread)+len(k.Bad)+len(k.Notes) == 0
 	if hasNothingToRead {
 		// That is most of a large library, whose paths would be much of the run's memory.

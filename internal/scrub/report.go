@@ -16,7 +16,8 @@ const (
 	Good Verdict = "good"
 	// Damaged has a chosen file that is known not to be good.
 	Damaged Verdict = "damaged"
-	// Unchecked has no known damage, but has not been read whole as it is now.
+	// Unchecked has no known damage, but has not been read whole as it is now, or has
+	// [Result.UnverifiableBytes].
 	Unchecked Verdict = "unchecked"
 	// Downloading is passed over, since its client has not finished it.
 	Downloading Verdict = "downloading"
@@ -41,6 +42,9 @@ type Result struct {
 	BytesRead int64
 	// Files are the chosen files that are known not to be good, in the torrent's order.
 	Files []File
+	// UnverifiableBytes are those of chosen files that can't be checked, since they share a piece
+	// with a file that is not chosen, and has changed or gone since it was good.
+	UnverifiableBytes int64
 	// Healed are the paths of the entries that this run healed.
 	Healed []string
 	// TooLarge are the paths of the entries that several runs have begun and none has finished.
@@ -62,6 +66,8 @@ type File struct {
 	// and is itself at fault. [Options.Heal] mends just these. A file with neither flag was never
 	// seen good, or only lacks a neighbour.
 	Rotten bool
+	// BesideKeptEdit is set if it has no known damage, but only [Result.UnverifiableBytes].
+	BesideKeptEdit bool
 	// Cause, unless nil, says why it is not good or, after an attempt, why it was not healed.
 	// Only a run that has read the file knows it.
 	Cause error

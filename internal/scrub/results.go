@@ -57,13 +57,17 @@ func (k *task) result(exact bool) Result {
 		result.TooLarge = append(result.TooLarge, f.Path())
 	}
 	hasUnread := false
+	hasDamage := len(result.TooLong)+len(result.Extra) > 0
+	unverifiable := k.unverifiablePieces()
 	for f := range k.torrent.Files() {
 		if !k.isChosen(f) {
 			continue
 		}
 		hasUnread = hasUnread || k.Unread.overlaps(piecesOf(f))
-		isDamaged := k.Bad.overlaps(piecesOf(f)) || k.Notes[f.Index()].State == verify.Missing
-		if isDamaged {
+		result.UnverifiableBytes += unverifiable.bytesOf(f, f.Size(), k.torrent.PieceLength)
+		isDamaged := len(k.damageIn(f)) > 0 || k.Notes[f.Index()].State == verify.Missing
+		hasDamage = hasDamage || isDamaged
+		if isDamaged || k.isOnlyUnverifiable(f) {
 			result.Files = append(result.Files, k.describe(f))
 		}
 		mended := k.mended[f.Index()]
@@ -72,9 +76,9 @@ func (k *task) result(exact bool) Result {
 		}
 	}
 	switch {
-	case len(result.Files)+len(result.TooLong)+len(result.Extra) > 0:
+	case hasDamage:
 		result.Verdict = Damaged
-	case hasUnread || k.Checked.IsZero():
+	case hasUnread || len(unverifiable) > 0 || k.Checked.IsZero():
 		result.Verdict = Unchecked
 	}
 	return result
@@ -91,6 +95,7 @@ func (k *task) describe(f meta.File) File {
 	file.Cause = seen.cause
 	isOutOfReach := !seen.isThere && seen.cause != nil
 	file.Changed = k.Good[f.Index()] != stamp{} && !k.isAsWhenGood(f) && !isOutOfReach
+	file.BesideKeptEdit = k.isOnlyUnverifiable(f)
 	file.Rotten = k.mayHeal(f) && k.hasUnexplainedDamage(f)
 	if file.Rotten {
 		file.Cause = cmp.Or(k.unhealed[f.Index()], file.Cause)
@@ -100,7 +105,7 @@ func (k *task) describe(f meta.File) File {
 
 // hasUnexplainedDamage reports whether a file has a bad piece in which no file has changed.
 func (k *task) hasUnexplainedDamage(f meta.File) bool {
-	for piece := range k.Bad.within(piecesOf(f)).each() {
+	for piece := range k.damageIn(f).each() {
 		isExplained := false
 		for span := range k.torrent.Spans(k.torrent.Piece(piece)) {
 			isExplained = isExplained || k.isChosen(span.File) && !k.isAsWhenGood(span.File)

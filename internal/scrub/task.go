@@ -18,6 +18,9 @@ type task struct {
 	files []sighting
 	// readable are the pieces of chosen files, less those of which no file is there.
 	readable pieceSet
+	// keptEdits are the pieces in which a file that is not chosen has changed or gone since it was
+	// good, while the chosen ones are as they were.
+	keptEdits pieceSet
 	// isDue is set until a pass that this run should make has ended.
 	isDue bool
 	// done are the pieces that this run has read, and offered those that it has tried to heal.
@@ -74,8 +77,10 @@ func (k *task) isAsWhenGood(f meta.File) bool {
 
 // refillRetries starts over with the bad pieces once those that the last run left have been read.
 func (k *task) refillRetries() {
+	unverifiable := k.unverifiablePieces()
+	k.Retry = k.Retry.without(unverifiable)
 	if len(k.Retry.intersection(k.readable)) == 0 {
-		k.Retry = k.Bad.without(k.done)
+		k.Retry = k.Bad.without(k.done).without(unverifiable)
 	}
 }
 
