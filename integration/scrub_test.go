@@ -126,7 +126,7 @@ func TestScrubHealsFromAServerAndKeepsItsPasswordOutOfTheReport(t *testing.T) {
 	same(t, "shows the password", strings.Contains(stdout+stderr, "hunter2"), false)
 
 	stdout, _ = s.run(0, heal...)
-	contains(t, stdout, "HEALED in 1 torrent:\n  one in "+s.data+": b\n", "healed 1 file\n")
+	contains(t, stdout, "HEALED in 1 torrent:\n  one in "+s.data+"\n    healed       "+s.data+"/one/b\n", "healed 1 file\n")
 	same(t, "healed", s.isIntact("one/b"), true)
 }
 
@@ -157,6 +157,9 @@ func TestScrubsReportStaysShortAndItsJSONWhole(t *testing.T) {
 	same(t, "name, copy and state", []string{first.Name, first.Copy, first.State}, []string{"film\u202e0", s.data, "damaged"})
 	same(t, "changed and healed", [][]string{first.Changed, first.Healed}, [][]string{{}, {}})
 	same(t, "files", first.Files, []struct{ State, Source string }{{"corrupt", s.data + "/film\u202e0"}})
+
+	stdout, _ = s.run(0, "--heal", "--heal-from", s.backup)
+	same(t, "the healed files that are listed", strings.Count(stdout, "    healed       "+s.data+"/film"), 40)
 }
 
 func TestScrubSavesAndSumsUpOnASignal(t *testing.T) {
@@ -239,4 +242,21 @@ func TestScrubWarnsOfAFileThatNoRunCanFinish(t *testing.T) {
 	contains(t, stderr, "long enough to check film", "without --for")
 	_, stderr = s.run(0, "--older-than", "0s")
 	same(t, "warns once it is checked", strings.Contains(stderr, "long enough"), false)
+}
+
+func TestScrubsAdviceKeepsAnEdit(t *testing.T) {
+	album := func(name string, size int) *fixture.Torrent {
+		return fixture.New(fixture.V1, name, leaf, fixture.NoiseFiles(size, "a", "b", "c")...)
+	}
+	s := newScrubbed(t, album("one", 40_000), album("two", 50_000))
+	s.run(0)
+	fixture.Check(t, os.Remove(s.data+"/one/b"))
+	report, _ := s.run(1)
+	contains(t, report, "removed      one/b\n", "every scrub:\n    --exclude one/b\n")
+	same(t, "speaks of rot", strings.Contains(report, "ROT"), false)
+
+	stdout, stderr := s.run(0, "--exclude", "one/b", "-q", "--heal", "--heal-from", s.backup)
+	same(t, "the output", stdout+stderr, "")
+	report, _ = s.run(0, "--exclude", "one/b")
+	contains(t, report, "1 good, 1 unchecked\n", "read nothing\n", "Unverifiable: 8.9 KiB of one in ", "Whole pass:   done\n")
 }

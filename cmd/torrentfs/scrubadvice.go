@@ -17,7 +17,8 @@ func (r *scrubRun) advise(out io.Writer, kind damageKind, copies []damagedCopy) 
 	case rotDamage:
 		r.adviseHealing(out, copies)
 	case changeDamage:
-		fmt.Fprintln(out, "  Scrub leaves them alone. To keep a change, deselect the file in its client, or --exclude it.")
+		fmt.Fprintln(out, "  Scrub leaves them alone. To KEEP the changes above, add this to every scrub:")
+		fmt.Fprintf(out, "    %s\n", printable(shellLine(excludeFlags(copies))))
 		r.adviseRepair(out, "To UNDO the changes in the torrents above", copies)
 	case unexplainedDamage:
 		fmt.Fprintln(out, "  Scrub leaves them alone. A repair undoes edits as well as rot, so try it with --dry-run first.")
@@ -139,6 +140,20 @@ func (r *scrubRun) networkSource(copies []damagedCopy) (source, flag string) {
 		return "peers", dashed(flagSwarm)
 	}
 	return "web seeds", dashed(flagWebSeeds)
+}
+
+// excludeFlags leaves out the changed files that the report lists.
+func excludeFlags(copies []damagedCopy) []string {
+	var patterns []string
+	for _, damaged := range firstListed(copies) {
+		for _, f := range damaged.files[:min(len(damaged.files), maxDamagedFiles)] {
+			pattern := pathWithTorrent(damaged.Torrent.Meta(), f.File)
+			if f.Changed && !slices.Contains(patterns, pattern) {
+				patterns = append(patterns, pattern)
+			}
+		}
+	}
+	return repeatFlag(dashed(flagExclude), patterns)
 }
 
 // torrentFlags chooses torrents by their info hashes, since names are not unique.

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/torrentfs/torrentfs/internal/scrub"
+	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
@@ -169,7 +170,7 @@ func (r *scrubRun) printDamagedCopy(out io.Writer, kind damageKind, damaged dama
 	for _, f := range damaged.files[:min(len(damaged.files), maxDamagedFiles)] {
 		place := f.Source
 		if place == "" {
-			place = f.File.Path()
+			place = pathWithTorrent(damaged.Torrent.Meta(), f.File)
 		}
 		fmt.Fprintf(out, "%s%s %s\n", indent, r.screen.label(yellow, damageLabel(f)), printable(place))
 		if f.Cause != nil && !f.Changed {
@@ -177,6 +178,15 @@ func (r *scrubRun) printDamagedCopy(out io.Writer, kind damageKind, damaged dama
 		}
 	}
 	printRest(out, indent, len(damaged.files)-maxDamagedFiles)
+}
+
+// pathWithTorrent returns NAME/PATH, as --exclude takes it. That form would be misread if the torrent
+// has an entry of its own name, as one of a single file does, and then the path stands alone.
+func pathWithTorrent(t *meta.Torrent, f meta.File) string {
+	if _, hasNamesake := t.Root().Lookup(t.Name); hasNamesake {
+		return f.Path()
+	}
+	return t.Name + "/" + f.Path()
 }
 
 func damageLabel(f scrub.File) string {

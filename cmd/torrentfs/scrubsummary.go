@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"math"
@@ -115,15 +116,18 @@ func describeRest(s *scrub.Summary) string {
 	return text
 }
 
+// printHealed leaves nothing out, since no later run can tell what this one healed.
 func printHealed(out io.Writer, s screen, results []scrub.Result) {
 	healed := slices.DeleteFunc(slices.Clone(results), func(result scrub.Result) bool { return len(result.Healed) == 0 })
 	if len(healed) == 0 {
 		return
 	}
 	fmt.Fprintf(out, "%s in %s:\n", s.paint(green, "HEALED"), counted(len(healed), "torrent"))
-	for _, result := range healed[:min(len(healed), maxListedTorrents)] {
-		fmt.Fprintf(out, "  %s: %s\n", scrubTitle(&result), printable(firstOf(result.Healed[0], len(result.Healed))))
+	for _, result := range healed {
+		fmt.Fprintf(out, "  %s\n", scrubTitle(&result))
+		for i, source := range result.HealedSources {
+			fmt.Fprintf(out, "    %s %s\n", s.label(green, "healed"), printable(cmp.Or(source, result.Healed[i])))
+		}
 	}
-	printMoreTorrents(out, len(healed))
 	fmt.Fprintln(out)
 }

@@ -136,7 +136,7 @@ func (r *run) observe(k *task, files []sighting) {
 	}
 	k.noteKeptEdits()
 	hasNothingToRead := !k.isDue && len(k.Pending)+len(k.Unread)+len(k.Bad)+len(k.Notes) == 0
-	if hasNothingToRead {
+	if hasNothingToRead && len(k.mended) == 0 {
 		// That is most of a large library, whose paths would be much of the run's memory.
 		for i := range files {
 			files[i].path = ""

@@ -47,6 +47,8 @@ type Result struct {
 	UnverifiableBytes int64
 	// Healed are the paths of the entries that this run healed.
 	Healed []string
+	// HealedSources are their paths on disk, in the same order.
+	HealedSources []string
 	// TooLarge are the paths of the entries that several runs have begun and none has finished.
 	// The torrent has no piece layer for them, so each can only be checked whole, in one run.
 	TooLarge []string

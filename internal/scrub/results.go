@@ -30,6 +30,7 @@ func (r *run) report(ended time.Time, stopped bool) *Report {
 		} else {
 			result.BytesRead = 0
 			result.Healed = nil
+			result.HealedSources = nil
 		}
 		result.Torrent = c.Torrent
 		result.Copy = c.Name
@@ -73,6 +74,7 @@ func (k *task) result(exact bool) Result {
 		mended := k.mended[f.Index()]
 		if mended == madeWhole || mended == written && !isDamaged {
 			result.Healed = append(result.Healed, f.Path())
+			result.HealedSources = append(result.HealedSources, k.files[f.Index()].path)
 		}
 	}
 	switch {
