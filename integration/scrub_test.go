@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -259,4 +260,27 @@ func TestScrubsAdviceKeepsAnEdit(t *testing.T) {
 	same(t, "the output", stdout+stderr, "")
 	report, _ = s.run(0, "--exclude", "one/b")
 	contains(t, report, "1 good, 1 unchecked\n", "read nothing\n", "Unverifiable: 8.9 KiB of one in ", "Whole pass:   done\n")
+}
+
+func TestScrubSaysThatHealingWasInterrupted(t *testing.T) {
+	s := newScrubbed(t, twoFiles("one"))
+	s.run(0)
+	fixture.Flip(t, s.data+"/one/a", 0)
+	var isAsked atomic.Bool
+	server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, request *http.Request) {
+		isAsked.Store(true)
+		<-request.Context().Done()
+	}))
+	t.Cleanup(server.Close)
+	command := exec.Command(binary, s.arguments("--older-than", "0s", "--heal", "--heal-from", server.URL+"/")...)
+	var stdout strings.Builder
+	command.Stdout = &stdout
+	fixture.Check(t, command.Start())
+	t.Cleanup(func() { _ = command.Process.Kill() })
+	fixture.Soon(t, "healing has begun", isAsked.Load)
+	fixture.Check(t, command.Process.Signal(syscall.SIGINT))
+	_ = command.Wait() // the exit code says more
+	same(t, "the exit code", command.ProcessState.ExitCode(), 1)
+	contains(t, stdout.String(), "The run was interrupted. To go on healing, run:")
+	same(t, "suggests peers", strings.Contains(stdout.String(), "--swarm"), false)
 }

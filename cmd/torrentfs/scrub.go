@@ -44,6 +44,8 @@ type scrubRun struct {
 	*run
 	command *cli.Context
 	scrub   scrub.Options
+	// wasInterrupted is set if a signal stopped the run.
+	wasInterrupted bool
 }
 
 func runScrub(c *cli.Context) error {
@@ -78,6 +80,7 @@ func runScrub(c *cli.Context) error {
 	if report == nil {
 		return r.finish(explainScrub(err))
 	}
+	r.wasInterrupted = ctx.Err() != nil
 	r.progress.finish()
 	r.warnOfUnmatched()
 	warnOfTooLarge(report.Results)

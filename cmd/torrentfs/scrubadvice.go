@@ -44,7 +44,7 @@ func (r *scrubRun) adviseHealing(out io.Writer, copies []damagedCopy) {
 	}
 	words = append(words, repeatFlag("-d", c.StringSlice(flagData))...)
 	words = append(words, givenValues(c, flagState, flagOlderThan)...)
-	lackedTime := slices.ContainsFunc(copies, lackedTimeToHeal)
+	lackedTime := !r.wasInterrupted && slices.ContainsFunc(copies, lackedTimeToHeal)
 	if !lackedTime {
 		words = append(words, givenValues(c, flagFor)...)
 	}
@@ -55,6 +55,8 @@ func (r *scrubRun) adviseHealing(out io.Writer, copies []damagedCopy) {
 
 	hasTried := r.scrub.Heal && !r.scrub.StatusOnly
 	switch {
+	case r.hasOtherSources() && hasTried && r.wasInterrupted:
+		printAdvice(out, "The run was interrupted. To go on healing", words)
 	case r.hasOtherSources() && lackedTime:
 		printAdvice(out, "To heal it without a time limit", words)
 	case r.hasOtherSources() && !hasTried:

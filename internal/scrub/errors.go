@@ -13,7 +13,7 @@ var (
 )
 
 // ErrNoTimeToHeal is the [File.Cause] of rot whose healing was cut off, or was not begun in time.
-var ErrNoTimeToHeal = errors.New("the run had too little time to heal it")
+var ErrNoTimeToHeal = errors.New("the run ended before it was healed")
 
 // A StateError is a state that can't be read, locked or saved. The file is as it was.
 type StateError struct {
