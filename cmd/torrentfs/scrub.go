@@ -57,6 +57,9 @@ func runScrub(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
+	// Only the state knows whether leaving out a download hides damage, so the scrub does that itself.
+	scrubOptions.Completed = options.Choose.Completed
+	options.Choose.Completed = false
 	started, err := startRun(c, options)
 	if err != nil {
 		return err
@@ -70,7 +73,7 @@ func runScrub(c *cli.Context) error {
 	r.scrub.Filter = r.check.Filter
 	r.scrub.Exact = r.check.Exact
 	r.scrub.Progress = r.check.Progress
-	r.scrub.Warn = func(err error) { r.progress.pause(func() { warn("%v", err) }) }
+	r.scrub.Warn = r.warnOfScrub
 
 	// The first signal lets the state be saved; the second ends us.
 	ctx, stop := signal.NotifyContext(c.Context, syscall.SIGINT, syscall.SIGTERM)
@@ -94,6 +97,13 @@ func runScrub(c *cli.Context) error {
 	r.fail(r.print(report))
 	r.fail(explainScrub(err))
 	return exitError{code: r.code}
+}
+
+func (r *scrubRun) warnOfScrub(err error) {
+	if errors.As(err, new(*scrub.LeftOutError)) {
+		err = fmt.Errorf("%w; run without --completed, which a scrub does not need", err)
+	}
+	r.progress.pause(func() { warn("%v", err) })
 }
 
 func (r *scrubRun) print(report *scrub.Report) error {

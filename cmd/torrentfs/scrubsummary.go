@@ -12,6 +12,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/torrentfs/torrentfs/internal/scrub"
+	"github.com/torrentfs/torrentfs/library"
 )
 
 type verdictCount struct {
@@ -49,7 +50,12 @@ func (r *scrubRun) describeLibrary(report *scrub.Report) string {
 			parts = append(parts, grouped(count.results)+" "+string(count.verdict))
 		}
 	}
-	torrents := len(r.library.Torrents())
+	torrents := 0
+	for _, t := range r.library.Torrents() {
+		if (library.TorrentFilter{Completed: r.scrub.Completed}).Chooses(t) {
+			torrents++
+		}
+	}
 	text := counted(torrents, "torrent")
 	if len(report.Results) > torrents {
 		text += " in " + grouped(len(report.Results)) + " copies"

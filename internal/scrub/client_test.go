@@ -51,3 +51,18 @@ func TestLateResumeDataHidesNoRotInATorrentThatWasGood(t *testing.T) {
 		fixture.Same(b, "with rot", b.one(again).Verdict, Damaged)
 	})
 }
+
+func TestLeavingOutDownloadsWarnsOfOneThatWasGood(t *testing.T) {
+	onVirtualTime(t, func(b *seedbox) {
+		saveResume := b.useTransmission()
+		b.add(film("old", 2))
+		b.add(film("newer", 2))
+		saveResume("old", "all")
+		saveResume("newer", "none")
+		completed := Options{Completed: true}
+		fixture.Same(b, "the results and warnings", []int{len(b.scrub(completed).Results), len(b.warnings)}, []int{1, 0})
+		saveResume("old", "none")
+		fixture.Same(b, "the results after a recheck", len(b.scrub(completed).Results), 0)
+		fixture.Same(b, "the warnings", b.warnings, []error{&LeftOutError{Name: "old"}})
+	})
+}

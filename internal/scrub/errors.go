@@ -26,6 +26,16 @@ func (e *StateError) Error() string { return fmt.Sprintf("can't use the state %q
 // Unwrap returns e.Err.
 func (e *StateError) Unwrap() error { return e.Err }
 
+// A LeftOutError warns of a copy that only [Options.Completed] keeps from being checked.
+type LeftOutError struct {
+	// Name is the torrent's.
+	Name string
+}
+
+func (e *LeftOutError) Error() string {
+	return fmt.Sprintf("%q is left out as a download in progress, but it was once good or is known to be damaged", e.Name)
+}
+
 // A SetAsideError warns of a damaged state. The run goes on as if there were none.
 type SetAsideError struct {
 	Path string

@@ -17,6 +17,9 @@ type Options struct {
 	State string
 	// Filter chooses the files.
 	library.Filter
+	// Completed leaves out the copies that their client is still downloading. Unlike the library's
+	// option, it warns with a [*LeftOutError] of each that is known to be damaged or was once good.
+	Completed bool
 	// Exact also counts a file that is longer than its entry, or an extra one, as damage.
 	Exact bool
 	// OlderThan is how long a whole pass stands. With 0, everything is due.

@@ -97,6 +97,9 @@ func (r *run) makeTasks() {
 	for _, known := range r.state.Copies {
 		records[known.key] = known
 	}
+	if r.Completed {
+		r.leaveOutDownloads(records)
+	}
 	r.byKey = make(map[key]*task, len(r.copies))
 	for i := range r.copies {
 		c := &r.copies[i]
@@ -123,11 +126,25 @@ func (r *run) makeTasks() {
 	}
 }
 
+func (r *run) leaveOutDownloads(records map[key]*record) {
+	var kept []library.Copy
+	for _, c := range r.copies {
+		entry := c.Torrent.Entry()
+		if !isDownloading(entry) {
+			kept = append(kept, c)
+		} else if !isPassedOver(entry, records[keyOf(&c)]) {
+			r.warn(&LeftOutError{Name: entry.Torrent.Name})
+		}
+	}
+	r.copies = kept
+}
+
+func isDownloading(entry *clients.Entry) bool { return entry.Completed != nil && !*entry.Completed }
+
 // isPassedOver reports whether a copy is a download in progress. A client that finds rot starts
 // to download again, so its word does not count against what earlier runs have found.
 func isPassedOver(entry *clients.Entry, known *record) bool {
-	isDownloading := entry.Completed != nil && !*entry.Completed
-	if !isDownloading {
+	if !isDownloading(entry) {
 		return false
 	}
 	if known == nil || !known.fits(entry.Torrent) {
