@@ -13,10 +13,13 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/internal/fixture"
+	"github.com/torrentfs/torrentfs/library"
 )
 
 // A night reads about 16 pieces, and a library of at most 8 torrents has about 64.
-var nightly = Options{OlderThan: 10 * day, For: 8 * time.Second, Rate: 2 * fixture.Leaf, Heal: true}
+var nightly = Options{OlderThan: 10 * day, For: 8 * time.Second, Rate: 2 * fixture.Leaf, Heal: true, Filter: keepingTheEdit}
+
+var keepingTheEdit = library.Filter{Exclude: []string{"kept/b"}}
 
 // cycle is the nights within which each torrent must be read: until it is due, and then all the
 // library in the part of each night that urgent reading leaves.
@@ -58,6 +61,9 @@ type track struct {
 func TestAYearOfNights(t *testing.T) {
 	onVirtualTime(t, func(b *seedbox) {
 		y := &year{seedbox: b, random: rand.New(rand.NewPCG(19, 1)), night: 1}
+		b.add(fixture.New(fixture.V1, "kept", fixture.Leaf, fixture.NoiseFiles(10_000, "a", "b", "c")...))
+		b.scrub(again)
+		b.edit(b.path("kept", "b"), 0)
 		// Reading this one's bad pieces takes more than a night, every night.
 		b.add(film("hopeless", 24))
 		fixture.Put(b, b.path("hopeless"), fixture.Noise(24*fixture.Leaf, 99))
@@ -139,6 +145,8 @@ func (y *year) liveThroughNight() {
 	if report == nil {
 		return
 	}
+	kept := slices.IndexFunc(report.Results, func(r Result) bool { return r.Torrent.Meta().Name == "kept" })
+	fixture.Same(y, "the verdict on the album with a kept edit", report.Results[kept].Verdict, Unchecked)
 	y.unhealed = nil
 	for _, a := range y.albums {
 		i := slices.IndexFunc(report.Results, func(r Result) bool { return r.Torrent.Meta().Name == a.name })
@@ -162,7 +170,7 @@ func (y *year) scrubUnmounted() {
 	fixture.Check(y, os.Rename(y.data, y.data+".away"))
 	fixture.Check(y, os.Mkdir(y.data, 0o755))
 	sum := y.scrub(nightly).Summary
-	fixture.Same(y, "the damaged torrents without a disk", sum.Damaged, len(y.albums)+1)
+	fixture.Same(y, "the damaged torrents without a disk", sum.Damaged, len(y.albums)+2)
 	fixture.Check(y, os.Remove(y.data)) // which fails if anything was written to the mount point
 	fixture.Check(y, os.Rename(y.data+".away", y.data))
 }
@@ -233,7 +241,7 @@ func (y *year) checkResult(a *album, r Result) {
 // only now and then, when a torrent has more bad pieces than a night has time to heal.
 func (y *year) healWithoutHurry(f *track) {
 	y.slowHeals++
-	y.scrub(Options{OlderThan: nightly.OlderThan, Heal: true})
+	y.scrub(Options{OlderThan: nightly.OlderThan, Heal: true, Filter: keepingTheEdit})
 	y.checkContents()
 	if !bytes.Equal(y.content(f.path), f.good) || y.slowHeals > maxSlowHeals {
 		y.Errorf("the rot in %s is not healed", f.path)
