@@ -66,3 +66,19 @@ func TestLeavingOutDownloadsWarnsOfOneThatWasGood(t *testing.T) {
 		fixture.Same(b, "the warnings", b.warnings, []error{&LeftOutError{Name: "old"}})
 	})
 }
+
+func TestDeselectingKeepsAnEditAndHidesNoRot(t *testing.T) {
+	onVirtualTime(t, func(b *seedbox) {
+		saveResume := b.useTransmission()
+		b.add(fixture.New(fixture.V1, "album", fixture.Leaf, fixture.NoiseFiles(trackSize, "a", "b")...))
+		saveResume("album", "all")
+		b.scrub(again)
+		resume := fmt.Appendf(nil, "d11:destination%d:%s3:dndli0ei1ee8:progressd6:blocks3:allee", len(b.data), b.data)
+		fixture.Put(b, filepath.Join(filepath.Dir(b.torrents), "resume", "album.resume"), resume)
+		fixture.Flip(b, b.path("album", "a"), trackSize-1)
+		fixture.Same(b, "healed beside a deselected file", b.one(heal).Healed, []string{"a"})
+		fixture.Check(b, os.Remove(b.path("album", "b")))
+		r := b.one(monthly)
+		fixture.Same(b, "once that is removed", []any{r.Verdict, r.Files[0].BesideKeptEdit}, []any{Unchecked, true})
+	})
+}
