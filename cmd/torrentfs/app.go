@@ -77,6 +77,8 @@ func newApp() *cli.App {
 				Name: "unmount", Aliases: []string{"umount"}, Usage: "remove a mount, even a dead one", ArgsUsage: "MOUNTPOINT",
 				Flags: []cli.Flag{toggle(flagLazy, "detach it even if it is busy", "l")}, Action: runUnmount,
 			},
+			serveCommand(),
+			catCommand(),
 			{
 				Name: "verify", Usage: "check the data, and say which files are good", ArgsUsage: "TORRENT...",
 				Description: verifyDescription, Flags: slices.Concat(dataFlags(), choiceFlags(), verifyFlags(), []cli.Flag{eachCopyFlag()}, networkFlags("verify")), Action: runVerify,
@@ -86,6 +88,7 @@ func newApp() *cli.App {
 				Name: "repair", Usage: "mend the data in place, or write or link a good copy", ArgsUsage: "TORRENT... --in-place | --to DIR",
 				Description: repairDescription, Flags: slices.Concat(dataFlags(), choiceFlags(), verifyFlags(), repairFlags(), networkFlags("repair")), Action: runRepair,
 			},
+			createCommand(),
 			{
 				Name: "info", Usage: "show a torrent's metadata and files", ArgsUsage: "TORRENT...",
 				Description: infoDescription, Flags: slices.Concat([]cli.Flag{jsonFlag(), encodingFlag(), noResumeFlag()}, choiceFlags(), networkFlags("info")), Action: runInfo,

@@ -36,7 +36,7 @@ func arrangeArguments(app *cli.App, words []string) ([]string, error) {
 	case len(arguments) == 0 && has("help"):
 		return []string{"--help"}, nil
 	case len(arguments) == 0:
-		return nil, usageError("give a command: mount, unmount, verify, scrub, repair, info or locate")
+		return nil, usageError("give a command: mount, unmount, serve, cat, verify, scrub, repair, create, info or locate")
 	case app.Command(arguments[0]) != nil:
 		command, arguments = arguments[0], arguments[1:]
 	case len(arguments) == 2 && (has(flagOptions) || namesTorrent(arguments[0])):

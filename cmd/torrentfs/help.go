@@ -22,6 +22,10 @@ var optionGroups = []struct {
 	title string
 	names []string
 }{
+	{"The new torrent", []string{flagOutput, flagForce, flagFormat, flagPieceSize}},
+	{"Its fields", []string{flagTracker, flagWebSeed, flagNode, flagName, flagComment, flagSource, flagPublisher, flagPublisherURL, flagPrivate, flagNoDate}},
+	{"Who may read", []string{flagListen, flagHtpasswd, flagPublic, flagCert, flagKey}},
+	{"A part of a file", []string{flagOffset, flagLength}},
 	{"Where the data is", []string{flagData, flagClientData, flagSearch, flagNoResume}},
 	{"Reading the torrent", []string{flagEncoding, flagInfoHash}},
 	{"Choosing torrents", []string{flagTorrent, flagLabel, flagCompleted}},
@@ -31,7 +35,7 @@ var optionGroups = []struct {
 	{"Healing", []string{flagHeal, flagHealFrom}},
 	{"Other questions", []string{flagOwner, flagOrphans}},
 	{"Writing", []string{flagInPlace, flagTo, flagLink, flagOverwrite, flagDryRun, flagSave}},
-	{"The mounted tree", []string{flagFilesOnly, flagAllowOther}},
+	{"The tree", []string{flagFilesOnly, flagAllowOther}},
 	{"The network", []string{flagWebSeeds, flagTimeout, flagInterface, flagProxy, flagSwarm, flagPeer, flagNoDHT, flagPort, flagDownloadRate, flagUploadRate, flagSeed}},
 	{"Speed and memory", []string{flagThreads, flagFromDisk, flagCache, flagDirectIO}},
 	{"Output", []string{flagJSON, flagNull, flagMetrics, flagQuiet, flagForeground, flagLog, flagDebug}},
