@@ -105,7 +105,9 @@ func TestAsAnOrdinaryUser(t *testing.T) {
 func TestWithoutFUSE(t *testing.T) {
 	made := fixture.Album(fixture.V1)
 	output := inNamespace(t, `"$0" verify "$1" -d "$3"; "$0" mount "$1" "$2" || echo "exit $?"`, made.Save(t), newPoint(t), made.Download(t))
-	contains(t, output, "album: OK", "install the fuse3 package", "exit 4")
+	contains(t, output, "album: OK", "install the fuse3 package", "`torrentfs serve` and `torrentfs cat`", "exit 4")
+	output = inNamespace(t, `mknod /dev/fuse c 1 3; "$0" mount "$1" "$2" || echo "exit $?"`, made.Save(t), newPoint(t))
+	contains(t, output, "FUSE's device", "`torrentfs serve` and `torrentfs cat`", "exit 4")
 }
 
 func TestAsRootWithoutFusermount(t *testing.T) {

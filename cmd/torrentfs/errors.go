@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 
+	"github.com/torrentfs/torrentfs/internal/nofuse"
 	"github.com/torrentfs/torrentfs/library"
 )
 
@@ -87,6 +88,9 @@ func explain(err error) error {
 	}
 	if bad, ok := errors.AsType[*library.ChoiceError](err); ok {
 		return explainChoice(bad)
+	}
+	if errors.As(err, new(nofuse.Error)) {
+		return exitError{exitFailure, fmt.Errorf("%w; `torrentfs serve` and `torrentfs cat` read without FUSE", err)}
 	}
 	return err
 }

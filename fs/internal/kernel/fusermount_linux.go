@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/torrentfs/torrentfs/internal/nofuse"
 )
 
 // fusermount finds the setuid helper. It also looks in /bin, since mount(8) leaves no PATH.
@@ -26,7 +28,7 @@ var allowsOthers = regexp.MustCompile(`(?m)^\s*user_allow_other\s*(#.*)?$`)
 // checkUserMayMount names the usual reasons that fusermount3 would refuse.
 func checkUserMayMount(point string, allowOther bool) error {
 	if err := unix.Access("/dev/fuse", unix.R_OK|unix.W_OK); err != nil {
-		return fmt.Errorf("/dev/fuse: %w; have root give it its usual mode with `chmod 666 /dev/fuse`", err)
+		return nofuse.Error{Err: fmt.Errorf("/dev/fuse: %w; have root give it its usual mode with `chmod 666 /dev/fuse`", err)}
 	}
 	if err := unix.Access(point, unix.W_OK); err != nil {
 		return fmt.Errorf("a user may mount only on a directory that they can write to: %w", err)
@@ -59,7 +61,7 @@ func (o Options) helperOptions() string {
 func attachByHelper(point string, o Options) (fd int, err error) {
 	helper, err := fusermount()
 	if err != nil {
-		return 0, err
+		return 0, nofuse.Error{Err: err}
 	}
 	if err := checkUserMayMount(point, o.AllowOther); err != nil {
 		return 0, err
@@ -83,7 +85,7 @@ func attachByHelper(point string, o Options) (fd int, err error) {
 	case strings.Contains(complaint, "unknown option"):
 		return 0, fmt.Errorf("%s; mount as root, or with a newer fuse3 package", complaint)
 	default:
-		return 0, fmt.Errorf("%s (%w)", complaint, err)
+		return 0, nofuse.Error{Err: fmt.Errorf("%s (%w)", complaint, err)}
 	}
 }
 

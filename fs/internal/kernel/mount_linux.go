@@ -7,6 +7,8 @@ import (
 	"strconv"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/torrentfs/torrentfs/internal/nofuse"
 )
 
 const baseFlags = unix.MS_RDONLY | unix.MS_NOSUID | unix.MS_NODEV
@@ -19,12 +21,14 @@ func attach(point string, o Options) (fd int, err error) {
 	refused := errors.Is(err, os.ErrPermission)
 	switch {
 	case noFUSE:
-		return 0, fmt.Errorf("FUSE is not available (/dev/fuse: %w); install the fuse3 package and run `modprobe fuse`, "+
-			"or give the container --device /dev/fuse --cap-add SYS_ADMIN", err)
+		return 0, nofuse.Error{Err: fmt.Errorf("FUSE is not available (/dev/fuse: %w); install the fuse3 package and run `modprobe fuse`, "+
+			"or give the container --device /dev/fuse --cap-add SYS_ADMIN", err)}
 	case errors.Is(err, unix.EINVAL) && o.selinux() != "":
 		return 0, fmt.Errorf("%w; check that SELinux's policy allows %s", err, o.selinux())
+	case errors.Is(err, unix.EINVAL):
+		return 0, nofuse.Error{Err: fmt.Errorf("%w; check that /dev/fuse is FUSE's device, and that the kernel has FUSE", err)}
 	case refused && os.Geteuid() == 0:
-		return 0, fmt.Errorf("%w; a container needs --device /dev/fuse --cap-add SYS_ADMIN", err)
+		return 0, nofuse.Error{Err: fmt.Errorf("%w; a container needs --device /dev/fuse --cap-add SYS_ADMIN", err)}
 	case refused:
 		return attachByHelper(point, o)
 	default:

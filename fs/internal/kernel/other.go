@@ -8,6 +8,8 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
+
+	"github.com/torrentfs/torrentfs/internal/nofuse"
 )
 
 // A Conn is a mount's connection. Here it is go-fuse's own server.
@@ -34,7 +36,7 @@ func Mount(system fuse.RawFileSystem, point string, o Options) (*Conn, error) {
 	}
 	server, err := fuse.NewServer(system, point, options)
 	if err != nil {
-		return nil, fmt.Errorf("%w; macOS needs macFUSE installed, and FreeBSD `kldload fusefs`", err)
+		return nil, nofuse.Error{Err: fmt.Errorf("%w; macOS needs macFUSE installed, and FreeBSD `kldload fusefs`", err)}
 	}
 	return &Conn{server, make(chan struct{})}, nil
 }
