@@ -6,6 +6,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 
+	"github.com/torrentfs/torrentfs/internal/location"
 	"github.com/torrentfs/torrentfs/library"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
@@ -50,6 +51,14 @@ func libraryOptions(c *cli.Context) (library.Options, error) {
 	return options, err
 }
 
+// useDefaultData looks where the client saved the data, and then in the working directory.
+func useDefaultData(options *library.Options) {
+	options.ClientData = !options.NoResume
+	if location.Exists(".") { // under sudo it may be another user's, and closed to us
+		options.Data = []string{"."}
+	}
+}
+
 func engineOptions(c *cli.Context) (verify.EngineOptions, error) {
 	engine := verify.EngineOptions{Threads: c.Int(flagThreads)}
 	if c.IsSet(flagThreads) && engine.Threads < 1 {
@@ -67,6 +76,11 @@ func engineOptions(c *cli.Context) (verify.EngineOptions, error) {
 
 // parseSize takes only sizes above 0.
 func parseSize(text string) (size int64, ok bool) {
+	size, ok = parseSizeOrZero(text)
+	return size, ok && size > 0
+}
+
+func parseSizeOrZero(text string) (size int64, ok bool) {
 	parsed, err := humanize.ParseBytes(text)
-	return int64(parsed), err == nil && parsed > 0 && parsed <= math.MaxInt64
+	return int64(parsed), err == nil && parsed <= math.MaxInt64
 }

@@ -46,10 +46,7 @@ func startRun(c *cli.Context, options library.Options) (*run, error) {
 	}
 	r.defaultsData = len(options.Data) == 0
 	if r.defaultsData {
-		r.options.ClientData = !options.NoResume
-		if location.Exists(".") { // under sudo it may be another user's, and closed to us
-			r.options.Data = []string{"."}
-		}
+		useDefaultData(&r.options)
 	}
 	warnOfBypassedProxy(options, r.arguments)
 	var err error
