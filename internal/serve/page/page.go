@@ -11,6 +11,7 @@ import (
 	"net/url"
 
 	"github.com/torrentfs/torrentfs/internal/tree"
+	"github.com/torrentfs/torrentfs/verify"
 )
 
 // ContentType is the media type of a page.
@@ -26,6 +27,9 @@ type Listing struct {
 	Directory tree.Directory
 	// Entries is ranged over once.
 	Entries iter.Seq[Entry]
+	// OpenedData returns a subtree's [tree.Torrent.OpenedData], which may be nil. A page
+	// takes the states of files and pieces from it, and without it calls them all unchecked.
+	OpenedData func(*tree.Subtree) *verify.Data
 }
 
 // An Entry is a line of a page.
