@@ -35,10 +35,15 @@ func networkFlags(command string) []cli.Flag {
 	flags = append(flags, &cli.StringFlag{Name: flagTimeout, Value: "60s", Usage: "give up on what the network has sent nothing of for `DURATION`"},
 		&cli.StringFlag{Name: flagInterface, Usage: "send and listen only on the network interface `NAME`, or this address"},
 		&cli.StringFlag{Name: flagProxy, Usage: "reach servers, trackers and peers only through the socks5:// or http:// `URL`"})
-	if command == "mount" {
+	if readsOnDemand(command) {
 		flags = append(flags, &cli.StringFlag{Name: flagSave, Usage: "keep what is fetched in `DIR`, which counts as the first copy"})
 	}
 	return append(flags, swarmFlags(command)...)
+}
+
+// readsOnDemand reports whether a command fetches just what is read, and so can save and seed that.
+func readsOnDemand(command string) bool {
+	return command == "mount" || command == "serve" || command == "cat"
 }
 
 func readNetworkFlags(c *cli.Context, options *library.Options) error {

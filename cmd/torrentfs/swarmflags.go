@@ -34,7 +34,7 @@ func swarmFlags(command string) []cli.Flag {
 		&cli.IntFlag{Name: flagPort, Usage: "take the calls of peers on port `N`", DefaultText: "any"},
 		&cli.StringFlag{Name: flagDownloadRate, Usage: "fetch at most `SIZE` a second from peers"},
 		&cli.StringFlag{Name: flagUploadRate, Usage: "send at most `SIZE` a second to peers"})
-	if command == "mount" {
+	if readsOnDemand(command) {
 		flags = append(flags, toggle(flagSeed, "upload to peers, only bytes that have just matched"))
 	}
 	return flags
