@@ -37,11 +37,9 @@ func (b *batch) reserve(budget *cache.Budget) {
 		all += hashing.Blocks(t.request.Piece.Length)
 	}
 	keeps := b.tasks[0].job.Matched != nil || b.pace == source.Network
-	size := min(all, b.maxBlocks(b.pace))
+	size := min(all, b.scratchBlocks(b.pace))
 	if keeps {
 		size = min(all, b.Blocks.Spare.Size())
-	} else if b.pace == source.Cached {
-		size = min(all, 2*hashing.HotBlocks)
 	}
 	reserved, err := budget.Reserve(b.worker.Context, size)
 	if err != nil {
@@ -88,7 +86,11 @@ func (b *batch) work() {
 		b.rebuild(b.tasks[0])
 		return
 	}
-	left := b.fromDisk(pipeline.DiskOptions{MapLimit: b.mapLimit()})
+	var options pipeline.DiskOptions
+	if !b.worker.ReadOptions.FromDisk {
+		options.MapLimit = b.mapLimit(b.pace)
+	}
+	left := b.fromDisk(options)
 	for len(left) > 0 {
 		run := b.firstRunOf(left)
 		left = left[len(run):]
@@ -102,14 +104,6 @@ func (b *batch) work() {
 			b.retryStalled(b.fromNetwork(run))
 		}()
 	}
-}
-
-// mapLimit returns how many bytes may be hashed where they lie in the kernel's cache.
-func (b *batch) mapLimit() int64 {
-	if b.pace != source.Cached || b.worker.ReadOptions.FromDisk {
-		return 0
-	}
-	return int64(b.maxBlocks(b.pace)) * hashing.BlockSize
 }
 
 // firstRunOf returns as many of the first job's tasks as may go in one request to a mirror.

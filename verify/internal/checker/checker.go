@@ -1,6 +1,8 @@
 // Package checker checks whole torrents. It puts their pieces in order, in batches, through
 // the pipeline, and counts the progress. Each device has one queue, which reads in the way
 // that suits it and fills the hash lanes across torrents. The queues run side by side.
+//
+// The content of a new torrent is hashed in the same batches, but has nothing to match.
 package checker
 
 import (
@@ -25,7 +27,7 @@ type Checker struct {
 	// Limit holds for all checks together.
 	Limit Limit
 
-	lastQueue atomic.Uint64
+	lastStream atomic.Uint64
 }
 
 // Start starts jobs. Each must be waited for, even after ctx has ended.
@@ -37,6 +39,9 @@ func (c *Checker) Start(ctx context.Context, jobs []*Job) {
 	}
 	go c.distribute(ctx, jobs)
 }
+
+// newStream counts down from the top, since the streams of readers count up from 1.
+func (c *Checker) newStream() uint64 { return -c.lastStream.Add(1) }
 
 type device struct {
 	number uint64
@@ -56,13 +61,12 @@ func (c *Checker) distribute(ctx context.Context, jobs []*Job) {
 		key := device{file.Device, known}
 		q := queues[key]
 		if q == nil {
-			// The streams of queues count down from the top, since those of readers count up from 1.
-			q = &queue{Checker: c, ctx: ctx, stream: -c.lastQueue.Add(1), jobs: make(chan *Job, len(jobs)), fetches: fetches}
+			q = &queue{Checker: c, ctx: ctx, stream: c.newStream(), jobs: make(chan *Job, len(jobs)), fetches: fetches}
 			if known {
 				q.sample = file
 			}
 			queues[key] = q
-			go q.run()
+			go c.runInOrder(q)
 		}
 		q.jobs <- j
 	}

@@ -2,22 +2,11 @@ package checker
 
 import (
 	"context"
+	"math"
 	"sync/atomic"
 
 	"github.com/torrentfs/torrentfs/verify/internal/hashing"
-	"github.com/torrentfs/torrentfs/verify/internal/lanes"
 	"github.com/torrentfs/torrentfs/verify/internal/source"
-)
-
-// Sizes here are in blocks.
-const (
-	// firstRun is read alone, to learn how the device is best read.
-	firstRun = 2 << 20 / hashing.BlockSize
-	longRun  = 8 << 20 / hashing.BlockSize
-	// maxPieces bounds a batch of tiny pieces, each of which may be a file to look for.
-	maxPieces = 16 * lanes.Width
-	// slowBatches are one being hashed, one being read, and one waiting behind that.
-	slowBatches = 3
 )
 
 // A queue works through the jobs of one device in order.
@@ -30,7 +19,7 @@ type queue struct {
 	fetches chan struct{} // holds a token for each batch that waits for the network
 	gaveUp  atomic.Bool   // on a copy that hangs
 
-	// These belong to run.
+	// These belong to the goroutine that cuts the batches.
 	job  *Job
 	next int // piece
 }
@@ -42,51 +31,19 @@ func (q *queue) pace() source.Pace {
 	return q.sample.Pace()
 }
 
-// maxBatches returns how many batches run at once.
-func (q *queue) maxBatches(pace source.Pace) int {
-	if pace == source.Cached {
-		return q.Pool.Threads()
+func (q *queue) nextBatch(pace source.Pace, run int, turn *hashing.Turn) (work func()) {
+	tasks := q.take(pace, run)
+	if len(tasks) == 0 {
+		return nil
 	}
-	return max(slowBatches, q.Pool.Threads()+1)
-}
-
-// maxBlocks returns how much memory one batch may have.
-func (q *queue) maxBlocks(pace source.Pace) int {
-	return max(2*hashing.HotBlocks, q.Blocks.Spare.Size()/q.maxBatches(pace))
-}
-
-// run cuts the jobs into batches and starts each, until there are no more jobs.
-func (q *queue) run() {
-	var turn *hashing.Turn
-	finished := make(chan struct{}, q.maxBatches(source.Slow))
-	running := 0
-	for run := firstRun; ; run = longRun {
-		for running >= q.maxBatches(q.pace()) {
-			<-finished
-			running--
-		}
-		pace := q.pace()
-		tasks := q.take(pace, run)
-		if len(tasks) == 0 {
-			return
-		}
-		ctx, cancel := q.contextFor(tasks)
-		q.Limit.wait(ctx, tasks)
-		b := q.newBatch(ctx, tasks, pace)
-		turn = turn.Next()
-		b.worker.Turn = turn
-		b.reserve(q.Blocks.All) // here, so that batches get memory in the order of their turns
-		if run == firstRun {
-			b.work()
-			cancel()
-			continue
-		}
-		running++
-		go func() {
-			b.work()
-			cancel()
-			finished <- struct{}{}
-		}()
+	ctx, cancel := q.contextFor(tasks)
+	q.Limit.wait(ctx, tasks)
+	b := q.newBatch(ctx, tasks, pace)
+	b.worker.Turn = turn
+	b.reserve(q.Blocks.All)
+	return func() {
+		b.work()
+		cancel()
 	}
 }
 
@@ -127,7 +84,7 @@ func (q *queue) take(pace source.Pace, run int) (tasks []*task) {
 		if len(tasks) > 0 {
 			fitsRun := blocks <= min(run, maxBlocks)
 			// One v2 piece fills the lanes with its leaves, but SHA-1 needs a piece for each.
-			hasFreeLane := pace.FillsLanes() && t.request.Piece.Leaves == 0 && len(tasks) < q.lanesFor(len(tasks))
+			hasFreeLane := pace.FillsLanes() && t.request.Piece.Leaves == 0 && len(tasks) < q.lanesFor(len(tasks), q.piecesInAll())
 			fitsMemory := t.job.Matched == nil || blocks <= maxBlocks
 			fits := fitsRun || hasFreeLane && fitsMemory
 			if !fits || !q.Limit.allowsBatch(blocks) || !t.job.mayShareBatch(tasks[0].job) {
@@ -140,15 +97,12 @@ func (q *queue) take(pace source.Pace, run int) (tasks []*task) {
 	return tasks
 }
 
-// lanesFor returns how many pieces a batch that has some should grow to: a multiple of the
-// lanes, except that a small last job is shared among the threads.
-func (q *queue) lanesFor(has int) int {
-	pieces := len(q.job.needed)
-	threads := q.Pool.Threads()
-	if len(q.jobs) == 0 && pieces < lanes.Width*threads {
-		return (pieces + threads - 1) / threads
+// piecesInAll returns how many pieces the present job has, if it is the last.
+func (q *queue) piecesInAll() int {
+	if len(q.jobs) > 0 {
+		return math.MaxInt
 	}
-	return (has + lanes.Width - 1) / lanes.Width * lanes.Width
+	return len(q.job.needed)
 }
 
 // seek moves on to the next piece that is needed, and reports whether there is one. It waits

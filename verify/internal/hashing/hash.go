@@ -3,6 +3,7 @@ package hashing
 import (
 	"bytes"
 	"crypto/sha256"
+	"sync/atomic"
 
 	"github.com/torrentfs/torrentfs/verify/internal/lanes"
 )
@@ -58,6 +59,7 @@ func (p *pass) hashRows() {
 		}
 	}
 	p.flushHashes()
+	p.hashLeaves()
 }
 
 func (p *pass) enqueue(r row, column int) {
@@ -96,7 +98,7 @@ func (p *pass) flushHashes() {
 	hashed := int64(0)
 	for i, owner := range q.owners {
 		if owner.item.Hashed != counter {
-			counter.Add(hashed)
+			count(counter, hashed)
 			counter = owner.item.Hashed
 			hashed = 0
 		}
@@ -109,7 +111,13 @@ func (p *pass) flushHashes() {
 			owner.item.Err = ErrMismatch
 		}
 	}
-	counter.Add(hashed)
+	count(counter, hashed)
 	q.tasks = q.tasks[:0]
 	q.owners = q.owners[:0]
+}
+
+func count(counter *atomic.Int64, bytes int64) {
+	if counter != nil {
+		counter.Add(bytes)
+	}
 }

@@ -126,7 +126,11 @@ type Item struct {
 	Recheck bool
 	// Marks are set by hashing the whole piece, and mean nothing unless it matched.
 	Marks []byte
-	// Hashed counts bytes.
+	// AnyDigest is for a piece of a new torrent, which has no hash to match yet.
+	AnyDigest bool
+	// Tree, unless nil, is computed besides the piece's SHA-1.
+	Tree *Tree
+	// Hashed counts bytes, unless it is nil.
 	Hashed *atomic.Int64
 
 	// Digest is the hash of what was read, unless reading failed or Recheck is set.

@@ -206,6 +206,9 @@ func (it *Item) reset() {
 	if !it.Recheck {
 		it.Marks = make([]byte, end*algorithmOf(it).Size)
 	}
+	if it.Tree != nil {
+		it.Tree.leafHashes = make([]byte, 0, Blocks(it.Tree.Length)*lanes.SHA256.Size)
+	}
 }
 
 func (it *Item) conclude() {
@@ -215,7 +218,10 @@ func (it *Item) conclude() {
 	} else {
 		it.Digest = it.Marks[len(it.Marks)-algorithmOf(it).Size:]
 	}
-	if !bytes.Equal(it.Digest, HashOf(it.Piece)) {
+	if it.Tree != nil {
+		it.Tree.Root = meta.MerkleRoot(it.Tree.leafHashes, BlockSize, it.Tree.Leaves)
+	}
+	if !it.AnyDigest && !bytes.Equal(it.Digest, HashOf(it.Piece)) {
 		it.Err = ErrMismatch
 	}
 }
