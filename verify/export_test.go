@@ -1,9 +1,11 @@
 package verify
 
 import (
+	"context"
 	"testing"
 	"time"
 
+	"github.com/torrentfs/torrentfs/internal/contenthash"
 	"github.com/torrentfs/torrentfs/internal/fixture"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
 )
@@ -35,4 +37,9 @@ func (e *Engine) FillCache(t *testing.T) (hasWaiters func() bool) {
 // Intercept has every read of the engine ask a hook first, which may block or fail it.
 func (d *Data) Intercept(hook func(offset, length int64) error) {
 	d.engine.Disk().BeforeRead = func(_ string, offset, length int64) error { return hook(offset, length) }
+}
+
+// HashContent is the function of that name on an engine whose disk a test can reach.
+func (e *Engine) HashContent(ctx context.Context, request contenthash.Request) (*contenthash.Hashes, error) {
+	return e.hashContent(ctx, request)
 }

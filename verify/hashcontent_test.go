@@ -2,12 +2,17 @@ package verify_test
 
 import (
 	"bytes"
+	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
+	"syscall"
 	"testing"
+	"time"
 
 	"github.com/torrentfs/torrentfs/internal/contenthash"
 	"github.com/torrentfs/torrentfs/internal/fixture"
@@ -23,14 +28,9 @@ func listedFiles(t *testing.T, sizes ...int) (content []fixture.File, listed []c
 	dir := t.TempDir()
 	for i, size := range sizes {
 		f := fixture.File{Path: fmt.Sprintf("%04d", i), Data: fixture.Noise(size, uint64(i))}
-		path := filepath.Join(dir, f.Path)
-		if err := os.WriteFile(path, f.Data, 0o644); err != nil {
-			t.Fatal(err)
-		}
+		path := fixture.Put(t, filepath.Join(dir, f.Path), f.Data)
 		info, err := os.Stat(path)
-		if err != nil {
-			t.Fatal(err)
-		}
+		fixture.Check(t, err)
 		content = append(content, f)
 		listed = append(listed, contenthash.FileOf(path, info))
 	}
@@ -110,4 +110,136 @@ func TestHashContentInManyBatches(t *testing.T) {
 	hashEveryVersion(t, fixture.Leaf, 3, slices.Repeat([]int{100, 0, 20_000}, 200)...)
 	hashEveryVersion(t, 256<<10, 2, 5, 13<<20+1, 0, 300_000, 0)
 	hashEveryVersion(t, 16<<20, 2, 17<<20)
+	hashEveryVersion(t, 1<<20, 2, append(slices.Repeat([]int{60_000}, 24), 3<<20, 1)...)
+}
+
+func hybridOf(listed []contenthash.File) contenthash.Request {
+	return contenthash.Request{Files: listed, PieceLength: 4 * fixture.Leaf, Version: meta.Hybrid}
+}
+
+func requireFileError(t *testing.T, err error, path string, cause error) {
+	t.Helper()
+	failed, ok := errors.AsType[*contenthash.FileError](err)
+	if !ok || failed.Path != path || !errors.Is(err, cause) {
+		t.Fatalf("got %v, want a FileError for %s with the cause %v", err, path, cause)
+	}
+}
+
+func TestHashContentReadsASlowDiskOnceAndInOrder(t *testing.T) {
+	content, listed := listedFiles(t, append(slices.Repeat([]int{5000, 0, 70_000}, 100), 11<<20, 1)...)
+	engine := verify.NewEngine(verify.EngineOptions{Threads: 1, CacheSize: 4 << 20})
+	engine.SetTimeouts(time.Minute, time.Minute)
+	var lastPath string
+	var lastEnd, read int64
+	engine.Disk().BeforeRead = func(path string, offset, length int64) error {
+		continues := path == lastPath && offset == lastEnd
+		startsNext := path > lastPath && offset == 0
+		if !continues && !startsNext {
+			t.Errorf("%s at %d was read after %s up to %d", path, offset, lastPath, lastEnd)
+		}
+		lastPath = path
+		lastEnd = offset + length
+		read += length
+		return nil
+	}
+	request := hybridOf(listed)
+	got, err := engine.HashContent(t.Context(), request)
+	fixture.Check(t, err)
+	requireFixtureHashes(t, request, content, got)
+	fixture.Same(t, "bytes read", read, 100*75_000+11<<20+1)
+}
+
+func TestHashContentWithPiecesLargerThanItsMemory(t *testing.T) {
+	content, listed := listedFiles(t, 9<<20+5, 100)
+	request := hybridOf(listed)
+	request.PieceLength = 8 << 20
+	got, err := verify.NewEngine(verify.EngineOptions{CacheSize: 4 << 20}).HashContent(t.Context(), request)
+	fixture.Check(t, err)
+	requireFixtureHashes(t, request, content, got)
+}
+
+func TestHashContentNamesAFileThatChanges(t *testing.T) {
+	const size = 100_000
+	changes := map[string]func(path string) error{
+		"shrinks":    func(path string) error { return os.Truncate(path, size/2) },
+		"grows":      func(path string) error { return os.Truncate(path, 2*size) },
+		"is removed": os.Remove,
+		"is written with its time kept": func(path string) error {
+			info, err := os.Stat(path)
+			if err != nil {
+				return err
+			}
+			return errors.Join(os.WriteFile(path, make([]byte, size), 0o644), os.Chtimes(path, time.Time{}, info.ModTime()))
+		},
+		"is replaced": func(path string) error {
+			return errors.Join(os.WriteFile(path+".new", make([]byte, size), 0o644), os.Rename(path+".new", path))
+		},
+		"becomes a FIFO": func(path string) error { return errors.Join(os.Remove(path), syscall.Mkfifo(path, 0o644)) },
+	}
+	for name, change := range changes {
+		t.Run(name, func(t *testing.T) {
+			// The change comes as the third file is about to be read. The others are empty or were read.
+			for victim := 1; victim < 5; victim++ {
+				_, listed := listedFiles(t, 1, size, size, 0, 0)
+				engine := verify.NewEngine(verify.EngineOptions{Threads: 1})
+				changeOnce := sync.OnceValue(func() error { return change(listed[victim].Path) })
+				engine.Disk().BeforeRead = func(path string, _, _ int64) error {
+					if path == listed[2].Path {
+						return changeOnce()
+					}
+					return nil
+				}
+				_, err := engine.HashContent(t.Context(), hybridOf(listed))
+				requireFileError(t, err, listed[victim].Path, contenthash.ErrChanged)
+			}
+		})
+	}
+}
+
+func TestHashContentNamesAFileThatCannotBeRead(t *testing.T) {
+	_, listed := listedFiles(t, 100, 100, 100)
+	engine := verify.NewEngine(verify.EngineOptions{})
+	engine.Disk().BeforeRead = func(path string, _, _ int64) error {
+		if path == listed[1].Path {
+			return syscall.EIO
+		}
+		return nil
+	}
+	_, err := engine.HashContent(t.Context(), contenthash.Request{Files: listed, PieceLength: fixture.Leaf, Version: meta.V1})
+	requireFileError(t, err, listed[1].Path, syscall.EIO)
+}
+
+func TestHashContentOnADiskThatHangs(t *testing.T) {
+	for _, lookups := range []bool{false, true} {
+		content, listed := listedFiles(t, 100_000)
+		request := hybridOf(listed)
+		// start returns once the hashing hangs.
+		start := func(ctx context.Context, stallTimeout time.Duration) (result func() (*contenthash.Hashes, error), release func()) {
+			engine := verify.NewEngine(verify.EngineOptions{})
+			engine.SetTimeouts(10*time.Millisecond, stallTimeout)
+			calls, release := hangUnder(t, engine, filepath.Dir(listed[0].Path), lookups)
+			result = sync.OnceValues(func() (*contenthash.Hashes, error) { return engine.HashContent(ctx, request) })
+			go func() { _, _ = result() }()
+			fixture.Soon(t, "a call that hangs", func() bool { return calls.Load() > 0 })
+			return result, release
+		}
+
+		ctx, cancel := context.WithCancel(t.Context())
+		result, _ := start(ctx, time.Hour)
+		cancel()
+		_, err := result()
+		fixture.Same(t, "the error after cancelling", err, context.Canceled)
+
+		result, release := start(t.Context(), time.Hour)
+		time.AfterFunc(50*time.Millisecond, release)
+		got, err := result()
+		fixture.Check(t, err)
+		requireFixtureHashes(t, request, content, got)
+
+		engine := engineWithShortTimeouts(0)
+		hangUnder(t, engine, filepath.Dir(listed[0].Path), lookups)
+		_, err = engine.HashContent(t.Context(), request)
+		fixture.FailsWith(t, err, listed[0].Path)
+		fixture.FailsWith(t, err, "does not answer")
+	}
 }

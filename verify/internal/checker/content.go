@@ -105,23 +105,14 @@ func (j *contentJob) nextBatch(pace source.Pace, run int, turn *hashing.Turn) (w
 	b.worker = hashing.Worker{Pool: j.Pool, Context: j.ctx, Turn: turn}
 	b.worker.ReadOptions = source.ReadOptions{Stream: j.stream, Awaited: source.Urgent}
 	firstFile := j.nextFile
-	blocks := 0
-	for j.nextPiece < j.piecesIn(j.size) && len(b.items) < maxPieces {
-		fitsRun := blocks+hashing.Blocks(j.PieceLength) <= min(run, j.maxBlocks(pace))
-		// One v2 piece fills the lanes with its leaves, but SHA-1 needs a piece for each.
-		wantsLanes := pace.FillsLanes() && j.Version != meta.V2
-		hasFreeLane := wantsLanes && len(b.items) < j.lanesFor(len(b.items), j.piecesIn(j.size))
-		if len(b.items) > 0 && !fitsRun && !hasFreeLane {
-			break
-		}
+	for j.nextPiece < j.piecesIn(j.size) && b.wantsMore(run) {
 		item, ok := j.takePiece()
 		if !ok {
 			return nil
 		}
-		b.items = append(b.items, item)
-		blocks += hashing.Blocks(item.Piece.Length)
+		b.add(item)
 	}
-	if len(b.items) == 0 || !b.reserve(min(blocks, j.scratchBlocks(pace))) {
+	if len(b.items) == 0 || !b.reserve() {
 		return nil
 	}
 	b.files = j.Files[firstFile:max(j.nextFile, j.latestAt+1)]

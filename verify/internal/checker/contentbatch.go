@@ -12,6 +12,9 @@ import (
 	"github.com/torrentfs/torrentfs/verify/internal/stall"
 )
 
+// maxParts bounds a batch of tiny files, which cost more to open than to hash.
+const maxParts = 4096
+
 // A contentBatch is pieces of a new torrent that one goroutine hashes together.
 type contentBatch struct {
 	job    *contentJob
@@ -20,12 +23,54 @@ type contentBatch struct {
 	pace   source.Pace
 	worker hashing.Worker
 
+	parts      int   // of all the items' plans
+	bytes      int64 // without padding
+	dataBlocks int   // that hold those bytes
+
 	reserved cache.Reservation
 	blocks   []*cache.Block
 }
 
+// wantsMore reports whether the batch should take another piece: it is about a run of blocks
+// long, or has as many pieces as fill the lanes.
+func (b *contentBatch) wantsMore(run int) bool {
+	j := b.job
+	pieces := len(b.items)
+	if pieces == 0 {
+		return true
+	}
+	if pieces == maxPieces || b.parts >= maxParts {
+		return false
+	}
+	run = min(run, j.maxBlocks(b.pace))
+	pieceBlocks := hashing.Blocks(j.PieceLength)
+	// Small files leave most of their pieces empty, so the next is expected to be like the others.
+	readsFit := b.dataBlocks+b.dataBlocks/pieces <= run
+	// One v2 piece fills the lanes with its leaves, but SHA-1 needs a piece for each.
+	if j.Version == meta.V2 {
+		return readsFit
+	}
+	hasFreeLane := pieces < j.lanesFor(pieces, j.piecesIn(j.size))
+	if hasFreeLane {
+		return readsFit || b.pace.FillsLanes()
+	}
+	return (pieces+1)*pieceBlocks <= run
+}
+
+func (b *contentBatch) add(item *hashing.Item) {
+	var bytes int64
+	for i := range item.Plan {
+		bytes += item.Plan[i].Span.Length
+	}
+	b.items = append(b.items, item)
+	b.parts += len(item.Plan)
+	b.bytes += bytes
+	b.dataBlocks += hashing.Blocks(bytes)
+}
+
 // reserve gets the batch its memory. It reports false if the job ends first.
-func (b *contentBatch) reserve(blocks int) bool {
+func (b *contentBatch) reserve() bool {
+	blocks := min(b.dataBlocks, b.job.scratchBlocks(b.pace))
 	reserved, err := b.job.Blocks.All.Reserve(b.job.ctx, blocks)
 	if err != nil {
 		return false
@@ -51,14 +96,10 @@ func (b *contentBatch) work() {
 		j.failAt(path, err)
 		return
 	}
-	var bytes int64
 	for _, it := range b.items {
 		j.store(it)
-		for i := range it.Plan {
-			bytes += it.Plan[i].Span.Length
-		}
 	}
-	j.advance(bytes)
+	j.advance(b.bytes)
 }
 
 // hash runs the items, and again those that stall. If one fails, it returns a file of it and why.

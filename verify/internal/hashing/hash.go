@@ -2,6 +2,7 @@ package hashing
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"sync/atomic"
 
@@ -11,6 +12,10 @@ import (
 // maxTasks is how many blocks are hashed in one turn on a thread, so that a small
 // urgent batch never waits long for a large one.
 const maxTasks = 8 * lanes.Width
+
+// columnsBetweenChecks is how much of a round is hashed before its context is looked at. The
+// padding after a Tree takes no memory, so it can make a round gigabytes long.
+const columnsBetweenChecks = 4 << 20 / BlockSize
 
 func algorithmOf(it *Item) *lanes.Algorithm {
 	if it.isMerkle() {
@@ -43,6 +48,10 @@ func (p *pass) hashRows() {
 		}
 	}
 	for column := range columns {
+		checkIsDue := column%columnsBetweenChecks == 0 && p.rows[0].item.Tree != nil
+		if checkIsDue && p.abortIfEnded() {
+			return
+		}
 		for _, r := range p.rows {
 			if r.item.chained() && r.item.Err == nil && column < len(r.blocks) {
 				p.enqueue(r, column)
@@ -60,6 +69,15 @@ func (p *pass) hashRows() {
 	}
 	p.flushHashes()
 	p.hashLeaves()
+}
+
+// abortIfEnded fails the items of the round if its context has ended, and reports whether it has.
+func (p *pass) abortIfEnded() bool {
+	err := p.Context.Err()
+	for _, r := range p.rows {
+		r.item.Err = cmp.Or(r.item.Err, err)
+	}
+	return err != nil
 }
 
 func (p *pass) enqueue(r row, column int) {

@@ -116,7 +116,7 @@ func (p *pass) run(items []*Item) {
 		p.layOut(scratch, pace)
 		for _, r := range p.rows {
 			if r.item.view == nil {
-				p.reads.add(r)
+				p.reads.add(r.withoutPadding())
 			}
 		}
 		p.reads.flush()
@@ -171,7 +171,7 @@ func (p *pass) layOut(scratch [][]byte, pace source.Pace) {
 		start := len(p.blocks)
 		end = min(end, first+stride, first+budget-start)
 		for ; it.next < end; it.next++ {
-			needsScratch := it.view == nil && !it.kept(it.next)
+			needsScratch := it.view == nil && !it.kept(it.next) && !it.isPadding(it.next)
 			if needsScratch && len(scratch) == 0 {
 				break
 			}
@@ -181,6 +181,8 @@ func (p *pass) layOut(scratch [][]byte, pace source.Pace) {
 				block = it.view[it.next*BlockSize:]
 			case it.kept(it.next):
 				block = it.Keep[it.next-it.KeepFrom]
+			case it.isPadding(it.next):
+				block = zeros[:]
 			default:
 				block = scratch[0]
 				scratch = scratch[1:]

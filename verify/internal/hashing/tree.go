@@ -19,6 +19,18 @@ type Tree struct {
 	leafHashes []byte
 }
 
+// isPadding reports whether a block lies past the item's Tree. Such a block takes no memory,
+// since all of them share one block of zeros.
+func (it *Item) isPadding(block int) bool { return it.Tree != nil && block >= Blocks(it.Tree.Length) }
+
+// withoutPadding returns the part of a row that is read into memory of its own.
+func (r row) withoutPadding() row {
+	if tree := r.item.Tree; tree != nil {
+		r.blocks = r.blocks[:min(len(r.blocks), max(0, Blocks(tree.Length)-r.first))]
+	}
+	return r
+}
+
 // hashLeaves hashes the blocks of the rows whose items have a Tree.
 func (p *pass) hashLeaves() {
 	q := &p.hashes
@@ -27,12 +39,9 @@ func (p *pass) hashLeaves() {
 		if tree == nil || r.item.Err != nil {
 			continue
 		}
-		for column, data := range r.blocks {
+		for column, data := range r.withoutPadding().blocks {
 			block := r.first + column
 			length := min(BlockSize, tree.Length-int64(block)*BlockSize)
-			if length <= 0 {
-				break
-			}
 			if len(q.tasks) == maxTasks {
 				p.flushLeaves()
 			}
