@@ -8,7 +8,7 @@ import (
 )
 
 // rowsPerList splits a long listing, since the style lets a browser skip the layout of a
-// whole list that is off the screen. The style's guess at a list's height counts on this number.
+// whole list that is off the screen.
 const rowsPerList = 500
 
 func (w *writer) writeEntries() {

@@ -1,12 +1,9 @@
 package page
 
 import (
-	"cmp"
 	"iter"
 	"slices"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 )
 
 // maxSorted bounds the memory of a request. A longer listing keeps the tree's order.
@@ -23,7 +20,7 @@ func inOrder(entries iter.Seq[Entry]) iter.Seq[Entry] {
 					return false
 				}
 			}
-			held = nil
+			held = held[:0]
 			return true
 		}
 		count := 0
@@ -34,58 +31,51 @@ func inOrder(entries iter.Seq[Entry]) iter.Seq[Entry] {
 				return
 			}
 		}
-		slices.SortFunc(held, compareEntries)
-		release()
-	}
-}
-
-func compareEntries(a, b Entry) int {
-	aIsDirectory := a.Node.Mode().IsDir()
-	bIsDirectory := b.Node.Mode().IsDir()
-	switch {
-	case aIsDirectory == bIsDirectory:
-		return cmp.Or(compareNames(a.Name, b.Name), strings.Compare(a.Name, b.Name))
-	case aIsDirectory:
-		return -1
-	default:
-		return 1
-	}
-}
-
-func compareNames(a, b string) int {
-	for a != "" && b != "" {
-		var order int
-		if isDigit(a[0]) && isDigit(b[0]) {
-			var aNumber, bNumber string
-			aNumber, a = cutNumber(a)
-			bNumber, b = cutNumber(b)
-			order = cmp.Or(cmp.Compare(len(aNumber), len(bNumber)), strings.Compare(aNumber, bNumber))
-		} else {
-			var aLetter, bLetter rune
-			aLetter, a = cutLetter(a)
-			bLetter, b = cutLetter(b)
-			order = cmp.Compare(aLetter, bLetter)
-		}
-		if order != 0 {
-			return order
+		for _, entry := range sorted(held) {
+			if !yield(*entry.Entry) {
+				return
+			}
 		}
 	}
-	return cmp.Compare(len(a), len(b))
 }
 
-func isDigit(c byte) bool { return '0' <= c && c <= '9' }
+type keyedEntry struct {
+	key string
+	*Entry
+}
 
-// cutNumber returns the first digits without leading zeros. They may be too many for an integer.
-func cutNumber(s string) (digits, rest string) {
-	end := 0
-	for end < len(s) && isDigit(s[end]) {
-		end++
+func sorted(entries []Entry) []keyedEntry {
+	keyed := make([]keyedEntry, len(entries))
+	for i, entry := range entries {
+		keyed[i] = keyedEntry{sortKey(entry.Name, entry.Node.Mode().IsDir()), &entries[i]}
 	}
-	return strings.TrimLeft(s[:end], "0"), s[end:]
+	slices.SortFunc(keyed, func(a, b keyedEntry) int { return strings.Compare(a.key, b.key) })
+	return keyed
 }
 
-// cutLetter returns the first character in lower case.
-func cutLetter(s string) (letter rune, rest string) {
-	r, size := utf8.DecodeRuneInString(s)
-	return unicode.ToLower(r), s[size:]
+// sortKey returns bytes that are in the order of the page. Making them once for each name is
+// several times quicker than parsing two names for each comparison.
+func sortKey(name string, isDirectory bool) string {
+	key := append(make([]byte, 0, 128), 'f')
+	if isDirectory {
+		key[0] = 'd'
+	}
+	rest := strings.ToLower(name)
+	for rest != "" {
+		digits := 0
+		for digits < len(rest) && '0' <= rest[digits] && rest[digits] <= '9' {
+			digits++
+		}
+		if digits == 0 {
+			key = append(key, rest[0])
+			rest = rest[1:]
+			continue
+		}
+		// A number goes where a digit would, and its length comes before its digits.
+		number := strings.TrimLeft(rest[:digits], "0")
+		key = append(key, '0', byte(min(len(number), 255)))
+		key = append(key, number...)
+		rest = rest[digits:]
+	}
+	return string(key)
 }

@@ -100,7 +100,7 @@ func (p parsed) texts(tag string) (texts []string) {
 				all += n.Data
 			}
 		}
-		texts = append(texts, strings.TrimSpace(all))
+		texts = append(texts, strings.TrimSpace(strings.ReplaceAll(all, "\u00a0", " ")))
 	}
 	return texts
 }
@@ -136,7 +136,7 @@ func TestStatesAreWhatIsKnown(t *testing.T) {
 	fixture.Same(t, "name", top.texts("h1"), []string{"album"})
 	fixture.Same(t, "hashes", top.texts("code"), []string{torrent.InfoHash, torrent.InfoHashV2})
 	fixture.Same(t, "legend", top.texts("p"), []string{"1 corrupt 3 missing 9 good"})
-	fixture.Same(t, "the fifth cell", top.attributes("i", "title")[4], "piece 4: 1 corrupt")
+	fixture.Same(t, "the fifth cell", top.attributes("i", "title")[4], "piece 4: 1\u00a0corrupt")
 	fixture.Same(t, "first rows", top.texts("li")[:4], []string{"files/ 5 files, 161 KiB 1 corrupt", "pieces/", "raw/ locked", "announce locked"})
 	fixture.Same(t, "a link to what is locked", slices.Contains(top.attributes("a", "href"), "./announce"), false)
 	for _, secret := range []string{"PASSKEY", dir} {
@@ -162,7 +162,7 @@ func TestACellShowsTheWorstOfItsPieces(t *testing.T) {
 	top := parse(t, s.listing(t, "/"))
 	titles := top.attributes("i", "title")
 	fixture.Same(t, "cells", len(titles), 172)
-	fixture.Same(t, "titles", []string{titles[2], titles[171]}, []string{"pieces 6-8: 1 corrupt, 2 good", "piece 513: 1 good"})
+	fixture.Same(t, "titles", []string{titles[2], titles[171]}, []string{"pieces 6-8: 1\u00a0corrupt, 2\u00a0good", "piece 513: 1\u00a0good"})
 	fixture.Same(t, "classes", top.attributes("i", "class")[1:4], []string{"good", "corrupt", "good"})
 }
 
@@ -221,7 +221,7 @@ func TestNamesAreOrderedAsPeopleDo(t *testing.T) {
 	names := []string{"1", "2 b", "10", "99999999999999999999998", "99999999999999999999999", "a", "B", "e2", "E03", "e3x", "é", "Ö"}
 	for i, a := range names {
 		for _, b := range names[i+1:] {
-			if compareNames(a, b) >= 0 || compareNames(b, a) <= 0 {
+			if sortKey(a, false) >= sortKey(b, false) {
 				t.Errorf("%q is not before %q", a, b)
 			}
 		}

@@ -69,12 +69,12 @@ func (t *tally) brief() string {
 	return grouped(t[lowest]) + " " + lowest.String()
 }
 
-// String returns words such as "2 corrupt, 38 good".
+// String returns words such as "2 corrupt, 38 good". A line never breaks after a number.
 func (t *tally) String() string {
 	var parts []string
 	for s := range numStates {
 		if t[s] > 0 {
-			parts = append(parts, grouped(t[s])+" "+s.String())
+			parts = append(parts, grouped(t[s])+"\u00a0"+s.String())
 		}
 	}
 	return strings.Join(parts, ", ")

@@ -57,7 +57,7 @@ func (w *writer) writeMap() {
 		w.WriteString(`<span><i class="partly"></i>partly checked</span> `)
 	}
 	if perCell > 1 {
-		fmt.Fprintf(w, "<span>A square shows the worst of %s pieces.</span>", grouped(perCell))
+		fmt.Fprintf(w, "<span>Each mark shows the worst of %s pieces.</span>", grouped(perCell))
 	}
 	w.WriteString("</p>\n")
 }
