@@ -1,10 +1,10 @@
 package library
 
 import (
-	"path"
 	"slices"
 	"strings"
 
+	"github.com/torrentfs/torrentfs/internal/glob"
 	"github.com/torrentfs/torrentfs/meta"
 )
 
@@ -93,7 +93,7 @@ func matchesAny(patterns []string, t *meta.Torrent, name string) bool {
 
 // matchesFile also takes a path that starts with the torrent's name, as it stands on disk.
 func matchesFile(pattern string, t *meta.Torrent, name string) bool {
-	if matches(pattern, name) {
+	if glob.Matches(pattern, name) {
 		return true
 	}
 	root, inRoot, _ := strings.Cut(pattern, "/")
@@ -102,16 +102,4 @@ func matchesFile(pattern string, t *meta.Torrent, name string) bool {
 	}
 	_, meansInnerDirectory := t.Root().Lookup(root)
 	return !meansInnerDirectory
-}
-
-func matches(pattern, name string) bool {
-	pattern = strings.TrimPrefix(strings.Trim(pattern, "/"), "./")
-	for ; name != "."; name = path.Dir(name) {
-		for _, text := range []string{name, path.Base(name)} {
-			if matched, _ := path.Match(pattern, text); matched || pattern == text {
-				return true
-			}
-		}
-	}
-	return false
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/torrentfs/torrentfs/clients"
+	"github.com/torrentfs/torrentfs/internal/glob"
 )
 
 // minHashDigits keeps a short name such as "1984" from being taken for the start of an info hash.
@@ -48,8 +49,8 @@ func (f TorrentFilter) matches(entry *clients.Entry) bool {
 
 func hasName(entry *clients.Entry, pattern string) bool {
 	t := entry.Torrent
-	isRenamedSo := entry.Hints.Root != "" && matches(pattern, path.Base(entry.Hints.Root))
-	if matches(pattern, t.Name) || isRenamedSo {
+	isRenamedSo := entry.Hints.Root != "" && glob.Matches(pattern, path.Base(entry.Hints.Root))
+	if glob.Matches(pattern, t.Name) || isRenamedSo {
 		return true
 	}
 	if len(pattern) < minHashDigits {
