@@ -16,7 +16,11 @@ func arrangeArguments(app *cli.App, words []string) ([]string, error) {
 	if slices.Equal(words, []string{"-v"}) {
 		return []string{"--version"}, nil
 	}
-	options, arguments, err := splitWords(knownFlags(app), words)
+	options, arguments, err := splitWords(knownFlags(app, app.Command("mount")), words)
+	if len(arguments) > 0 && app.Command(arguments[0]) != nil {
+		// The command is known only now, and it decides what -o means.
+		options, arguments, err = splitWords(knownFlags(app, app.Command(arguments[0])), words)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -67,13 +71,16 @@ func dashed(name string) string {
 	return "--" + name
 }
 
-// knownFlags returns the options of all commands, by each of their names.
-func knownFlags(app *cli.App) map[string]cli.Flag {
+// knownFlags returns the options of all commands, by each of their names. A name that several
+// commands use has the meaning that it has for the preferred one. Such options must all take a
+// value or all take none, or the command could not be found among the words.
+func knownFlags(app *cli.App, preferred *cli.Command) map[string]cli.Flag {
 	// Only by itself is -v the version.
 	all := []cli.Flag{cli.HelpFlag, &cli.BoolFlag{Name: "version"}}
 	for _, command := range app.Commands {
 		all = append(all, command.Flags...)
 	}
+	all = append(all, preferred.Flags...)
 	flags := map[string]cli.Flag{}
 	for _, flag := range all {
 		for _, name := range flag.Names() {

@@ -12,6 +12,12 @@ func TestArrangeArguments(t *testing.T) {
 		"-fd A mount T M -ofiles_only":  "mount --foreground --data=A --o=files_only -- T M",
 		"T M -o rw,data=x":              "mount --o=rw,data=x -- T M",
 		"verify - --only -x -- -q help": "verify --only=-x -- - -q help",
+		"create D -o F -tU":             "create --output=F --tracker=U -- D",
+		"-qo- create D":                 "create --quiet --output=- -- D",
+		"-o ro mount create M":          "mount --o=ro -- create M",
+		"-o create T M":                 "mount --o=create -- T M",
+		"mount T M --output F":          "",
+		"verify T -o F":                 "",
 		"info help":                     "info -- help",
 		"help verify":                   "verify --help",
 		"-v":                            "--version",
@@ -30,6 +36,18 @@ func TestArrangeArguments(t *testing.T) {
 		got, err := arrangeArguments(newApp(), strings.Fields(line))
 		if strings.Join(got, " ") != want || (err != nil) != (want == "") {
 			t.Errorf("%s: got %q, %v", line, got, err)
+		}
+	}
+}
+
+func TestOptionsOfOneNameAgreeOnTakingAValue(t *testing.T) {
+	app := newApp()
+	known := knownFlags(app, app.Command("mount"))
+	for _, command := range app.Commands {
+		for name, flag := range knownFlags(app, command) {
+			if takesValue(flag) != takesValue(known[name]) {
+				t.Errorf("%s of %s differs from another command's", dashed(name), command.Name)
+			}
 		}
 	}
 }
