@@ -14,8 +14,7 @@ const minView = 1 << 20
 func (w *Worker) RunMapped(limit int64, items ...*Item) (ran bool) {
 	var length int64
 	for _, it := range items {
-		// Mapped memory could change between two hashes of it.
-		if len(it.Plan) != 1 || len(it.Keep) > 0 || it.Tree != nil {
+		if len(it.Plan) != 1 || len(it.Keep) > 0 {
 			return false
 		}
 		part := &it.Plan[0]
