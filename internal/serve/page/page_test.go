@@ -45,6 +45,7 @@ type site struct {
 }
 
 func newSite(tb testing.TB, made *fixture.Torrent, options verify.Options) site {
+	tb.Helper()
 	torrent := fixture.Parse(tb, made)
 	data, err := verify.Open(torrent, options)
 	fixture.Check(tb, err)
@@ -53,12 +54,14 @@ func newSite(tb testing.TB, made *fixture.Torrent, options verify.Options) site 
 }
 
 func (s site) check(tb testing.TB) {
+	tb.Helper()
 	_, err := s.data.Check(context.Background(), verify.CheckOptions{})
 	fixture.Check(tb, err)
 }
 
 // listing locks what can hold a passkey.
 func (s site) listing(tb testing.TB, path string) Listing {
+	tb.Helper()
 	directory := s.tree.Root()
 	for _, name := range strings.FieldsFunc(path, func(r rune) bool { return r == '/' }) {
 		node, err := directory.Lookup(name)
@@ -82,6 +85,7 @@ type parsed struct {
 }
 
 func parse(t *testing.T, listing Listing) parsed {
+	t.Helper()
 	var source strings.Builder
 	fixture.Check(t, Write(&source, listing))
 	root, err := html.Parse(strings.NewReader(source.String()))
@@ -164,6 +168,14 @@ func TestACellShowsTheWorstOfItsPieces(t *testing.T) {
 	fixture.Same(t, "cells", len(titles), 172)
 	fixture.Same(t, "titles", []string{titles[2], titles[171]}, []string{"pieces 6-8: 1\u00a0corrupt, 2\u00a0good", "piece 513: 1\u00a0good"})
 	fixture.Same(t, "classes", top.attributes("i", "class")[1:4], []string{"good", "corrupt", "good"})
+}
+
+func TestACellIsGoodOnlyIfAllItsPiecesAre(t *testing.T) {
+	made := fixture.Single(fixture.V1, "one", 1024, fixture.Noise(1024*2*maxCells, 0))
+	s := newSite(t, made, verify.Options{Dirs: []string{made.Download(t)}})
+	_, err := s.data.Check(t.Context(), verify.CheckOptions{Pieces: func(index int) bool { return index < 3 }})
+	fixture.Check(t, err)
+	fixture.Same(t, "classes", parse(t, s.listing(t, "/")).attributes("i", "class")[:3], []string{"good", "partly", "unchecked"})
 }
 
 func TestNamesStayTextAndLinksLeadToThem(t *testing.T) {
@@ -258,7 +270,7 @@ func TestALongListingHasEveryEntry(t *testing.T) {
 	fixture.Same(t, "lists", len(page.texts("ul")), 3)
 
 	reader, gone := io.Pipe()
-	reader.Close()
+	fixture.Check(t, reader.Close())
 	fixture.Same(t, "failed with its writer", errors.Is(Write(gone, listing), io.ErrClosedPipe), true)
 }
 
