@@ -90,6 +90,17 @@ func TestWhatATorrentCannotHoldIsSkippedWithAWarning(t *testing.T) {
 	mustVerify(t, torrent, root)
 }
 
+func TestWhatClientsWillStoreOtherwiseGetsAWarning(t *testing.T) {
+	for _, c := range []struct {
+		version meta.Version
+		path    string
+		want    int
+	}{{meta.V2, "a", 1}, {meta.V2, "d/a", 0}, {meta.Hybrid, "a", 0}, {meta.V1, `d\/a`, 1}, {meta.V1, "\xff/\n", 1}} {
+		_, warnings := mustMake(t, putTree(t, c.path), Options{Version: c.version})
+		fixture.Same(t, fmt.Sprint(c, warnings), len(warnings), c.want)
+	}
+}
+
 func TestExclude(t *testing.T) {
 	root := putTree(t, "a", "b", "d/a.nfo", "d/b", ".pad/1", "x\n", "x_")
 	torrent, warnings := mustMake(t, root, Options{Version: meta.V1, Exclude: []string{"*.nfo", ".pad", "t/b", "x\n", "absent"}})

@@ -236,6 +236,11 @@ func (w *walker) warnAtEnd() {
 			w.Warn(fmt.Sprintf("the pattern %q leaves nothing out", pattern))
 		}
 	}
+	hasSoleFile := !w.single && len(w.files) == 1
+	if w.Version == meta.V2 && hasSoleFile && !strings.Contains(w.pathOf(0), "/") {
+		w.Warn(fmt.Sprintf("clients drop the directory of a v2 torrent with one file, and will look for %q right in their save path; a hybrid keeps it",
+			w.pathOf(0)))
+	}
 	if len(w.oddPaths) > 0 {
 		w.Warn(fmt.Sprintf("clients may change or refuse a name with a backslash, a control character or invalid UTF-8, such as %q (%d in all)",
 			w.oddPaths[0], len(w.oddPaths)))
