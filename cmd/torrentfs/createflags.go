@@ -33,8 +33,8 @@ const createDescription = `Hashes the file or directory at PATH, writes NAME.tor
 hash and magnet link. Symlinks are followed. What a torrent can't hold, such as
 an empty directory, is skipped with a warning.
 
-A hybrid works with old clients and new, and names the very file that is
-damaged. Choose v1 for a tracker that takes nothing else.
+A hybrid has the hashes of both v1 and v2, and so pins damage on the very file.
+Choose v1 for Transmission 3, or for a tracker that takes nothing else.
 
 Examples:
   torrentfs create ~/Photos
