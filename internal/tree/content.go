@@ -16,8 +16,8 @@ import (
 // ErrNoData is the error for opening a file that the torrent has, but no source does.
 var ErrNoData = errors.New("no data is available")
 
-// contentNode returns a node under files/.
-func (s *Subtree) contentNode(e meta.Entry) Node {
+// ContentNode returns the node of one of the torrent's entries, as it is under files/.
+func (s *Subtree) ContentNode(e meta.Entry) Node {
 	at := s.at(kindEntry, e.ID())
 	file, isFile := e.File()
 	switch {
@@ -56,7 +56,7 @@ func (d contentDirectory) Lookup(name string) (Node, error) {
 	if !found {
 		return nil, fs.ErrNotExist
 	}
-	return d.subtree.contentNode(e), nil
+	return d.subtree.ContentNode(e), nil
 }
 
 // List keeps the torrent's order, so that tar reads the pieces one after another.
@@ -64,28 +64,13 @@ func (d contentDirectory) List(from int) iter.Seq[Child] {
 	return func(yield func(Child) bool) {
 		for i := from; i < d.entry.NumChildren(); i++ {
 			e := d.entry.Child(i)
-			child := Child{Position: i, Name: e.Name(), Node: d.subtree.contentNode(e), StatLikely: true}
+			child := Child{Position: i, Name: e.Name(), Node: d.subtree.ContentNode(e), StatLikely: true}
 			if !yield(child) {
 				return
 			}
 		}
 	}
 }
-
-// A Link is a symlink of a torrent's content.
-type Link struct {
-	place
-	file meta.File
-}
-
-// Target is relative to the link's directory, and never leads out of the content.
-func (l Link) Target() string { return l.file.LinkTarget() }
-
-// Mode implements [Node].
-func (l Link) Mode() fs.FileMode { return l.file.Mode() }
-
-// Size implements [Node].
-func (l Link) Size(context.Context) (int64, error) { return int64(len(l.Target())), nil }
 
 // A ContentFile is a regular file of a torrent's content.
 type ContentFile struct {

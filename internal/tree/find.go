@@ -74,7 +74,7 @@ func (s *Subtree) findContent(index int) Node {
 	if rootIsHidden && e == s.meta.Root() {
 		return nil
 	}
-	return s.contentNode(e)
+	return s.ContentNode(e)
 }
 
 func highestEntryID(e meta.Entry) int {

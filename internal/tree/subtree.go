@@ -46,6 +46,9 @@ func (s *Subtree) Number() uint32 { return s.number }
 // Meta returns the torrent's metadata.
 func (s *Subtree) Meta() *meta.Torrent { return s.meta }
 
+// OpenedData is the torrent's [Torrent.OpenedData].
+func (s *Subtree) OpenedData() *verify.Data { return s.torrent.OpenedData() }
+
 // HasLeft reports whether the root no longer shows the subtree.
 func (s *Subtree) HasLeft() bool { return s.left.Load() }
 
@@ -58,7 +61,7 @@ func (s *Subtree) Node(id ID) Node {
 	case kindTop:
 		return s.topNode(id.index())
 	case kindEntry:
-		return s.contentNode(s.meta.Entry(id.index()))
+		return s.ContentNode(s.meta.Entry(id.index()))
 	default:
 		return s.pieceHash(id.kind(), id.index())
 	}
@@ -74,7 +77,7 @@ func (s *Subtree) collectionEntry() Node {
 	case !s.tree.options.FilesOnly:
 		return s.topDirectory()
 	case s.meta.SingleFile:
-		return s.contentNode(s.meta.File(0).Entry())
+		return s.ContentNode(s.meta.File(0).Entry())
 	default:
 		return s.filesDirectory()
 	}

@@ -106,13 +106,17 @@ func (t *Tree) Follow(left func(*Subtree)) (stop func()) {
 	})
 }
 
+// Subtrees returns the torrents that the tree shows now, oldest first. The slice must not be modified.
+func (t *Tree) Subtrees() []*Subtree {
+	if t.collection == nil {
+		return []*Subtree{t.root.Subtree()}
+	}
+	return t.collection.current.Load().subtrees
+}
+
 // Usage returns the size and the number of the files of all torrents.
 func (t *Tree) Usage() (bytes int64, files int) {
-	subtrees := []*Subtree{t.root.Subtree()}
-	if t.collection != nil {
-		subtrees = t.collection.current.Load().subtrees
-	}
-	for _, s := range subtrees {
+	for _, s := range t.Subtrees() {
 		bytes += s.meta.TotalSize
 		files += s.meta.NumFiles()
 	}
