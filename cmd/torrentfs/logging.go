@@ -18,7 +18,7 @@ import (
 // lastLinesLimit is how long the end of the program waits for each log.
 const lastLinesLimit = time.Second
 
-// newLogger returns a mount's log, and what to call before exiting. slog's text format
+// newLogger returns the log of mount or serve, and what to call before exiting. slog's text format
 // quotes control characters.
 func newLogger(path string, foreground, verbose bool) (logger *slog.Logger, flush func(), err error) {
 	level := slog.LevelInfo

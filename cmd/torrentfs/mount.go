@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -9,12 +8,10 @@ import (
 	"os/signal"
 	"path/filepath"
 	"runtime"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/torrentfs/torrentfs/clients"
 	"github.com/torrentfs/torrentfs/fs"
 	"github.com/torrentfs/torrentfs/internal/location"
 	"github.com/torrentfs/torrentfs/library"
@@ -52,21 +49,17 @@ func runMount(c *cli.Context) error {
 	defer flushLog()
 	request.library.Logger = logger
 	request.tree.Logger = logger
-	warnOfBypassedProxy(request.library, []string{request.source})
-	lib, err := library.Open(c.Context, []string{request.source}, request.library)
-	if isRefusedByHash(err) && clients.IsCollection(request.source) {
-		return explainRefused(err, 1)
-	}
+	lib, err := openFollowed(c.Context, request.source, request.library)
 	if err != nil {
 		return err
 	}
 	defer lib.Close()
-	if request.library.Swarm.Seed {
-		limitGarbage(len(lib.Torrents()))
+	if save := request.library.Save; save != "" && !lib.Collection() {
+		if err := checkNotSavedOver(request.point, save, lib.Torrents()[0].Meta().Name); err != nil {
+			return err
+		}
 	}
-	if err := request.checkSources(c.Context, lib); err != nil {
-		return err
-	}
+	warnAboutSources(c.Context, lib, request.library)
 	return request.serve(lib, announceReady)
 }
 
@@ -85,7 +78,6 @@ func readMountRequest(c *cli.Context) (request mountRequest, err error) {
 	if err != nil {
 		return request, err
 	}
-	request.library.Follow = true
 	if request.source != location.StandardInput && location.Exists(request.source) {
 		request.source = absolute(request.source) // a daemon leaves its working directory
 	}
@@ -99,42 +91,10 @@ func readMountRequest(c *cli.Context) (request mountRequest, err error) {
 	return request, checkNotHidden(request.point, inUse)
 }
 
-// checkSources tells the user of trouble while there is still a terminal. A collection logs its own.
-func (r *mountRequest) checkSources(ctx context.Context, lib *library.Library) error {
-	if !lib.Collection() {
-		t := lib.Torrents()[0]
-		if r.library.Save != "" {
-			if err := checkNotSavedOver(r.point, r.library.Save, t.Meta().Name); err != nil {
-				return err
-			}
-		}
-		if !r.library.Choose.Chooses(t) {
-			warn("%s: shown all the same, since --torrent, --label and --completed choose only in a mount of many torrents", t.Entry().Path)
-		}
-		warnAboutTorrents(lib, r.library)
-		if !r.library.Search {
-			for _, warning := range t.DataWarnings() {
-				warn("%s: %s", t.Entry().Path, warning)
-			}
-		}
-	}
-	if lib.Collection() {
-		warnOfUnmatchedTorrents(lib.UnmatchedTorrents())
-	}
-	for _, problem := range lib.ProbeServers(ctx) {
-		warn("--data %v", problem)
-	}
-	return nil
-}
-
 // serve mounts, and returns once the mount is gone.
 func (r *mountRequest) serve(lib *library.Library, announceReady func() error) error {
 	tuneScheduler()
-	stop := make(chan os.Signal, 2)
-	signal.Notify(stop, syscall.SIGINT, syscall.SIGTERM)
-	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
-		signal.Notify(stop, syscall.SIGHUP)
-	}
+	stop := stopSignals()
 	// Closing the library may take seconds, and one more signal then ends the program.
 	defer signal.Stop(stop)
 	server, err := fs.MountTorrents(r.point, lib, r.tree)
@@ -191,13 +151,4 @@ func runUnmount(c *cli.Context) error {
 		return fmt.Errorf("%w; end that (`fuser -m` lists them), or use --lazy", err)
 	}
 	return err
-}
-
-// limitGarbage is for seeding. Each seeded torrent holds memory for good, and by default the
-// collector lets garbage grow to as much again.
-func limitGarbage(torrents int) {
-	const manyTorrents, garbagePercent = 1000, 15
-	if torrents >= manyTorrents && os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(garbagePercent)
-	}
 }

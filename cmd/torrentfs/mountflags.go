@@ -13,7 +13,7 @@ Examples:
   torrentfs mount x.torrent /mnt/t -d https://mirror.example/pub/
   mount -t fuse.torrentfs x.torrent /mnt/t -o data=/srv/dl,allow_other`
 
-// The names of the options that only mount has.
+// The names of the options of mount, some of which serve and cat have too.
 const (
 	flagForeground        = "foreground"
 	flagLog               = "log"
@@ -26,11 +26,17 @@ const (
 	flagOptions           = "o"
 )
 
-func mountFlags() []cli.Flag {
+// treeFlags are those that mount and serve share.
+func treeFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{Name: flagCache, Value: "256MiB", Usage: "use at most `SIZE` of memory for content"},
 		toggle(flagFilesOnly, "show only the content"),
 		toggle(flagAllowUnverifiable, "also serve bytes that can't be checked for want of a neighbour or of hashes"),
+	}
+}
+
+func mountFlags() []cli.Flag {
+	return append(treeFlags(),
 		toggle(flagDirectIO, "keep content out of the kernel's cache: faster for large reads, slower for small ones"),
 		toggle(flagAllowOther, "let other users read"),
 		toggle(flagForeground, "serve until SIGINT or SIGTERM, and log to standard error", "f"),
@@ -40,5 +46,5 @@ func mountFlags() []cli.Flag {
 			Name: flagOptions, KeepSpace: true,
 			Usage: "these `OPTIONS` as mount(8) spells them, and uid, gid, umask: data=/srv/dl,files_only",
 		},
-	}
+	)
 }
