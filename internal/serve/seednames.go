@@ -1,0 +1,128 @@
+package serve
+
+import (
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/torrentfs/torrentfs/meta"
+)
+
+const (
+	// libtorrent cuts a name once it has this many bytes, but keeps a short extension.
+	libtorrentMaxName      = 240
+	libtorrentMaxExtension = 9
+	// libtorrentDrops are separators, and marks that turn the direction of text.
+	libtorrentDrops = "/\\\x00\u200e\u200f\u202a\u202b\u202c\u202d\u202e"
+	// windowsReplaces are what libtorrent also writes as "_" on Windows.
+	windowsReplaces = `?<>"|*:`
+)
+
+// An alias is a name in a directory by which a client may ask for an entry, other than ours.
+type alias struct {
+	directory int // the ID of a meta.Entry
+	name      string
+}
+
+// aliasesOf gives an alias that several entries have to the first.
+func aliasesOf(t *meta.Torrent) map[alias]meta.Entry {
+	aliases := map[alias]meta.Entry{}
+	var visit func(dir meta.Entry)
+	visit = func(dir meta.Entry) {
+		for i := range dir.NumChildren() {
+			child := dir.Child(i)
+			for _, name := range clientSpellings(child)[1:] {
+				if _, taken := aliases[alias{dir.ID(), name}]; !taken {
+					aliases[alias{dir.ID(), name}] = child
+				}
+			}
+			visit(child)
+		}
+	}
+	visit(t.Root())
+	return aliases
+}
+
+// clientSpellings returns the names under which clients ask a web seed for an entry, ours first.
+func clientSpellings(e meta.Entry) (all []string) {
+	for _, spelling := range e.Spellings() {
+		onWindows := strings.TrimRight(libtorrentSpelling(spelling, windowsReplaces), " .")
+		for _, name := range []string{spelling, libtorrentSpelling(spelling, ""), onWindows} {
+			if !slices.Contains(all, name) {
+				all = append(all, name)
+			}
+		}
+	}
+	return all
+}
+
+// libtorrentSpelling returns a name as libtorrent has it in a URL, which is not as the torrent has it.
+func libtorrentSpelling(name, alsoReplaced string) string {
+	var out strings.Builder
+	extensionAt := strings.LastIndexByte(name, '.')
+	hasExtension := extensionAt >= 0 && len(name)-extensionAt <= libtorrentMaxExtension
+	for at := 0; at < len(name); {
+		r, size := utf8.DecodeRuneInString(name[at:])
+		switch {
+		case r == utf8.RuneError && size == 1:
+			size = announcedLength(name[at])
+			out.WriteByte('_')
+		case strings.ContainsRune(libtorrentDrops, r):
+			at += size
+			continue
+		case r < ' ' || strings.ContainsRune(alsoReplaced, r):
+			out.WriteByte('_')
+		default:
+			out.WriteRune(r)
+		}
+		at += size
+		if out.Len() < libtorrentMaxName {
+			continue
+		}
+		if !hasExtension {
+			break
+		}
+		at = max(at, extensionAt)
+	}
+	return out.String()
+}
+
+// announcedLength is how long a UTF-8 sequence is by its first byte.
+func announcedLength(lead byte) int {
+	switch {
+	case lead < 0xc0 || lead >= 0xfc:
+		return 1
+	case lead < 0xe0:
+		return 2
+	case lead < 0xf0:
+		return 3
+	case lead < 0xf8:
+		return 4
+	}
+	return 5
+}
+
+// paddingOf returns the sizes of a torrent's padding files by their paths. They have no place
+// in the tree, but a client that does not know BEP 47 asks for them like any file.
+func paddingOf(t *meta.Torrent) map[string]int64 {
+	isFile := map[int]bool{}
+	for position := range t.Positions() {
+		isFile[position] = true
+	}
+	sizes := map[string]int64{}
+	position := -1
+	for item := range t.Document().Get("info").Get("files").Items() {
+		position++
+		if isFile[position] {
+			continue
+		}
+		var names []string
+		for name := range item.Get("path").Items() {
+			names = append(names, string(name.Bytes()))
+		}
+		if size, ok := item.Get("length").Int64(); ok && size > 0 {
+			sizes[strings.Join(names, "/")] = size
+		}
+	}
+	return sizes
+}
