@@ -50,9 +50,11 @@ func (at resource) subtree() *tree.Subtree {
 	return at.node.Subtree()
 }
 
-// find takes a decoded path. No node is called "." or "..", so those find nothing.
+// find takes a decoded path. No node is called "..", so that finds nothing.
 func (s *Server) find(path string) (at resource, err error) {
 	names := strings.FieldsFunc(path, func(r rune) bool { return r == '/' })
+	// rclone asks for "./a:b", so that a name with a colon is not taken for a scheme.
+	names = slices.DeleteFunc(names, func(name string) bool { return name == "." })
 	if len(names) > 0 && names[0] == seedName {
 		at, err = s.seeds.find(names[1:])
 	} else {
