@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -45,6 +46,7 @@ func FileOutput(path string, replace bool) (*Output, error) {
 	if err != nil {
 		return nil, err
 	}
+	path = asListed(path)
 	info, err := os.Lstat(path)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
@@ -59,6 +61,21 @@ func FileOutput(path string, replace bool) (*Output, error) {
 		return nil, fmt.Errorf("can't write in its directory: %w", err)
 	}
 	return &Output{path: path, replace: replace, existing: fileid.Of(info)}, nil
+}
+
+// asListed spells an existing file's name as its directory does. A FUSE driver that ignores case
+// gives each spelling its own inode number, which would hide that the file is part of the content.
+func asListed(path string) string {
+	if _, err := os.Lstat(path); err != nil {
+		return path
+	}
+	dir, name := filepath.Split(path)
+	names, _ := sortedNames(dir) // a directory that can't be listed can't be content either
+	i := slices.IndexFunc(names, func(listed string) bool { return strings.EqualFold(listed, name) })
+	if i < 0 || slices.Contains(names, name) {
+		return path
+	}
+	return dir + names[i]
 }
 
 // IsStream tells a [StreamOutput] from a [FileOutput].

@@ -42,6 +42,15 @@ func TestAFileThatAppearsMeanwhileIsKept(t *testing.T) {
 	fixture.Same(t, "files", textsIn(t, dir), map[string]string{"x": "ours"})
 }
 
+func TestANameThatDiffersInCaseIsAnotherFile(t *testing.T) {
+	dir := t.TempDir()
+	fixture.Put(t, dir+"/X", []byte("theirs"))
+	for _, replace := range []bool{false, true} {
+		fixture.Check(t, fileOutput(t, dir+"/x", replace).Write(t.Context(), []byte("ours")))
+		fixture.Same(t, "files", textsIn(t, dir), map[string]string{"X": "theirs", "x": "ours"})
+	}
+}
+
 func TestTheLastResortReplacesNothing(t *testing.T) {
 	dir := t.TempDir()
 	from := fixture.Put(t, dir+"/from", []byte("ours"))
