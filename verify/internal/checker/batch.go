@@ -86,7 +86,11 @@ func (b *batch) work() {
 		b.rebuild(b.tasks[0])
 		return
 	}
-	left := b.fromDisk(pipeline.DiskOptions{MapLimit: b.mapLimit()})
+	var options pipeline.DiskOptions
+	if !b.worker.ReadOptions.FromDisk {
+		options.MapLimit = b.mapLimit(b.pace)
+	}
+	left := b.fromDisk(options)
 	for len(left) > 0 {
 		run := b.firstRunOf(left)
 		left = left[len(run):]
@@ -100,14 +104,6 @@ func (b *batch) work() {
 			b.retryStalled(b.fromNetwork(run))
 		}()
 	}
-}
-
-// mapLimit returns how many bytes may be hashed where they lie in the kernel's cache.
-func (b *batch) mapLimit() int64 {
-	if b.pace != source.Cached || b.worker.ReadOptions.FromDisk {
-		return 0
-	}
-	return int64(b.maxBlocks(b.pace)) * hashing.BlockSize
 }
 
 // firstRunOf returns as many of the first job's tasks as may go in one request to a mirror.

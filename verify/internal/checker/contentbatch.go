@@ -108,8 +108,9 @@ func (b *contentBatch) hash() (path string, err error) {
 	left := slices.Clone(b.items)
 	err = stall.Retry(j.ctx, j.StallTimeout, func(retries stall.Retries) error {
 		b.worker.ReadOptions.Retries = retries
-		// The files are never mapped, since mapped memory could change between a hybrid's two hashes.
-		b.worker.Run(left...)
+		if !b.worker.RunMapped(j.mapLimit(b.pace), left...) {
+			b.worker.Run(left...)
+		}
 		left = slices.DeleteFunc(left, func(it *hashing.Item) bool { return it.Err == nil })
 		if len(left) == 0 {
 			return nil

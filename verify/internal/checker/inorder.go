@@ -77,6 +77,14 @@ func (c *Checker) scratchBlocks(pace source.Pace) int {
 	return c.maxBlocks(pace)
 }
 
+// mapLimit returns how many bytes may be hashed where they lie in the kernel's cache.
+func (c *Checker) mapLimit(pace source.Pace) int64 {
+	if pace != source.Cached {
+		return 0
+	}
+	return int64(c.maxBlocks(pace)) * hashing.BlockSize
+}
+
 // lanesFor returns how many pieces a batch that has some should grow to: a multiple of the
 // lanes, except that few pieces in all are shared among the threads.
 func (c *Checker) lanesFor(has, all int) int {

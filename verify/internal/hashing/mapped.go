@@ -14,7 +14,8 @@ const minView = 1 << 20
 func (w *Worker) RunMapped(limit int64, items ...*Item) (ran bool) {
 	var length int64
 	for _, it := range items {
-		if len(it.Plan) != 1 || len(it.Keep) > 0 {
+		// Mapped memory could change between two hashes of it.
+		if len(it.Plan) != 1 || len(it.Keep) > 0 || it.Tree != nil {
 			return false
 		}
 		part := &it.Plan[0]
