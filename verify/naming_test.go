@@ -64,18 +64,18 @@ func TestAnEmptyRootHidesNoTwinThatHasTheData(t *testing.T) {
 func TestAnAbsoluteRecordedNameIsLookedForAsASavePathIs(t *testing.T) {
 	made := fixture.New(fixture.V2, "t", leaf, fixture.NoiseFiles(20_000, "a", "b")...)
 	dir := made.Download(t)
-	moved := fixture.Put(t, filepath.Join(dir, "media/films/other"), made.Data("b"))
+	moved := fixture.Put(t, filepath.Join(dir, "media/films/moved"), made.Data("b"))
 	fixture.Check(t, os.Remove(filepath.Join(dir, "t/b")))
 	hintsFor := func(name string) verify.Hints {
 		return verify.Hints{SavePaths: []string{dir}, Paths: map[int]string{1: name}}
 	}
-	for _, name := range []string{"/srv/media/films/other", `D:\media\films\other`, `\\server\share\media\films\other`} {
-		same(t, name, sources(t, made, verify.Options{Hints: hintsFor(name)}, dir), []string{"t/a", "media/films/other"})
+	for _, name := range []string{"/srv/media/films/moved", `D:\media\films\moved`, `\\server\share\media\films\moved`} {
+		same(t, name, sources(t, made, verify.Options{Hints: hintsFor(name)}, dir), []string{"t/a", "media/films/moved"})
 	}
 	same(t, "outside the data", sources(t, made, verify.Options{Hints: hintsFor(moved)}, dir+"/t"), []string{"a", "missing"})
 	same(t, "as it stands", troubled(check(t, open(t, made, verify.Options{Hints: hintsFor(moved), UseSavePaths: true}))), states{})
 
 	fixture.Put(t, filepath.Join(dir, "t/b"), made.Data("b"))
 	fixture.Flip(t, moved, 0)
-	same(t, "beside a good twin", sources(t, made, verify.Options{Hints: hintsFor("/media/films/other")}, dir), []string{"t/a", "corrupt"})
+	same(t, "beside a good twin", sources(t, made, verify.Options{Hints: hintsFor("/media/films/moved")}, dir), []string{"t/a", "corrupt"})
 }
