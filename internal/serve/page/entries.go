@@ -85,5 +85,5 @@ func (w *writer) writeSummary(node tree.Node) {
 	if node.Mode().IsDir() {
 		size = counted(files, "file") + ", " + size
 	}
-	fmt.Fprintf(w, ` <span>%s</span> <em class="%s">%s</em>`, size, sum.files.lowest(), sum.files.brief())
+	fmt.Fprintf(w, ` <span>%s</span> <em class="%s">%s</em>`, size, sum.files.class(), sum.files.brief())
 }

@@ -178,6 +178,16 @@ func TestACellIsGoodOnlyIfAllItsPiecesAre(t *testing.T) {
 	fixture.Same(t, "classes", parse(t, s.listing(t, "/")).attributes("i", "class")[:3], []string{"good", "partly", "unchecked"})
 }
 
+func TestADirectoryLooksGoodOnlyIfAllItsFilesAre(t *testing.T) {
+	made := fixture.New(fixture.V2, "t", fixture.Leaf, fixture.NoiseFiles(10, "all/a", "some/a", "some/b")...)
+	s := newSite(t, made, verify.Options{Dirs: []string{made.Download(t)}})
+	_, err := s.data.Check(t.Context(), verify.CheckOptions{Pieces: func(index int) bool { return index < 2 }})
+	fixture.Check(t, err)
+	page := parse(t, s.listing(t, "/files/"))
+	fixture.Same(t, "words", page.texts("em"), []string{"good", "1 good"})
+	fixture.Same(t, "classes", page.attributes("em", "class"), []string{"good", "partly"})
+}
+
 func TestNamesStayTextAndLinksLeadToThem(t *testing.T) {
 	s := newSite(t, fixture.Album(fixture.V1), verify.Options{})
 	listing := s.listing(t, "/files/d/")

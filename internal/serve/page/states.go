@@ -30,6 +30,8 @@ var stateNames = [numStates]verify.State{
 	verify.Corrupt, verify.Missing, verify.Incomplete, verify.Unverifiable, verify.Good, verify.Unchecked, "skipped",
 }
 
+const partlyChecked = "partly"
+
 func stateOf(s verify.State) state { return state(slices.Index(stateNames[:], s)) }
 
 func (s state) String() string { return string(stateNames[s]) }
@@ -58,6 +60,14 @@ func (t *tally) lowest() state {
 		}
 	}
 	return unchecked
+}
+
+// class returns the name in the style. What is partly unchecked must not look good.
+func (t *tally) class() string {
+	if t.lowest() == good && t[unchecked] > 0 {
+		return partlyChecked
+	}
+	return t.lowest().String()
 }
 
 // brief returns "good" if all are, or else words such as "2 corrupt".

@@ -31,7 +31,7 @@ func (w *writer) writeMap() {
 	pieces := w.known.torrent.NumPieces()
 	perCell := (pieces + maxCells - 1) / maxCells
 	var all tally
-	anyPartlyGood := false
+	anyPartlyChecked := false
 	w.WriteString(`<div class="map" role="img" aria-label="Map of the pieces">`)
 	for first := 0; first < pieces; first += perCell {
 		end := min(first+perCell, pieces)
@@ -40,10 +40,9 @@ func (w *writer) writeMap() {
 			cell[w.known.piece(piece)]++
 		}
 		all.add(cell)
-		class := cell.lowest().String()
-		if cell.lowest() == good && cell[unchecked] > 0 {
-			class = "partly"
-			anyPartlyGood = true
+		class := cell.class()
+		if class == partlyChecked {
+			anyPartlyChecked = true
 		}
 		fmt.Fprintf(w, `<i class="%s" title="%s: %s"></i>`, class, pieceRange(first, end), cell.String())
 	}
@@ -53,7 +52,7 @@ func (w *writer) writeMap() {
 			fmt.Fprintf(w, `<span><i class="%s"></i>%s %s</span> `, s, grouped(all[s]), s)
 		}
 	}
-	if anyPartlyGood {
+	if anyPartlyChecked {
 		w.WriteString(`<span><i class="partly"></i>partly checked</span> `)
 	}
 	if perCell > 1 {
