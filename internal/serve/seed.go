@@ -121,10 +121,11 @@ func (t *seedTorrent) findEntry(names []string) (entry meta.Entry, found bool) {
 		if !found {
 			child, found = t.aliases()[alias{entry.ID(), name}]
 		}
-		if !found {
+		if found {
+			entry = child
+		} else if name != libtorrentEmptyName {
 			return meta.Entry{}, false
 		}
-		entry = child
 	}
 	return entry, true
 }

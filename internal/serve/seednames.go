@@ -14,6 +14,8 @@ const (
 	libtorrentMaxExtension = 9
 	// libtorrentDrops are separators, and marks that turn the direction of text.
 	libtorrentDrops = "/\\\x00\u200e\u200f\u202a\u202b\u202c\u202d\u202e"
+	// libtorrentEmptyName stands for an empty component of a path, which our tree leaves out.
+	libtorrentEmptyName = "_"
 	// windowsReplaces are what libtorrent also writes as "_" on Windows.
 	windowsReplaces = `?<>"|*:`
 )
