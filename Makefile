@@ -5,7 +5,7 @@ PROGRAM := bin/torrentfs
 INSTALLED := $(PROGRAM)
 ROOT = $(DESTDIR)$(PREFIX)
 ZSHDIR := share/zsh/site-functions
-UNITS := torrentfs@.service torrentfs-scrub@.service torrentfs-scrub@.timer
+UNITS := torrentfs@.service torrentfs-serve@.service torrentfs-scrub@.service torrentfs-scrub@.timer
 
 # One configuration for everything, so that each package is compiled once. The last three
 # tags keep C code out even with cgo, which the race detector needs.
