@@ -160,7 +160,7 @@ func (r *catRequest) writeFile(ctx context.Context, file tree.ContentFile, buffe
 	if err != nil {
 		return r.explainOpen(file, err)
 	}
-	defer opened.Close()
+	defer func() { _ = opened.Close() }()
 	for position := r.offset; position < end; {
 		wanted := min(int64(len(buffer)), end-position)
 		// The bytes before a bad piece come together with its error.

@@ -3,16 +3,13 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io/fs"
+	"path"
 	"strings"
 	"syscall"
 
 	"github.com/torrentfs/torrentfs/internal/tree"
 	"github.com/torrentfs/torrentfs/library"
 )
-
-// maxLinks is how many symlinks one path may pass through, as in Linux.
-const maxLinks = 40
 
 // soleTorrent returns the torrent that cat is to read. If one can't be read, it may be the one
 // meant, unless the user has chosen another by name.
@@ -40,10 +37,10 @@ func findFiles(torrent *library.Torrent, paths []string) (files []tree.ContentFi
 		paths = []string{t.File(0).Path()}
 	}
 	root := tree.OfTorrent(torrent, tree.Options{FilesOnly: true}).Root()
-	for _, path := range paths {
-		file, err := findFile(root, path)
+	for _, given := range paths {
+		file, err := findFile(root, given)
 		if err != nil {
-			return nil, exitError{exitUsage, fmt.Errorf("%q in %s: %w; %s", path, t.Name, err, adviceOnPath(root, t.Name, path))}
+			return nil, exitError{exitUsage, fmt.Errorf("%q in %s: %w; %s", given, t.Name, err, adviceOnPath(root, t.Name, given))}
 		}
 		files = append(files, file)
 	}
@@ -51,52 +48,37 @@ func findFiles(torrent *library.Torrent, paths []string) (files []tree.ContentFi
 }
 
 // adviceOnPath is for a path that was copied from a download directory or from a mount.
-func adviceOnPath(root tree.Directory, torrentName, path string) string {
-	for _, prefix := range []string{torrentName + "/", "files/"} {
-		if _, err := findFile(root, strings.TrimPrefix(path, prefix)); err == nil {
+func adviceOnPath(root tree.Directory, torrentName, given string) string {
+	for _, prefix := range []string{torrentName + "/", "files/", "/"} {
+		if _, err := findFile(root, strings.TrimPrefix(given, prefix)); err == nil {
 			return fmt.Sprintf("leave out %q", prefix)
 		}
 	}
 	return "`torrentfs info` lists its files"
 }
 
-// findFile follows symlinks, and never leaves the root.
-func findFile(root tree.Directory, path string) (tree.ContentFile, error) {
-	var none tree.ContentFile
-	walked := []tree.Node{root}
-	links := 0
-	for names := strings.Split(path, "/"); len(names) > 0; {
-		name := names[0]
-		names = names[1:]
-		dir, isDirectory := walked[len(walked)-1].(tree.Directory)
+// findFile follows symlinks.
+func findFile(root tree.Directory, given string) (file tree.ContentFile, err error) {
+	var node tree.Node = root
+	for name := range strings.SplitSeq(path.Clean(given), "/") {
+		if name == "." {
+			continue
+		}
+		dir, isDirectory := node.(tree.Directory)
 		if !isDirectory {
-			return none, syscall.ENOTDIR
+			return file, syscall.ENOTDIR
 		}
-		if name == "" || name == "." {
-			continue
+		node, err = dir.Lookup(name)
+		if link, isLink := node.(tree.Link); isLink {
+			node, err = link.Resolve()
 		}
-		if name == ".." && len(walked) > 1 {
-			walked = walked[:len(walked)-1]
-			continue
-		}
-		node, err := dir.Lookup(name)
 		if err != nil {
-			return none, fs.ErrNotExist
+			return file, err
 		}
-		link, isLink := node.(tree.Link)
-		if !isLink {
-			walked = append(walked, node)
-			continue
-		}
-		links++
-		if links > maxLinks {
-			return none, syscall.ELOOP
-		}
-		names = append(strings.Split(link.Target(), "/"), names...)
 	}
-	file, isFile := walked[len(walked)-1].(tree.ContentFile)
+	file, isFile := node.(tree.ContentFile)
 	if !isFile {
-		return none, errors.New("it is a directory")
+		return file, errors.New("it is a directory")
 	}
 	return file, nil
 }

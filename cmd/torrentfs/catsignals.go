@@ -14,12 +14,7 @@ import (
 func closeAfter(lib *library.Library, work func() error) error {
 	// A write to a closed pipe then fails, rather than ending the program before the library is closed.
 	signal.Ignore(syscall.SIGPIPE)
-	stop := make(chan os.Signal, 1)
-	for _, s := range []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP} {
-		if !signal.Ignored(s) { // as one is under nohup, or in a script's background job
-			signal.Notify(stop, s)
-		}
-	}
+	stop := stopSignals()
 	// The work has its own goroutine, since nothing interrupts a write to a pipe that nobody reads.
 	done := make(chan error, 1)
 	go func() { done <- work() }()
