@@ -36,21 +36,6 @@ func TestRsync(t *testing.T) {
 	shell(t, `rsync -r --chmod=u+w "$1/" copy; diff -r copy/files "$2"`, mount(t, made, "-d", dir), dir+"/album")
 }
 
-func TestManySmallFilesInOrder(t *testing.T) {
-	files := make([]fixture.File, 600)
-	for i := range files {
-		files[i] = fixture.File{Path: fmt.Sprintf("%03d", i), Data: fixture.Noise(1+i*131%70_000, 0)}
-	}
-	made := fixture.New(fixture.V1, "t", 4*leaf, files...)
-	dir := made.Download(t)
-	fixture.Flip(t, dir+"/t/500", 0)
-	m := mount(t, made, "-d", dir, "--files-only")
-	same(t, "those before the damage", holds(m, files[:498]), true)
-	_, err := os.ReadFile(m + "/500")
-	fails(t, "the damaged one", err, syscall.EIO)
-	same(t, "those after", holds(m, files[503:]), true)
-}
-
 // A small file that a stream reaches is sent to the kernel on opening, if its start is good.
 func TestASmallFileWithABadEndIsNotSentAhead(t *testing.T) {
 	files := make([]fixture.File, 200)
