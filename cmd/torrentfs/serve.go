@@ -4,7 +4,9 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
@@ -58,6 +60,7 @@ func (r *serveRequest) serve(ctx context.Context, lib *library.Library, listener
 	}
 	defer server.Close()
 	tuneScheduler()
+	limitServerGarbage()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	stop := stopSignals()
@@ -77,4 +80,14 @@ func (r *serveRequest) serve(ctx context.Context, lib *library.Library, listener
 		return err
 	}
 	return server.Serve(ctx, listener)
+}
+
+// limitServerGarbage keeps many clients within a bound. Their buffers are most of the heap, and
+// by default the collector lets garbage grow to as much again.
+func limitServerGarbage() {
+	const garbagePercent = 30
+	if os.Getenv("GOGC") == "" {
+		previous := debug.SetGCPercent(garbagePercent)
+		debug.SetGCPercent(min(previous, garbagePercent)) // Seeding may have set a lower one.
+	}
 }
