@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/internal/tree"
+	"github.com/torrentfs/torrentfs/verify"
 )
 
 // A file is what a GET sends, whatever its bytes come from.
@@ -31,14 +32,42 @@ type fileReader interface {
 	Close() error
 }
 
-func (s *Server) contentFile(name string, node tree.ContentFile) file {
+func (s *Server) contentFile(at resource, node tree.ContentFile) file {
+	open := func(ctx context.Context) (fileReader, error) {
+		opened, err := node.Open(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if at.isInSeed() && !opened.Verified() {
+			return strictReader{opened}, nil
+		}
+		return opened, nil
+	}
 	return file{
 		size:      node.Meta().Size(),
-		mediaType: mediaTypeOf(name, node),
+		mediaType: mediaTypeOf(at.name(), node),
 		etag:      s.contentETag(node),
 		modified:  node.ModTime(),
-		open:      func(ctx context.Context) (fileReader, error) { return node.Open(ctx) },
+		open:      open,
 	}
+}
+
+// A strictReader refuses the unchecked bytes that the library allows, which could poison a swarm.
+type strictReader struct{ *verify.File }
+
+func (r strictReader) ReadAtContext(ctx context.Context, p []byte, offset int64) (n int, _ error) {
+	loan, err := r.BorrowContext(ctx, offset, len(p))
+	if err != nil {
+		return 0, err
+	}
+	defer loan.Release()
+	if !loan.Verified {
+		return 0, verify.ErrUnverifiable
+	}
+	for _, slice := range loan.Slices {
+		n += copy(p[n:], slice)
+	}
+	return n, nil
 }
 
 // contentETag can't go stale: the info hash fixes every byte of each of the torrent's files.

@@ -41,6 +41,8 @@ func (at resource) path(escape func(name string) string) string {
 	return path.String()
 }
 
+func (at resource) isInSeed() bool { return len(at.names) > 0 && at.names[0] == seedName }
+
 func (at resource) isDirectory() bool { return at.node != nil && at.node.Mode().IsDir() }
 
 func (at resource) subtree() *tree.Subtree {

@@ -127,7 +127,7 @@ func (s *Server) get(w http.ResponseWriter, r *http.Request) error {
 	case tree.Directory:
 		return s.getPage(w, r, at, node)
 	case tree.ContentFile:
-		return s.sendFile(w, r, s.contentFile(at.name(), node))
+		return s.sendFile(w, r, s.contentFile(at, node))
 	case tree.GeneratedFile:
 		reader, err := node.Open(r.Context())
 		if err != nil {

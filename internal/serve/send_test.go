@@ -159,6 +159,15 @@ func TestUnverifiableBytesAreNotCached(t *testing.T) {
 	fixture.Same(t, "status", s.get("/files/a", "If-Modified-Since: "+header.Get("Last-Modified")).StatusCode, 200)
 }
 
+func TestTheWebSeedGivesNoUnverifiableBytes(t *testing.T) {
+	made := fixture.New(fixture.V1, "t", leaf, fixture.NoiseFiles(leaf+100, "a", "b")...)
+	dir := made.Download(t)
+	fixture.Check(t, os.Remove(dir+"/t/b"))
+	s := start(t, made.Save(t), library.Options{Data: []string{dir}, AllowUnverifiable: true}, Options{AllowUnverifiable: true})
+	fixture.Same(t, "the piece that can be checked", s.get("/.seed/t/a", "Range: bytes=0-16383").body, string(made.Data("a")[:leaf]))
+	fixture.Same(t, "status of the other", s.get("/.seed/t/a", "Range: bytes=16384-").StatusCode, 500)
+}
+
 func TestNothingRunsAsAScript(t *testing.T) {
 	made := fixture.New(fixture.V1, "t", leaf, fixture.NoiseFiles(10, "a.html", "a.svg", "a.js", "a.MP4", "a.pdf")...)
 	s, _ := startWhole(t, made, Options{})

@@ -8,6 +8,7 @@ package serve
 import (
 	"context"
 	"crypto/tls"
+	"errors"
 	"log/slog"
 	"net"
 	"net/http"
@@ -110,6 +111,8 @@ func (s *Server) Serve(ctx context.Context, listener *net.TCPListener) error {
 		// Closing a TLS connection would wait for a client that does not read.
 		limited.closeConnections()
 	}
-	<-failed
+	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
 	return nil
 }
