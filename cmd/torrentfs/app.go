@@ -9,13 +9,14 @@ import (
 
 const appDescription = `Shows a torrent's metadata as files, and its content under files/. Every byte
 that is read is checked against the piece hashes. Only repair, scrub --heal and
---save write data, and the network is used only if a URL, a link or an option
-asks for it.
+--save change data, and the network is used only if serve, a URL, a link or an
+option asks for it.
 
 Examples:
   torrentfs mount x.torrent /mnt/t --data ~/Downloads
   cp -r /mnt/t/files ~/checked-copy
   torrentfs unmount /mnt/t
+  torrentfs create ~/Photos && torrentfs serve Photos.torrent --data ~
   torrentfs verify x.torrent --data ~/Downloads
   torrentfs repair x.torrent --in-place --to ~/Downloads --web-seeds
   torrentfs scrub ~/.local/share/qBittorrent --for 3h --rate 80MiB
@@ -23,8 +24,8 @@ Examples:
 
 Exit codes:
   0  done; for verify and repair, every chosen file is good
-  1  verify or scrub found, or repair left, a file that is not good; for locate,
-     a file is absent
+  1  verify, scrub or cat found, or repair left, a file that is not good; for
+     locate, a file is absent
   2  wrong usage
   3  the torrent can't be read or fetched, is invalid, or is past a limit
   4  anything else, such as an unusable mount point or --data path`
