@@ -2,7 +2,6 @@ package main
 
 import (
 	"bytes"
-	"cmp"
 	"fmt"
 	"math/bits"
 	"os"
@@ -12,11 +11,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/klauspost/cpuid/v2"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/torrentfs/torrentfs/integration/internal/program"
 	"github.com/torrentfs/torrentfs/internal/fixture"
@@ -116,30 +113,22 @@ func (b *bench) creatingOnDisk() {
 	}
 }
 
-// millionFiles writes ten directories, named 0 to 9, with 100,000 different files of 100 bytes below each.
+// millionFiles makes ten directories, named 0 to 9, with 100,000 files of 100 bytes below each.
+// They are 10,000 files behind many symlinks, since writing and removing a million takes minutes.
 func (b *bench) millionFiles() (root string) {
-	const filesInDirectory = 1000
-	root = filepath.Join(b.dir, "million")
-	var writers errgroup.Group
-	writers.SetLimit(runtime.NumCPU())
-	for i := range million / filesInDirectory {
-		writers.Go(func() error {
-			dir := fmt.Sprintf("%s/%d/%02d", root, i/100, i%100)
-			err := cmp.Or(b.ctx.Err(), os.MkdirAll(dir, 0o755))
-			if err != nil {
-				return err
-			}
-			for file := range filesInDirectory {
-				content := fmt.Appendf(nil, "%100d", i*filesInDirectory+file)
-				if err := os.WriteFile(fmt.Sprintf("%s/%03d.txt", dir, file), content, 0o644); err != nil {
-					return err
-				}
-			}
-			return nil
-		})
+	const distinct = 10_000
+	target := filepath.Join(b.dir, "distinct")
+	for i := range distinct {
+		path := fmt.Sprintf("%s/%d/%03d.txt", target, i/1000, i%1000)
+		check(os.MkdirAll(filepath.Dir(path), 0o755))
+		check(os.WriteFile(path, fmt.Appendf(nil, "%100d", i), 0o644))
 	}
-	check(writers.Wait())
-	syscall.Sync() // or writeback would compete with the measurements
+	root = filepath.Join(b.dir, "million")
+	for i := range million / distinct {
+		link := fmt.Sprintf("%s/%d/%d", root, i/10, i%10)
+		check(os.MkdirAll(filepath.Dir(link), 0o755))
+		check(os.Symlink(target, link))
+	}
 	return root
 }
 
@@ -169,7 +158,7 @@ func (b *bench) timeAndPeak(words []string) (took time.Duration, peak int64) {
 
 // creatingMany takes the memory from the runs that it times, which are long.
 func (b *bench) creatingMany() {
-	const name = "`create` of ten times the small files (1 million), hybrid"
+	const name = "`create` of ten times the small files (1 million, through symlinks), hybrid"
 	both := row{name + ": time and memory", "≤ 12 ×"}
 	if !b.wanted(both, b.hasCreate()) {
 		return
