@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/torrentfs/torrentfs/internal/cutoff"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify/internal/copies"
 	"github.com/torrentfs/torrentfs/verify/internal/disk"
@@ -32,6 +33,7 @@ type File struct {
 	name    string // as it was opened, if through io/fs
 	changed bool
 	closed  atomic.Bool
+	cutOff  *cutoff.Flag // nil unless it was opened for a request over HTTP
 
 	mu       sync.Mutex
 	position int64
@@ -51,7 +53,7 @@ func (d *Data) OpenFile(file meta.File) (*File, error) {
 
 // OpenFileContext is [Data.OpenFile], but stops waiting for a copy that hangs when ctx ends.
 func (d *Data) OpenFileContext(ctx context.Context, file meta.File) (*File, error) {
-	f := &File{data: d, file: file, reader: readahead.Reader{Loader: d.loader, File: file}}
+	f := &File{data: d, file: file, reader: readahead.Reader{Loader: d.loader, File: file}, cutOff: cutoff.FlagOf(ctx)}
 	switch {
 	case d.isClosed():
 		return nil, f.pathError("open", fs.ErrClosed)
@@ -144,7 +146,11 @@ func (f *File) Close() error {
 	if f.closed.Swap(true) {
 		return f.pathError("close", fs.ErrClosed)
 	}
-	f.data.engine.streams.Closed(&f.reader)
+	if f.cutOff.IsSet() {
+		f.data.engine.streams.Stop(&f.reader)
+	} else {
+		f.data.engine.streams.Closed(&f.reader)
+	}
 	return nil
 }
 

@@ -10,6 +10,7 @@ import (
 	"sync"
 
 	"github.com/torrentfs/torrentfs/internal/byterange"
+	"github.com/torrentfs/torrentfs/internal/cutoff"
 )
 
 // bufferSize is all the memory that a paused client holds. Bytes are copied out of the cache,
@@ -55,12 +56,17 @@ func (s *Server) sendFile(w http.ResponseWriter, r *http.Request, f file) error 
 		planned.writeHeader(w)
 		return nil
 	}
-	reader, err := f.open(r.Context())
+	ctx, cutOff := cutoff.WithFlag(r.Context())
+	reader, err := f.open(ctx)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = reader.Close() }() // It was only read.
-	return planned.send(r.Context(), w, reader)
+	err = planned.send(ctx, w, reader)
+	if err != nil {
+		cutOff.Set()
+	}
+	return err
 }
 
 // fileHeader has a cache ask before each use, since a name may pass to another torrent.

@@ -184,15 +184,18 @@ func (t *Streams) Closed(r *Reader) {
 	if r.Loader.Pipeline.Network == nil {
 		return
 	}
-	time.AfterFunc(streamLifetime, func() {
-		t.mu.Lock()
-		defer t.mu.Unlock()
-		for _, s := range t.all {
-			if s.reader == r {
-				s.drop()
-			}
+	time.AfterFunc(streamLifetime, func() { t.Stop(r) })
+}
+
+// Stop gives up what is being loaded ahead for a file, unless another reader has taken over.
+func (t *Streams) Stop(r *Reader) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, s := range t.all {
+		if s.reader == r {
+			s.drop()
 		}
-	})
+	}
 }
 
 // Forget drops a torrent's streams, which would keep it in memory.
