@@ -3,30 +3,16 @@ package main
 import (
 	"os"
 	"strconv"
-	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/dustin/go-humanize"
 	"golang.org/x/term"
+
+	"github.com/torrentfs/torrentfs/internal/escape"
 )
 
-// printable escapes whatever a terminal would obey rather than show: control
-// characters, marks that reorder text, and bytes that aren't UTF-8.
-func printable(text string) string {
-	var out strings.Builder
-	for len(text) > 0 {
-		r, size := utf8.DecodeRuneInString(text)
-		if unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) || r == utf8.RuneError && size == 1 {
-			out.WriteString(strings.Trim(strconv.QuoteToASCII(text[:size]), `"`))
-		} else {
-			out.WriteString(text[:size])
-		}
-		text = text[size:]
-	}
-	return out.String()
-}
+// printable escapes whatever a terminal would obey rather than show.
+func printable(text string) string { return escape.Controls(text) }
 
 // A screen is what an output can show.
 type screen struct {

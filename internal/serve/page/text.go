@@ -3,38 +3,15 @@ package page
 import (
 	"html"
 	"net/url"
-	"strconv"
-	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/torrentfs/torrentfs/internal/escape"
 )
 
-// text returns HTML that shows a torrent's text as it is. What a browser would hide or obey,
-// such as a mark that reverses a file's extension, is spelled as in a Go string.
-func text(raw string) string {
-	var shown strings.Builder
-	shown.Grow(len(raw))
-	for len(raw) > 0 {
-		r, size := utf8.DecodeRuneInString(raw)
-		isInvalid := r == utf8.RuneError && size == 1
-		if isInvalid || isControl(r) {
-			shown.WriteString(strings.Trim(strconv.QuoteToASCII(raw[:size]), `"`))
-		} else {
-			shown.WriteString(raw[:size])
-		}
-		raw = raw[size:]
-	}
-	return html.EscapeString(shown.String())
-}
-
-func isControl(r rune) bool {
-	if r < utf8.RuneSelf {
-		return unicode.IsControl(r)
-	}
-	return unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
-}
+// text returns HTML that shows a torrent's text as it is, even a mark that would reverse a
+// file's extension.
+func text(raw string) string { return html.EscapeString(escape.Controls(raw)) }
 
 // link returns the value of an href for a child. Without "./", a name such as "act:1" would
 // begin with a scheme.
