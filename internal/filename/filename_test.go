@@ -31,3 +31,16 @@ func TestNamesThatTheCutMakesEqualAreTriedOnce(t *testing.T) {
 		t.Errorf("%d names in %d tries, want 1000 of each", len(given), tries)
 	}
 }
+
+func TestCleanAsLibtorrent(t *testing.T) {
+	for name, want := range map[string]string{
+		"a/b\\c\x00\u202e": "abc",
+		"a\xff\xe4\xb8xy":  "a__y",
+		"short\xf0":        "short_",
+		"é\u2066\u061c":    "é\u2066\u061c",
+	} {
+		if got := filename.CleanAsLibtorrent(name); got != want {
+			t.Errorf("%q: got %q, want %q", name, got, want)
+		}
+	}
+}

@@ -81,6 +81,7 @@ func TestTheWebSeedTakesLibtorrentsSpellings(t *testing.T) {
 		{[]string{"turn\u202e\t"}, "turn_"},
 		{[]string{"", "empty"}, "_/empty"},
 		{[]string{long + long + ".txt"}, long + ".txt"},
+		{[]string{long[1:] + "éé.txt"}, long[1:] + "%C3%A9.txt"},
 		{[]string{long + "M.123456789"}, long},
 		{[]string{"on: windows?. "}, "on_%20windows_"},
 	}

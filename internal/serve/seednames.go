@@ -1,10 +1,12 @@
 package serve
 
 import (
+	"path"
 	"slices"
 	"strings"
 	"unicode/utf8"
 
+	"github.com/torrentfs/torrentfs/internal/filename"
 	"github.com/torrentfs/torrentfs/meta"
 )
 
@@ -12,8 +14,6 @@ const (
 	// libtorrent cuts a name once it has this many bytes, but keeps a short extension.
 	libtorrentMaxName      = 240
 	libtorrentMaxExtension = 9
-	// libtorrentDrops are separators, and marks that turn the direction of text.
-	libtorrentDrops = "/\\\x00\u200e\u200f\u202a\u202b\u202c\u202d\u202e"
 	// libtorrentEmptyName stands for an empty component of a path, which our tree leaves out.
 	libtorrentEmptyName = "_"
 	// windowsReplaces are what libtorrent also writes as "_" on Windows.
@@ -60,48 +60,30 @@ func clientSpellings(e meta.Entry) (all []string) {
 
 // libtorrentSpelling returns a name as libtorrent has it in a URL, which is not as the torrent has it.
 func libtorrentSpelling(name, alsoReplaced string) string {
-	var out strings.Builder
-	extensionAt := strings.LastIndexByte(name, '.')
-	hasExtension := extensionAt >= 0 && len(name)-extensionAt <= libtorrentMaxExtension
-	for at := 0; at < len(name); {
-		r, size := utf8.DecodeRuneInString(name[at:])
-		switch {
-		case r == utf8.RuneError && size == 1:
-			size = announcedLength(name[at])
-			out.WriteByte('_')
-		case strings.ContainsRune(libtorrentDrops, r):
-			at += size
-			continue
-		case r < ' ' || strings.ContainsRune(alsoReplaced, r):
-			out.WriteByte('_')
-		default:
-			out.WriteRune(r)
+	return strings.Map(func(r rune) rune {
+		if r < ' ' || strings.ContainsRune(alsoReplaced, r) {
+			return '_'
 		}
-		at += size
-		if out.Len() < libtorrentMaxName {
-			continue
-		}
-		if !hasExtension {
-			break
-		}
-		at = max(at, extensionAt)
-	}
-	return out.String()
+		return r
+	}, cleanAndCut(name))
 }
 
-// announcedLength is how long a UTF-8 sequence is by its first byte.
-func announcedLength(lead byte) int {
-	switch {
-	case lead < 0xc0 || lead >= 0xfc:
-		return 1
-	case lead < 0xe0:
-		return 2
-	case lead < 0xf0:
-		return 3
-	case lead < 0xf8:
-		return 4
+// cleanAndCut finishes the character in which a name reaches libtorrentMaxName.
+func cleanAndCut(name string) string {
+	whole := filename.CleanAsLibtorrent(name)
+	if len(whole) <= libtorrentMaxName {
+		return whole
 	}
-	return 5
+	extension := path.Ext(name)
+	if len(extension) > libtorrentMaxExtension {
+		extension = ""
+	}
+	stem := filename.CleanAsLibtorrent(strings.TrimSuffix(name, extension))
+	end := min(libtorrentMaxName, len(stem))
+	for end < len(stem) && !utf8.RuneStart(stem[end]) {
+		end++
+	}
+	return stem[:end] + filename.CleanAsLibtorrent(extension)
 }
 
 // paddingOf returns the sizes of a torrent's padding files by their paths. They have no place

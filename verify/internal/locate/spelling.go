@@ -43,32 +43,10 @@ func Skeleton(name string) string {
 	}, norm.NFKC.String(strings.ToValidUTF8(name, ""))), ".")
 }
 
-// asLibtorrentWrites drops separators, and writes one "_" for an invalid sequence, which
-// is as long as its first byte says.
-func asLibtorrentWrites(name string) string {
-	var out strings.Builder
-	for name != "" {
-		r, size := utf8.DecodeRuneInString(name)
-		switch lead := name[0]; {
-		case r == utf8.RuneError && size == 1:
-			for _, longer := range []byte{0xc0, 0xe0, 0xf0, 0xf8} {
-				if lead >= longer && lead < 0xfc {
-					size++
-				}
-			}
-			out.WriteByte('_')
-		case r != '/' && r != '\\' && r != 0 && !unicode.Is(unicode.Bidi_Control, r):
-			out.WriteRune(r)
-		}
-		name = name[min(size, len(name)):]
-	}
-	return out.String()
-}
-
 // variants returns the names that may stand for an entry, from its spellings.
 func variants(spellings []string) (all []string) {
 	for _, spelling := range spellings {
-		for _, variant := range []string{spelling, asLibtorrentWrites(spelling), strings.ToValidUTF8(spelling, "_")} {
+		for _, variant := range []string{spelling, filename.CleanAsLibtorrent(spelling), strings.ToValidUTF8(spelling, "_")} {
 			if !slices.Contains(all, variant) {
 				all = append(all, variant)
 			}
