@@ -1,14 +1,13 @@
 package integration
 
 import (
-	"bufio"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"testing"
 
+	"github.com/torrentfs/torrentfs/integration/internal/program"
 	"github.com/torrentfs/torrentfs/internal/fixture"
 )
 
@@ -16,21 +15,16 @@ import (
 func serveToBrowser(t *testing.T, arguments ...string) string {
 	t.Helper()
 	command := exec.Command(binary, append([]string{"serve", "--listen", "127.0.0.1:0"}, arguments...)...)
-	var log strings.Builder
-	command.Stderr = &log
 	command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	stdout, err := command.StdoutPipe()
+	server, url, err := program.Listen(command)
 	fixture.Check(t, err)
-	fixture.Check(t, command.Start())
 	t.Cleanup(func() {
-		_ = command.Process.Signal(syscall.SIGTERM)
-		if err := command.Wait(); err != nil || t.Failed() {
-			t.Errorf("serve ended with %v, and said: %s", err, &log)
+		fixture.Check(t, server.Stop())
+		if t.Failed() {
+			t.Log("serve said:", server.Log())
 		}
 	})
-	url, err := bufio.NewReader(stdout).ReadString('\n')
-	fixture.Check(t, err)
-	return strings.TrimRight(url, "/\n")
+	return url
 }
 
 // The film is two minutes of ffmpeg's test pattern:
