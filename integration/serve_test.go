@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/torrentfs/torrentfs/integration/internal/program"
 	"github.com/torrentfs/torrentfs/internal/fixture"
 )
 
@@ -73,8 +74,51 @@ func TestServeIsReadyLogsAndStops(t *testing.T) {
 	body, err := io.ReadAll(response.Body)
 	fixture.Check(t, err)
 	same(t, "content", body, made.Data("a.bin"))
+	// A request is logged after its last byte, but before its connection takes the next.
+	_, err = http.Head(strings.TrimSpace(url))
+	fixture.Check(t, err)
 
 	fixture.Check(t, command.Process.Signal(syscall.SIGTERM))
 	fixture.Check(t, command.Wait())
 	contains(t, log.String(), "path=/a.bin status=200")
+}
+
+func TestServeKeepsPeersOnTheInterfaceAndPagesAtListen(t *testing.T) {
+	inOwnNetwork(t)
+	needTool(t, "ip")
+	shell(t, "ip link add vpn type veth peer name far && ip link set far up && ip link set vpn up && ip address add 10.9.0.1/24 dev vpn")
+	answers := func(address string) bool {
+		conn, err := net.DialTimeout("tcp", address, time.Minute)
+		return err == nil && conn.Close() == nil
+	}
+	made := fixture.Album(fixture.V1)
+	start := func(options ...string) *program.Server {
+		arguments := append([]string{"serve", made.Save(t), "-d", made.Download(t), "--interface", "vpn"}, options...)
+		server, _, err := program.Listen(exec.Command(binary, arguments...))
+		fixture.Check(t, err)
+		t.Cleanup(func() { fixture.Check(t, server.Stop()) })
+		return server
+	}
+
+	private := start("--seed", "--no-dht", "--port", "6881")
+	fixture.Soon(t, "peers are answered on the interface", func() bool { return answers("10.9.0.1:6881") })
+	same(t, "peers are answered on the loopback", answers("127.0.0.1:6881"), false)
+	same(t, "pages on the loopback and on the interface", []bool{answers("127.0.0.1:8420"), answers("10.9.0.1:8420")}, []bool{true, false})
+	fixture.Check(t, private.Stop())
+	same(t, "a warning", strings.Contains(private.Log(), "every interface"), false)
+
+	public := start("--listen", ":8421", "--public")
+	same(t, "public pages on both", []bool{answers("127.0.0.1:8421"), answers("10.9.0.1:8421")}, []bool{true, true})
+	fixture.Check(t, public.Stop())
+	contains(t, public.Log(), "answers on every interface")
+}
+
+func TestServeDoesNotSpeakOfAMount(t *testing.T) {
+	t.Parallel()
+	command := exec.Command(binary, "serve", fixture.Album(fixture.V1).Save(t), "--listen", "127.0.0.1:0", "--torrent", "other")
+	command.Env = append(os.Environ(), "NOTIFY_SOCKET="+filepath.Join(t.TempDir(), "absent"))
+	server, _, err := program.Listen(command)
+	fixture.Check(t, err)
+	fixture.Check(t, server.Stop())
+	contains(t, server.Log(), "choose only among many torrents", "can't tell systemd that torrentfs is ready")
 }

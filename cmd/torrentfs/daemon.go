@@ -87,8 +87,8 @@ func inheritedDescriptors() (fds []int) {
 	return fds
 }
 
-// notifySystemd tells a Type=notify service's manager that the mount is ready. Failing
-// is no reason to unmount: the variable may be meant for some parent of ours.
+// notifySystemd tells a Type=notify service's manager that the tree can be read. Failing
+// is no reason to stop: the variable may be meant for some parent of ours.
 func notifySystemd() error {
 	socket := os.Getenv("NOTIFY_SOCKET")
 	if socket == "" {
@@ -100,7 +100,7 @@ func notifySystemd() error {
 		_, err = connection.Write([]byte("READY=1"))
 	}
 	if err != nil {
-		warn("can't tell systemd that the mount is ready: %v", err)
+		warn("can't tell systemd that torrentfs is ready: %v", err)
 	}
 	return nil
 }

@@ -35,7 +35,7 @@ func warnAboutSources(ctx context.Context, lib *library.Library, options library
 	} else {
 		t := lib.Torrents()[0]
 		if !options.Choose.Chooses(t) {
-			warn("%s: shown all the same, since --torrent, --label and --completed choose only in a mount of many torrents", t.Entry().Path)
+			warn("%s: shown all the same, since --torrent, --label and --completed choose only among many torrents", t.Entry().Path)
 		}
 		warnAboutTorrents(lib, options)
 		if !options.Search {

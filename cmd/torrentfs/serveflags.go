@@ -14,6 +14,7 @@ import (
 const serveDescription = `TORRENT is as for mount. Prints its URL, and serves until SIGINT or SIGTERM.
 A request for bad data gets status 500, or has its connection cut. /.seed/ is a
 web seed for BitTorrent clients. Files that can hold a passkey need --htpasswd.
+--interface is for peers, trackers and mirrors. Readers connect at --listen.
 
 Examples:
   torrentfs serve x.torrent -d ~/Downloads
@@ -63,6 +64,9 @@ func readServeRequest(c *cli.Context) (request serveRequest, err error) {
 	request.library, err = libraryOptions(c)
 	if err != nil {
 		return request, err
+	}
+	if c.IsSet(flagInterface) && request.address.isEveryAddress() {
+		warn("--interface does not apply to --listen %s, which answers on every interface; to answer on one, give its address", c.String(flagListen))
 	}
 	request.server = serve.Options{
 		FilesOnly:         c.Bool(flagFilesOnly),

@@ -28,6 +28,10 @@ func parseListenAddress(text string) (listenAddress, error) {
 	return listenAddress{text, host, resolved}, nil
 }
 
+func (a listenAddress) isEveryAddress() bool {
+	return a.resolved.IP == nil || a.resolved.IP.IsUnspecified()
+}
+
 func (a listenAddress) listen() (*net.TCPListener, error) {
 	network := "tcp"
 	if a.resolved.IP.To4() != nil {
