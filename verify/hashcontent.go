@@ -10,7 +10,8 @@ import (
 // is for this module's own use: other programs can't name its types.
 //
 // It fails with a *contenthash.FileError if a file can't be read, hangs for a minute or is no
-// longer as it was listed. If ctx ends it returns the cause promptly, even if a disk hangs.
+// longer as it was listed once all are read. If ctx ends it returns the cause promptly, even
+// if a disk hangs.
 func HashContent(ctx context.Context, request contenthash.Request) (*contenthash.Hashes, error) {
 	return NewEngine(EngineOptions{Threads: request.Threads}).hashContent(ctx, request)
 }

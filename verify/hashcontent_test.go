@@ -158,19 +158,32 @@ func TestHashContentWithPiecesLargerThanItsMemory(t *testing.T) {
 	requireFixtureHashes(t, request, content, got)
 }
 
+// overwriteKeepingTime writes until the ctime moves, since the file system's clock can fall
+// behind on a busy machine.
+func overwriteKeepingTime(path string, size int) error {
+	before, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
+	for {
+		err := errors.Join(os.WriteFile(path, make([]byte, size), 0o644), os.Chtimes(path, time.Time{}, before.ModTime()))
+		if err != nil {
+			return err
+		}
+		after, err := os.Stat(path)
+		if err != nil || contenthash.FileOf(path, after) != contenthash.FileOf(path, before) {
+			return err
+		}
+	}
+}
+
 func TestHashContentNamesAFileThatChanges(t *testing.T) {
 	const size = 100_000
 	changes := map[string]func(path string) error{
-		"shrinks":    func(path string) error { return os.Truncate(path, size/2) },
-		"grows":      func(path string) error { return os.Truncate(path, 2*size) },
-		"is removed": os.Remove,
-		"is written with its time kept": func(path string) error {
-			info, err := os.Stat(path)
-			if err != nil {
-				return err
-			}
-			return errors.Join(os.WriteFile(path, make([]byte, size), 0o644), os.Chtimes(path, time.Time{}, info.ModTime()))
-		},
+		"shrinks":                       func(path string) error { return os.Truncate(path, size/2) },
+		"grows":                         func(path string) error { return os.Truncate(path, 2*size) },
+		"is removed":                    os.Remove,
+		"is written with its time kept": func(path string) error { return overwriteKeepingTime(path, size) },
 		"is replaced": func(path string) error {
 			return errors.Join(os.WriteFile(path+".new", make([]byte, size), 0o644), os.Rename(path+".new", path))
 		},
@@ -193,6 +206,37 @@ func TestHashContentNamesAFileThatChanges(t *testing.T) {
 				requireFileError(t, err, listed[victim].Path, contenthash.ErrChanged)
 			}
 		})
+	}
+}
+
+func TestHashContentNamesAFileThatChangesAfterItsLastRead(t *testing.T) {
+	_, listed := listedFiles(t, 100, 100)
+	request := hybridOf(listed)
+	request.Progress = func(done, total int64) {
+		if done == total {
+			fixture.Same(t, "truncating", os.Truncate(listed[0].Path, 1), nil)
+		}
+	}
+	_, err := verify.HashContent(t.Context(), request)
+	requireFileError(t, err, listed[0].Path, contenthash.ErrChanged)
+}
+
+// No hook is set on the disk, so that the data is mapped wherever the system allows it.
+func TestHashContentNamesACachedFileThatShrinks(t *testing.T) {
+	const size = 6 << 20
+	for _, version := range []meta.Version{meta.V1, meta.V2} {
+		// A mapping shows zeros for the lost end of its last page, and faults only beyond that.
+		for _, left := range []int64{0, size - 1} {
+			_, listed := listedFiles(t, size)
+			request := contenthash.Request{Files: listed, PieceLength: fixture.Leaf, Version: version}
+			request.Progress = func(done, _ int64) {
+				if done > 0 {
+					fixture.Same(t, "truncating", os.Truncate(listed[0].Path, left), nil)
+				}
+			}
+			_, err := verify.HashContent(t.Context(), request)
+			requireFileError(t, err, listed[0].Path, contenthash.ErrChanged)
+		}
 	}
 }
 

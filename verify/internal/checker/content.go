@@ -44,7 +44,7 @@ type contentJob struct {
 	done         int64
 }
 
-// HashContent is the exported function of that name.
+// HashContent does the work of verify.HashContent, with the files read through d.
 func (c *Checker) HashContent(ctx context.Context, d *disk.Disk, request contenthash.Request) (*contenthash.Hashes, error) {
 	length := request.PieceLength
 	if length < meta.LeafSize || length&(length-1) != 0 {
@@ -65,7 +65,8 @@ func (c *Checker) HashContent(ctx context.Context, d *disk.Disk, request content
 	case <-ctx.Done():
 	}
 	c.runInOrder(j)
-	j.checkUnchanged(j.Files[j.nextFile:]) // empty files may follow the last piece
+	// A file may have changed since its batch looked at it, while later ones were read.
+	j.checkUnchanged(j.Files)
 	if err := context.Cause(j.ctx); err != nil {
 		return nil, err
 	}

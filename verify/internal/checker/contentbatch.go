@@ -87,8 +87,8 @@ func (b *contentBatch) work() {
 	path, err := b.hash()
 	j.Blocks.Unpin(b.blocks, 0)
 	b.reserved.Release()
-	// Every read is followed by a look at its file. That comes first even after a failed read,
-	// since a change is the better explanation.
+	// Looking now ends a long job as soon as a change has spoiled it. That comes first even after
+	// a failed read, since a change is the better explanation.
 	if !stall.Is(err) {
 		j.checkUnchanged(b.files)
 	}
