@@ -3,6 +3,8 @@ package create
 import (
 	"errors"
 	"fmt"
+	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -118,6 +120,21 @@ func TestATorrentPastALimitIsRefusedBeforeHashing(t *testing.T) {
 	}
 	deep := putTree(t, strings.Repeat("d/", 510)+"a")
 	err := refusal(t, newJob(t, deep, hybrid))
+	fixture.Same(t, fmt.Sprint(err), errors.Is(err, meta.ErrLimit), true)
+}
+
+// A sizedInfo has a size that only some file systems allow, even for a sparse file.
+type sizedInfo struct {
+	fs.FileInfo
+	size int64
+}
+
+func (s sizedInfo) Size() int64 { return s.size }
+
+func TestASizeThatWouldOverflowIsRefused(t *testing.T) {
+	job := newJob(t, putTree(t, "a")+"/a", hybrid)
+	job.rootInfo = sizedInfo{job.rootInfo, math.MaxInt64}
+	err := refusal(t, job)
 	fixture.Same(t, fmt.Sprint(err), errors.Is(err, meta.ErrLimit), true)
 }
 

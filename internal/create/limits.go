@@ -9,12 +9,18 @@ import (
 	"github.com/torrentfs/torrentfs/meta"
 )
 
-// These limits of package meta are repeated here: one keeps the draft small, and the draft alone
-// can't show that the other is kept.
+// These limits of package meta are repeated here, since they must hold before there is a draft
+// for it to read. They bound the time and memory of the listing, and keep sums from overflowing.
 const (
+	maxFiles       = 1 << 22
+	maxDirectories = 1 << 23
+	maxEntries     = maxFiles + maxDirectories
 	maxPieces      = 1 << 23
-	maxTorrentSize = 256 << 20
+	maxContentSize = maxPieces * maxPieceLength
 )
+
+// maxTorrentSize is package meta's too. A draft can't show that it is kept, since it lacks the piece layers.
+const maxTorrentSize = 256 << 20
 
 // ErrTooManyPieces is for a torrent that longer pieces would bring within the limits. It matches [meta.ErrLimit].
 var ErrTooManyPieces = fmt.Errorf("%w: there are too many pieces", meta.ErrLimit)

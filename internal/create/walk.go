@@ -16,10 +16,6 @@ import (
 	"github.com/torrentfs/torrentfs/meta"
 )
 
-// maxEntries is more files and directories than a torrent may have. It ends the walk of a tree
-// whose symlinks lead to the same directories over and over.
-const maxEntries = 1<<22 + 1<<23
-
 // ErrOutputIsContent is for an output that would replace one of the files that the torrent is of.
 var ErrOutputIsContent = errors.New("the torrent would replace this file of its own content")
 
@@ -47,6 +43,7 @@ type walker struct {
 	*Job
 
 	entries      int
+	size         int64       // of the files so far
 	ancestors    []fileid.ID // the directories that are being listed
 	usedPatterns map[string]bool
 	// oddPaths have a name that clients will change.
@@ -199,6 +196,13 @@ func (w *walker) file(path, relative string, info fs.FileInfo) error {
 	if looksLikePadding(relative) {
 		return fmt.Errorf("%s: readers would take the name %q for padding; rename the file, or leave it out", path, relative)
 	}
+	if len(w.files) == maxFiles {
+		return fmt.Errorf("%s: %w: it has more than %d files", w.root, meta.ErrLimit, maxFiles)
+	}
+	if info.Size() > maxContentSize-w.size {
+		return fmt.Errorf("%s: %w: it has more than %d PiB", w.root, meta.ErrLimit, maxContentSize>>50)
+	}
+	w.size += info.Size()
 	const ownerMayExecute = 0o100
 	w.files = append(w.files, contenthash.FileOf(path, info))
 	w.executable = append(w.executable, info.Mode()&ownerMayExecute != 0)
