@@ -35,8 +35,9 @@ type Job struct {
 	// comes before the first call of Progress.
 	Warn func(string)
 
-	root     string // absolute
-	rootInfo fs.FileInfo
+	root       string // absolute
+	rootInfo   fs.FileInfo
+	maxRepeats int // lower in tests
 }
 
 // NewJob checks the options and the path of the content, and reads nothing yet.
@@ -59,7 +60,7 @@ func NewJob(path string, options Options) (*Job, error) {
 	if options.Name == "/" {
 		return nil, fmt.Errorf("%s: %w", path, ErrNoName)
 	}
-	return &Job{Options: options, Output: &Output{}, Warn: func(string) {}, root: root, rootInfo: info}, nil
+	return &Job{Options: options, Output: &Output{}, Warn: func(string) {}, root: root, rootInfo: info, maxRepeats: defaultMaxRepeats}, nil
 }
 
 // FileName returns the usual name for the torrent's file.

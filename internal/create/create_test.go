@@ -92,6 +92,30 @@ func TestWhatATorrentCannotHoldIsSkippedWithAWarning(t *testing.T) {
 	mustVerify(t, torrent, root)
 }
 
+func TestSymlinksThatMultiplyThePathsAreRefused(t *testing.T) {
+	// levels returns a directory that has 2^count paths to one file.
+	levels := func(count int) (top string) {
+		top = putTree(t, "file")
+		for range count {
+			dir := t.TempDir()
+			fixture.Check(t, errors.Join(os.Symlink(top, dir+"/a"), os.Symlink(top, dir+"/b")))
+			top = dir
+		}
+		return top
+	}
+	torrent, _ := mustMake(t, levels(2), hybrid)
+	fixture.Same(t, "files", pathsOf(torrent), []string{"a/a/file", "a/b/file", "b/a/file", "b/b/file"})
+
+	job := newJob(t, levels(1), hybrid)
+	job.maxRepeats = 0
+	_, err := job.Make(t.Context())
+	fixture.Same(t, "links to one directory are no repeats", err, nil)
+
+	job = newJob(t, levels(8), hybrid)
+	job.maxRepeats = 100
+	fixture.FailsWith(t, refusal(t, job), "the same symlinks more than 100 times")
+}
+
 func TestWhatClientsWillStoreOtherwiseGetsAWarning(t *testing.T) {
 	for _, c := range []struct {
 		version meta.Version

@@ -46,12 +46,15 @@ type walker struct {
 	size         int64       // of the files so far
 	ancestors    []fileid.ID // the directories that are being listed
 	usedPatterns map[string]bool
+	// leadsUp says of each symlink to a directory that was met whether that directory holds it.
+	leadsUp map[linkID]bool
+	repeats int // how often such a symlink was met again
 	// oddPaths have a name that clients will change.
 	oddPaths []string
 }
 
 func (j *Job) listContent() (*content, error) {
-	w := walker{Job: j, content: content{name: j.Name}, usedPatterns: map[string]bool{}}
+	w := walker{Job: j, content: content{name: j.Name}, usedPatterns: map[string]bool{}, leadsUp: map[linkID]bool{}}
 	if isChangedByClients(j.Name) {
 		w.oddPaths = append(w.oddPaths, j.Name)
 	}
@@ -136,38 +139,6 @@ func (w *walker) entry(path string) error {
 		return w.symlink(path)
 	}
 	return w.target(path, info)
-}
-
-func (w *walker) symlink(path string) error {
-	info, err := os.Stat(path)
-	switch {
-	case errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR):
-		w.skip(path, "it is a symlink that leads nowhere")
-	case errors.Is(err, syscall.ELOOP):
-		w.skip(path, "it is a symlink that loops")
-	case err != nil:
-		return unreadable(path, err)
-	case info.IsDir() && liesUnder(path, fileid.Of(info)):
-		w.skip(path, "it is a symlink to a directory that holds it")
-	default:
-		return w.target(path, info)
-	}
-	return nil
-}
-
-// liesUnder reports whether a directory is above path on disk, even beyond the content's root.
-func liesUnder(path string, dir fileid.ID) bool {
-	above, err := filepath.EvalSymlinks(filepath.Dir(path))
-	if err != nil {
-		return false
-	}
-	for fileid.At(above) != dir {
-		if above == "/" {
-			return false
-		}
-		above = filepath.Dir(above)
-	}
-	return true
 }
 
 // target adds what an entry is, or what it leads to.
