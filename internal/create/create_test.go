@@ -147,6 +147,21 @@ func TestATorrentPastALimitIsRefusedBeforeHashing(t *testing.T) {
 	fixture.Same(t, fmt.Sprint(err), errors.Is(err, meta.ErrLimit), true)
 }
 
+func TestTheDraftOfManyFilesFitsItsBuffer(t *testing.T) {
+	listed := &content{name: "t", prefix: "/t/", executable: make([]bool, 1000)}
+	for i := range listed.executable {
+		listed.files = append(listed.files, contenthash.File{Path: fmt.Sprintf("/t/%d/%04d.jpg", i/100, i), Size: 5000})
+	}
+	for _, version := range []meta.Version{meta.V1, meta.V2, meta.Hybrid} {
+		e := encoder{Options: &Options{Version: version, Name: "t"}, content: listed, layout: chooseLayout(version, listed.files)}
+		size, err := checkLimits(e)
+		fixture.Check(t, err)
+		if likely := e.likelySize(); likely < size || likely > size*3/2 {
+			t.Errorf("%s: a buffer of %d bytes for a draft of %d", version, likely, size)
+		}
+	}
+}
+
 // A sizedInfo has a size that only some file systems allow, even for a sparse file.
 type sizedInfo struct {
 	fs.FileInfo

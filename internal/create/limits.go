@@ -4,6 +4,8 @@ import (
 	"crypto/sha1"
 	"crypto/sha256"
 	"fmt"
+	"path/filepath"
+	"strings"
 
 	"github.com/torrentfs/torrentfs/internal/contenthash"
 	"github.com/torrentfs/torrentfs/meta"
@@ -48,7 +50,7 @@ func checkLimits(e encoder) (size int, err error) {
 			}
 		}
 	}
-	draft := e.encode(0)
+	draft := e.encode(e.likelySize())
 	size = len(draft) + layersSize
 	if size > maxTorrentSize {
 		if hashesSize := len(e.hashes.Pieces) + layersSize; hashesSize > size/2 {
@@ -58,4 +60,32 @@ func checkLimits(e encoder) (size int, err error) {
 	}
 	_, err = meta.Parse(draft)
 	return size, err
+}
+
+// likelySize guesses the size of a draft. A buffer that grows to it step by step would leave
+// several times as much garbage.
+func (e *encoder) likelySize() int {
+	// These are the bytes of an entry besides its names, rounded up.
+	const (
+		perV1File  = 32
+		perPadding = 52
+		perV2File  = 80
+	)
+	size := 0
+	if e.Version != meta.V2 {
+		size = int(e.layout.numPieces()) * sha1.Size
+	}
+	for i, f := range e.content.files {
+		path := e.content.pathOf(i)
+		if e.Version != meta.V2 {
+			size += perV1File + len(path) + 2*strings.Count(path, "/")
+		}
+		if e.Version == meta.Hybrid && e.layout.paddingAfter(f) > 0 {
+			size += perPadding
+		}
+		if e.Version != meta.V1 {
+			size += perV2File + len(filepath.Base(path))
+		}
+	}
+	return size
 }
