@@ -29,6 +29,7 @@ func (r *run) plan(ctx context.Context, tasks []*task) error {
 			k.chooseAction(t)
 		}
 		k.keepUnreachable()
+		k.postponeDanglingLinks()
 	}
 	guard := r.newGuard()
 	defer guard.close()

@@ -27,6 +27,9 @@ func (r *run) forecast(ctx context.Context, tasks []*task) error {
 		for _, t := range k.targets {
 			t.forecastRivalry()
 		}
+		for _, t := range k.targets {
+			t.forecastAwaited()
+		}
 	}
 	return nil
 }
@@ -37,6 +40,9 @@ func passOnPlaces(tasks []*task) (passed bool) {
 	takesPlace := func(t *target) bool { return t.stage != left && t.stage != postponed }
 	for _, k := range tasks {
 		for _, t := range k.targetsAt(postponed) {
+			if t.awaited != nil {
+				continue
+			}
 			if t.rivals == nil || !slices.ContainsFunc(*t.rivals, takesPlace) {
 				t.link = nil
 				t.stage = planned

@@ -34,7 +34,7 @@ const (
 	planned    stage = iota
 	publishing       // whole, and being given its name
 	heldBack         // whole, and waiting until another entry's pieces are safe
-	postponed        // to the next round, since another entry has its place in this one
+	postponed        // to the next round, since another entry has its place in this one, or is awaited
 	disturbed        // by a change that the plan did not foresee
 	left
 	untouched // it was good
@@ -70,6 +70,7 @@ type target struct {
 	// rivals are all the targets of the round that have this place, or nil if there is only this.
 	rivals   *[]*target
 	sharedAs placeKey
+	awaited  *target     // unless nil, it makes the file that the symlink in this place leads to
 	link     *linkSource // unless nil, it stands in for writing
 	part     part
 	// atHand is the bytes that need no source any more: those that are intact, mended or in the
