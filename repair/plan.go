@@ -49,6 +49,7 @@ func (r *run) plan(ctx context.Context, tasks []*task) error {
 		if err := k.planParts(ctx, guard); err != nil {
 			return err
 		}
+		k.warnOfEdits()
 	}
 	if r.dryRun {
 		return r.forecast(ctx, tasks)

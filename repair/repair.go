@@ -55,8 +55,9 @@ type Options struct {
 	// with so far and in all. The total grows as work is found, and bytes that are to be
 	// fetched count only once they have arrived.
 	Progress func(done, total int64)
-	// Notice, unless nil, is told of what can't wait for the result: an [*UnmendedError] before
-	// anything is written, and a [*LockedError] while a run waits. Calls may be concurrent.
+	// Notice, unless nil, is told of what can't wait for the result: an [*UnmendedError] and the
+	// files that may get [Change.Edited] before anything is written, and a [*LockedError] while a
+	// run waits. Calls may be concurrent.
 	Notice func(error)
 }
 

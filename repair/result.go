@@ -4,15 +4,11 @@ import (
 	"context"
 	"iter"
 	"slices"
-	"time"
 
 	"github.com/torrentfs/torrentfs/internal/byterange"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
-
-// editSlack is how long a client may go on writing after the time that it records as the finish.
-const editSlack = 5 * time.Second
 
 // A Result is what a [Run] did, and the state in which it left the torrent's files.
 type Result struct {
@@ -49,8 +45,8 @@ type Change struct {
 	Kind ChangeKind
 	// Path is the file's place on disk, and LinkedTo the source of a link.
 	Path, LinkedTo string
-	// Edited is whether the file there had been modified since [Options.Finished], so that
-	// somebody's edit may have been undone.
+	// Edited is whether the file there had been modified since [Options.Finished] or, without
+	// that, since torrentfs made the torrent, so that somebody's edit may have been undone.
 	Edited bool
 	// Uncertain is for a dry run: the file shares a corrupt piece, and only its good bytes will
 	// show which file is at fault. It is not in Written.
@@ -151,8 +147,7 @@ func (r *Result) add(t *target) {
 	if t.link != nil {
 		change.LinkedTo = t.link.path
 	}
-	finished := r.task.Finished
-	change.Edited = t.content != nil && !finished.IsZero() && t.content.ModTime().After(finished.Add(editSlack))
+	change.Edited = r.task.isEdited(t)
 	r.Changes = append(r.Changes, change)
 	if change.Kind == Replaced && !uncertain && linkCount(t.named) > 1 {
 		r.Linked = append(r.Linked, t.file)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/torrentfs/torrentfs/internal/abspath"
 	"github.com/torrentfs/torrentfs/internal/byterange"
+	"github.com/torrentfs/torrentfs/internal/edits"
 	"github.com/torrentfs/torrentfs/internal/fileid"
 	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
@@ -39,6 +40,9 @@ type task struct {
 	surveyed *verify.Report
 	// unmended are the damaged files that a client keeps in dir under other names.
 	unmended map[meta.File]verify.FileReport
+	// baseline tells which occupants may have been edited, and warnedOf has the paths that a notice has named.
+	baseline edits.Baseline
+	warnedOf map[string]bool
 	// directoryErr is why an empty directory could not be made. It ends the run with an error, once the other tasks are done.
 	directoryErr error
 	// respell is set once the file system has refused a name.
@@ -57,6 +61,10 @@ func newTask(job Job) (*task, error) {
 		k.Owner = nil
 		k.Rot = nil
 	}
+	if k.Rot == nil { // rot is known to be no edit
+		k.baseline = edits.BaselineOf(k.torrent, k.Finished)
+	}
+	k.warnedOf = map[string]bool{}
 	if err := k.setPlaces(job.Dir); err != nil {
 		return nil, err
 	}

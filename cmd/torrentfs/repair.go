@@ -10,6 +10,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/torrentfs/torrentfs/internal/edits"
 	"github.com/torrentfs/torrentfs/internal/location"
 	"github.com/torrentfs/torrentfs/library"
 	"github.com/torrentfs/torrentfs/repair"
@@ -129,8 +130,12 @@ func explainRepair(ctx context.Context, err error) error {
 	return fmt.Errorf("can't repair: %w", err)
 }
 
-// notice speaks even with --quiet, since the run would otherwise hang or fail without a word.
+// notice speaks even with --quiet where the run would otherwise hang or fail without a word.
 func (r *repairRun) notice(t *library.Torrent, notice error) {
+	if errors.As(notice, new(*edits.UndoError)) {
+		r.progress.pause(func() { r.warn("%s: %v; --exclude leaves a file as it is", t.Entry().Path, notice) })
+		return
+	}
 	remedy := "; waiting for it"
 	if errors.As(notice, new(*repair.UnmendedError)) {
 		remedy = "; --in-place mends it where it lies"
