@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -131,7 +132,11 @@ func (r *repairRun) gatherAdvice(result *library.Result) {
 		lacking = lacking || errors.Is(l.Cause, repair.ErrLacking)
 	}
 	if lacking && !r.advisedOnSources {
-		r.advise("the rest may come from " + r.moreSources(result.Torrent.Meta()))
+		sources := r.moreSources(result.Torrent.Meta())
+		if isOwnArchive(result.Torrent.Meta()) {
+			sources = "a backup (--data), or renamed files (--search)"
+		}
+		r.advise("the rest may come from " + sources)
 		r.advisedOnSources = true
 	}
 }
@@ -172,12 +177,10 @@ func (r *repairRun) printFiles(out io.Writer, indent string, result *library.Res
 			fmt.Fprintf(out, "%s%*s %s\n", indent, stateWidth+2, "", printable(detail))
 		}
 	}
-	// An edit that is undone must not be among the files that are only counted.
-	edited := slices.DeleteFunc(slices.Clone(result.Changes), func(c repair.Change) bool { return !c.Edited })
-	unedited := slices.DeleteFunc(slices.Clone(result.Changes), func(c repair.Change) bool { return c.Edited })
-	changes := slices.Concat(edited, unedited)
+	changes := slices.Clone(result.Changes)
+	slices.SortStableFunc(changes, func(a, b repair.Change) int { return rankInList(a) - rankInList(b) })
 	for _, change := range changes[:min(len(changes), maxListedFiles)] {
-		line(green, r.say(verbFor(change)), change.File.Path(), r.detailsOf(change)...)
+		line(green, r.say(verbFor(change)), change.File.Path(), r.detailsOf(result.Torrent, change)...)
 	}
 	printRest(out, indent, len(changes)-maxListedFiles)
 	for _, l := range result.Left[:min(len(result.Left), maxListedFiles)] {
@@ -191,9 +194,25 @@ func (r *repairRun) printFiles(out io.Writer, indent string, result *library.Res
 	printInexact(out, r.screen, indent, nil, result.Extra())
 }
 
-func (r *repairRun) detailsOf(change repair.Change) (details []string) {
+// rankInList puts the files whose old bytes are gone before those that may be only counted.
+func rankInList(change repair.Change) int {
+	switch {
+	case change.Edited:
+		return 0
+	case change.Kind != repair.Created:
+		return 1
+	}
+	return 2
+}
+
+func (r *repairRun) detailsOf(t *library.Torrent, change repair.Change) (details []string) {
 	if r.repair.InPlace {
 		details = append(details, "at "+change.Path)
+	}
+	if change.Kind == repair.Mended { // a replacement takes the symlink's own place
+		if written, err := filepath.EvalSymlinks(change.Path); err == nil && written != change.Path {
+			details = append(details, "through a symlink, so the bytes go into "+written)
+		}
 	}
 	if change.LinkedTo != "" {
 		details = append(details, "to "+change.LinkedTo)
@@ -202,7 +221,7 @@ func (r *repairRun) detailsOf(change repair.Change) (details []string) {
 		details = append(details, "it shares a corrupt piece, and only the good bytes will show whose fault that is")
 	}
 	if change.Edited {
-		details = append(details, "modified after its client finished it: this may undo somebody's edit")
+		details = append(details, baselineOf(t).Mark()+": this may undo somebody's edit")
 	}
 	return details
 }

@@ -62,7 +62,7 @@ func printReport(w io.Writer, s screen, report *library.Report, ok bool) error {
 	if s.columns > 0 && t.NumPieces() > 0 {
 		fmt.Fprintf(out, "[%s]\n", pieceMap(s, t.NumPieces(), report.Report))
 	}
-	files, _ := printTroubledFiles(out, s, report.Report, "", t.NumFiles())
+	files, _ := printTroubledFiles(out, s, report, "", t.NumFiles())
 	printInexact(out, s, "", report.TooLong(), report.Extra())
 	pieces := countPieces(t.NumPieces(), report.Piece)
 	fmt.Fprintf(out, "%s: %s\n  files:  %s%s\n  pieces: %s\n",
@@ -79,7 +79,7 @@ func printBrief(w io.Writer, s screen, report *library.Report, ok, found bool) e
 		return out.Flush()
 	}
 	if found {
-		files, unlisted := printTroubledFiles(out, s, report.Report, indent, maxBriefFiles)
+		files, unlisted := printTroubledFiles(out, s, report, indent, maxBriefFiles)
 		printRest(out, indent, unlisted)
 		printInexact(out, s, indent, report.TooLong(), report.Extra())
 		fmt.Fprintf(out, "%sfiles: %s\n", indent, tally(s, files, false))
@@ -157,7 +157,7 @@ func skippedNote(report *verify.Report) string {
 }
 
 // printTroubledFiles writes at most limit of them, and counts all the files by the index of their style.
-func printTroubledFiles(out io.Writer, s screen, report *verify.Report, indent string, limit int) (counts []int, unlisted int) {
+func printTroubledFiles(out io.Writer, s screen, report *library.Report, indent string, limit int) (counts []int, unlisted int) {
 	counts = make([]int, len(stateStyles))
 	for f := range report.Files() {
 		counts[styleIndex(f.State)]++
@@ -166,13 +166,13 @@ func printTroubledFiles(out io.Writer, s screen, report *verify.Report, indent s
 		}
 		limit--
 		if limit >= 0 {
-			printTroubled(out, s, f, indent)
+			printTroubled(out, s, report.Torrent, f, indent)
 		}
 	}
 	return counts, max(0, -limit)
 }
 
-func printTroubled(out io.Writer, s screen, f verify.FileReport, indent string) {
+func printTroubled(out io.Writer, s screen, t *library.Torrent, f verify.FileReport, indent string) {
 	state := s.label(stateStyles[styleIndex(f.State)].colour, string(f.State))
 	fmt.Fprintf(out, "%s%s %s\n", indent, state, printable(f.File.Path()))
 	detail := func(format string, args ...any) {
@@ -180,6 +180,9 @@ func printTroubled(out io.Writer, s screen, f verify.FileReport, indent string) 
 	}
 	if f.Source != "" {
 		detail("at %s", f.Source)
+	}
+	if isDamaged(f) && isEdited(t, f.Source) {
+		detail("%s", baselineOf(t).Mark())
 	}
 	for _, bad := range f.Bad[:min(len(f.Bad), maxRanges)] {
 		detail("bytes %d-%d (%s) %s", bad.Offset, bad.Offset+bad.Length-1, humanSize(bad.Length), bad.State)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -8,7 +9,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/torrentfs/torrentfs/internal/edits"
 	"github.com/torrentfs/torrentfs/library"
+	"github.com/torrentfs/torrentfs/meta"
 	"github.com/torrentfs/torrentfs/verify"
 )
 
@@ -22,6 +25,32 @@ type damageFound struct {
 	// coveredUp is whether one copy has made up for damage in another.
 	coveredUp bool
 	tooLong   bool
+	// inOwnArchive is whether a file that is not good belongs to a torrent that no swarm should hear of.
+	inOwnArchive bool
+	// edited counts the damaged files that may have been edited, and firstEdited is the path of one.
+	edited      int
+	firstEdited string
+}
+
+func baselineOf(t *library.Torrent) edits.Baseline {
+	return edits.BaselineOf(t.Meta(), t.Entry().Finished)
+}
+
+// isEdited reports whether the source of a file is on disk, and may have been edited.
+func isEdited(t *library.Torrent, source string) bool {
+	return filepath.IsAbs(source) && baselineOf(t).MarksPath(source)
+}
+
+// isDamaged tells a file with wrong or too few bytes from one that is absent or can't be checked.
+func isDamaged(f verify.FileReport) bool {
+	return f.State == verify.Corrupt || f.State == verify.Incomplete
+}
+
+// isOwnArchive reports whether torrentfs made a torrent that names nowhere to fetch it from.
+// It probably has no peers, and asking for some would make it known on the DHT.
+func isOwnArchive(t *meta.Torrent) bool {
+	isPublished := t.Announce != "" || len(t.Nodes) > 0 || len(t.WebSeeds) > 0
+	return edits.MadeByTorrentfs(t) && !isPublished
 }
 
 func (r *verifyRun) noteDamage(t *library.Torrent, f verify.FileReport, torrentOK bool) {
@@ -34,6 +63,7 @@ func (r *verifyRun) noteDamage(t *library.Torrent, f verify.FileReport, torrentO
 		d.lacksWebSeeds = !hasWebSeeds(t.Meta())
 	}
 	d.lacksPieces = d.lacksPieces || isBad
+	d.inOwnArchive = d.inOwnArchive || isBad && isOwnArchive(t.Meta())
 	tooLong := r.check.Exact && f.Excess > 0
 	d.tooLong = d.tooLong || tooLong
 	d.coveredUp = d.coveredUp || f.Damaged != ""
@@ -43,6 +73,11 @@ func (r *verifyRun) noteDamage(t *library.Torrent, f verify.FileReport, torrentO
 	}
 	if !filepath.IsAbs(path) {
 		return
+	}
+	wouldChange := isDamaged(f) || tooLong || f.Damaged != ""
+	if wouldChange && isEdited(t, path) {
+		d.edited++
+		d.firstEdited = cmp.Or(d.firstEdited, f.File.Path())
 	}
 	if place := r.copyHolding(t, path); !slices.Contains(d.copies, place) {
 		d.copies = append(d.copies, place)
@@ -71,8 +106,15 @@ func (r *verifyRun) suggestRepair(c *cli.Context) {
 	if r.json || !d.lacksPieces && !d.tooLong && !d.coveredUp {
 		return
 	}
+	if d.edited > 0 {
+		r.hint(firstOf(d.firstEdited, d.edited) + " may have been changed on purpose, and healing undoes such edits; " +
+			"add --dry-run to see what would be written, or --exclude GLOB to leave a file as it is")
+	}
+	if d.tooLong && len(d.copies) > 0 {
+		r.hint("with --exact --overwrite, healing cuts off what was appended to a file that is too long")
+	}
 	othersMayHelp := c.Bool(flagEachCopy) && len(r.options.Data) > 1
-	needsNetwork := d.lacksPieces && !othersMayHelp
+	needsSource := d.lacksPieces && !othersMayHelp
 	for _, place := range d.copies {
 		words := append([]string{"torrentfs", "repair"}, r.arguments...)
 		words = append(words, givenChoiceFlags(c)...)
@@ -90,7 +132,10 @@ func (r *verifyRun) suggestRepair(c *cli.Context) {
 			words = append(words, "--overwrite")
 		}
 		text := "to heal it, run: "
-		if needsNetwork {
+		if needsSource && d.inOwnArchive {
+			words = append(words, "-d", "BACKUP")
+			text = "to heal it from a backup, run: "
+		} else if needsSource {
 			source, flag := "peers", "--swarm"
 			if !d.lacksWebSeeds && !r.options.WebSeeds {
 				source, flag = "its web seeds", "--web-seeds"
