@@ -41,13 +41,13 @@ func runCreate(c *cli.Context) error {
 		return err
 	}
 	quiet := c.Bool(flagQuiet)
+	bar := newProgress(quiet)
 	if !quiet {
-		job.Warn = func(text string) { warn("%s", text) }
+		job.Warn = func(text string) { bar.pause(func() { warn("%s", text) }) }
 	}
 	if job.Private && len(job.Trackers) == 0 {
 		job.Warn("a private torrent finds peers only through its trackers, and no --tracker names one")
 	}
-	bar := newProgress(quiet)
 	job.Progress = bar.callback()
 	torrent, err := job.Make(c.Context)
 	bar.finish()
@@ -139,7 +139,7 @@ func explainUnwritable(path string, err error) error {
 	case path == standardOutput:
 		return fmt.Errorf("can't write the torrent to standard output: %w", withoutPath(err))
 	case errors.Is(err, fs.ErrExist):
-		return fmt.Errorf("%s exists already; replace it with --force, or choose another --output", path)
+		return fmt.Errorf("%s exists already; replace it with --force once `torrentfs verify` has shown no rot, or choose another --output", path)
 	case errors.Is(err, create.ErrNotRegular):
 		return fmt.Errorf("can't write %s: %w; give --output the name of a file, or - for standard output", path, err)
 	}

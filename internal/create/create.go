@@ -31,8 +31,8 @@ type Job struct {
 	// Threads and Progress are as in [contenthash.Request].
 	Threads  int
 	Progress func(done, total int64)
-	// Warn is told of what is left out, and of what other clients may not take. All of that
-	// comes before the first call of Progress.
+	// Warn is told of what is left out, of what other clients may not take, and of files that
+	// seem to have rotted since the torrent that Output replaces was made.
 	Warn func(string)
 
 	root       string // absolute
@@ -90,5 +90,10 @@ func (j *Job) Make(ctx context.Context) (*meta.Torrent, error) {
 	if err != nil {
 		return nil, err
 	}
-	return meta.Parse(e.encode(size))
+	made, err := meta.Parse(e.encode(size))
+	if err != nil {
+		return nil, err
+	}
+	j.warnOfRot(made, listed)
+	return made, nil
 }
