@@ -63,7 +63,7 @@ func (l *Library) warnIfEmpty(path string) {
 	if len(found.unchosen) > 0 {
 		l.logger.Warn("none of the torrents is chosen yet", "directory", path, "left_out", len(found.unchosen))
 	} else if len(found.unreadable) == 0 {
-		l.logger.Warn("no torrent is there yet", "directory", path,
+		l.logger.Warn("no torrent is there yet; a directory of plain data needs one to be created first", "directory", path,
 			"looked_for", "*.torrent, *.torrent.added, *.magnet if peers are allowed, and the state of qBittorrent, Deluge, Transmission, rtorrent or µTorrent")
 	}
 }
