@@ -6,10 +6,9 @@ program=$1
 dir=$(mktemp -d)
 trap 'cd /; "$program" unmount --lazy "$dir/mnt" 2>/dev/null || true; rm -rf "$dir"' EXIT
 trap 'exit 130' INT TERM
+go run ./integration/demo "$dir/Photos"
 cd "$dir"
-mkdir mnt Photos Backup
-echo 'Every byte of this line was checked against the torrent.' >Photos/hello.txt
-head -c 100000 /dev/urandom >Photos/beach.raw
+mkdir mnt Backup
 
 torrentfs() { "$program" "$@"; }
 show() {
