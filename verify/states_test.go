@@ -18,7 +18,10 @@ import (
 
 func TestFS(t *testing.T) {
 	for _, format := range fixture.Formats {
-		made := fixture.Album(format)
+		// fstest reads byte by byte, so just one file is long enough to cross pieces.
+		made := fixture.New(format, "album", leaf, fixture.File{Path: "a.bin", Data: fixture.Noise(leaf+100, 0)},
+			fixture.File{Path: "d/empty"}, fixture.File{Path: "d/tiny", Data: fixture.Noise(100, 1)},
+			fixture.File{Path: "z/c.bin", Data: fixture.Noise(300, 2)})
 		dir := made.Download(t)
 		if format == fixture.V1 {
 			made.Entries = append(made.Entries, fixture.Dict{"attr": "l", "path": []string{"z", "link"}, "symlink path": []string{"d", "tiny"}})
