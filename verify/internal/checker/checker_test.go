@@ -3,6 +3,7 @@ package checker
 import (
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/torrentfs/torrentfs/internal/fixture"
@@ -18,28 +19,35 @@ func TestASlowDiskIsReadInOrderWhateverThePieces(t *testing.T) {
 	for _, format := range []fixture.Format{fixture.V1, fixture.V2} {
 		for _, piece := range []int{256 << 10, 8 << 20} {
 			made := fixture.Single(format, "one", piece, content)
-			r := rig.New(t, made, nil, made.Download(t))
-			var arm sync.Mutex
-			var next, jumps int64
-			r.Disk.BeforeRead = func(_ string, offset, length int64) error {
-				arm.Lock()
-				defer arm.Unlock()
-				time.Sleep(5 * time.Millisecond)
-				if offset != next {
-					jumps++
-				}
-				next = offset + length
-				return nil
-			}
-			job := &Job{Pipeline: r.Pipeline, Life: lifetime.New()}
-			(&Checker{Pool: r.Pool, Blocks: cache.NewBlocks(8192)}).Start(t.Context(), []*Job{job})
-			fixture.Check(t, job.Wait())
-			// A trial of two reads at once may swap a few.
-			if state := r.States.Describe(r.Torrent.File(0)).State; state != states.Good || jumps > 12 {
-				t.Errorf("%s, pieces of %d: state %d after %d jumps", format, piece, state, jumps)
-			}
+			// On virtual time, the disk measures the same however busy the machine is.
+			synctest.Test(t, func(t *testing.T) { checkOnASlowDisk(t, made) })
 		}
 	}
+}
+
+func checkOnASlowDisk(t *testing.T, made *fixture.Torrent) {
+	t.Helper()
+	r := rig.New(t, made, nil, made.Download(t))
+	arm := make(chan struct{}, 1)
+	var next, jumps int64
+	r.Disk.BeforeRead = func(_ string, offset, length int64) error {
+		arm <- struct{}{}
+		defer func() { <-arm }()
+		time.Sleep(5 * time.Millisecond)
+		if offset != next {
+			jumps++
+		}
+		next = offset + length
+		return nil
+	}
+	job := &Job{Pipeline: r.Pipeline, Life: lifetime.New()}
+	(&Checker{Pool: r.Pool, Blocks: cache.NewBlocks(8192)}).Start(t.Context(), []*Job{job})
+	fixture.Check(t, job.Wait())
+	// A trial of two reads at once may swap a few.
+	if state := r.States.Describe(r.Torrent.File(0)).State; state != states.Good || jumps > 12 {
+		t.Errorf("%s, pieces of %d: state %d after %d jumps", r.Torrent.Version, r.Torrent.PieceLength, state, jumps)
+	}
+	time.Sleep(time.Hour) // Idle workers end.
 }
 
 func TestLanesFillAcrossSmallTorrents(t *testing.T) {
