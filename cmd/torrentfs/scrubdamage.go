@@ -104,17 +104,12 @@ func splitRotten(files []scrub.File) (rotten, others []scrub.File) {
 func mayBeUnfinished(result *scrub.Result) bool {
 	entry := result.Torrent.Entry()
 	lacksRecords := entry.ResumePath == "" && len(entry.Hints.SavePaths) > 0
-	if !lacksRecords && !isDownloading(result) {
+	if !lacksRecords && !result.Torrent.Downloading() {
 		return false
 	}
 	isUnfinished := func(f scrub.File) bool { return f.State == verify.Missing || f.State == verify.Incomplete }
 	wasGood := func(f scrub.File) bool { return f.Rotten || f.Changed }
 	return slices.ContainsFunc(result.Files, isUnfinished) && !slices.ContainsFunc(result.Files, wasGood)
-}
-
-func isDownloading(result *scrub.Result) bool {
-	completed := result.Torrent.Entry().Completed
-	return completed != nil && !*completed
 }
 
 // isAbsent reports whether all of a torrent's selected content is missing, as when its disk is not mounted.
@@ -160,7 +155,7 @@ func (r *scrubRun) printDamagedCopy(out io.Writer, kind damageKind, damaged dama
 	if kind == absentDamage && damaged.Copy == "" {
 		title += printable(whereRecorded(damaged.Torrent))
 	}
-	if kind != unfinishedDamage && isDownloading(damaged.Result) {
+	if kind != unfinishedDamage && damaged.Torrent.Downloading() {
 		title += " (its client is still downloading it)"
 	}
 	fmt.Fprintf(out, "  %s\n", title)

@@ -14,7 +14,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/torrentfs/torrentfs/clients"
 	"github.com/torrentfs/torrentfs/library"
 )
 
@@ -106,7 +105,7 @@ func (r *run) makeTasks() {
 		key := keyOf(c)
 		entry := c.Torrent.Entry()
 		known := records[key]
-		if r.byKey[key] != nil || isPassedOver(entry, known) {
+		if r.byKey[key] != nil || isPassedOver(c.Torrent, known) {
 			continue
 		}
 		if known == nil {
@@ -130,28 +129,26 @@ func (r *run) leaveOutDownloads(records map[key]*record) {
 	var kept []library.Copy
 	for _, c := range r.copies {
 		entry := c.Torrent.Entry()
-		if !isDownloading(entry) {
+		if !c.Torrent.Downloading() {
 			kept = append(kept, c)
-		} else if !isPassedOver(entry, records[keyOf(&c)]) {
+		} else if !isPassedOver(c.Torrent, records[keyOf(&c)]) {
 			r.warn(&LeftOutError{Name: entry.Torrent.Name})
 		}
 	}
 	r.copies = kept
 }
 
-func isDownloading(entry *clients.Entry) bool { return entry.Completed != nil && !*entry.Completed }
-
 // isPassedOver reports whether a copy is a download in progress. A client that finds rot starts
 // to download again, so its word does not count against what earlier runs have found.
-func isPassedOver(entry *clients.Entry, known *record) bool {
-	if !isDownloading(entry) {
+func isPassedOver(t *library.Torrent, known *record) bool {
+	if !t.Downloading() {
 		return false
 	}
-	if known == nil || !known.fits(entry.Torrent) {
+	if known == nil || !known.fits(t.Meta()) {
 		return true
 	}
 	if known.Tentative {
-		return !known.wasAllGood(entry.Torrent)
+		return !known.wasAllGood(t.Meta())
 	}
 	return !known.wasGoodOrDamaged()
 }
