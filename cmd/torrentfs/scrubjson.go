@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/torrentfs/torrentfs/internal/jsontext"
+	"github.com/torrentfs/torrentfs/internal/reportjson"
 	"github.com/torrentfs/torrentfs/internal/scrub"
 )
 
@@ -28,11 +29,11 @@ func writeScrubJSON(out *bufio.Writer, result *scrub.Result, exact bool) {
 			jsontext.AppendString(nil, f.File.Path()), f.File.Size(), f.State, textOrNull(f.Source))
 	}
 	out.WriteByte(']')
-	writeJSONList(out, "changed", result.Changed())
-	writeJSONList(out, "healed", result.Healed)
+	reportjson.WritePaths(out, "changed", result.Changed())
+	reportjson.WritePaths(out, "healed", result.Healed)
 	if exact {
-		writeJSONList(out, "too_long", result.TooLong)
-		writeJSONList(out, "extra", result.Extra)
+		reportjson.WritePaths(out, "too_long", result.TooLong)
+		reportjson.WritePaths(out, "extra", result.Extra)
 	}
 	out.WriteString("}\n")
 }
@@ -42,15 +43,4 @@ func textOrNull(text string) []byte {
 		return []byte("null")
 	}
 	return jsontext.AppendString(nil, text)
-}
-
-func writeJSONList(out *bufio.Writer, key string, texts []string) {
-	fmt.Fprintf(out, `,"%s":[`, key)
-	for i, text := range texts {
-		if i > 0 {
-			out.WriteByte(',')
-		}
-		out.Write(jsontext.AppendString(out.AvailableBuffer(), text))
-	}
-	out.WriteByte(']')
 }

@@ -57,22 +57,11 @@ func (r Report[State]) Begin(out *bufio.Writer) {
 		fmt.Fprintf(out, `{"path":%s,"source":%s}`, jsontext.AppendString(nil, damage.Path), jsontext.AppendString(nil, damage.Source))
 	}
 	out.WriteByte(']')
-	writePaths(out, "skipped", r.Skipped)
+	WritePaths(out, "skipped", r.Skipped)
 	if r.Exact {
-		writePaths(out, "too_long", r.TooLong)
-		writePaths(out, "extra", r.Extra)
+		WritePaths(out, "too_long", r.TooLong)
+		WritePaths(out, "extra", r.Extra)
 	}
-}
-
-func writePaths(out *bufio.Writer, key string, paths []string) {
-	fmt.Fprintf(out, `,"%s":[`, key)
-	for i, path := range paths {
-		if i > 0 {
-			out.WriteByte(',')
-		}
-		out.Write(jsontext.AppendString(out.AvailableBuffer(), path))
-	}
-	out.WriteByte(']')
 }
 
 func (r Report[State]) writePieces(out *bufio.Writer) {
@@ -107,4 +96,16 @@ func (f *File[State]) appendTo(out []byte) []byte {
 		return append(out, `,"source":null}`...)
 	}
 	return append(jsontext.AppendString(append(out, `,"source":`...), f.Source), '}')
+}
+
+// WritePaths writes a comma, a key and its list.
+func WritePaths(out *bufio.Writer, key string, paths []string) {
+	fmt.Fprintf(out, `,"%s":[`, key)
+	for i, path := range paths {
+		if i > 0 {
+			out.WriteByte(',')
+		}
+		out.Write(jsontext.AppendString(out.AvailableBuffer(), path))
+	}
+	out.WriteByte(']')
 }
