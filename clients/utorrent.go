@@ -8,10 +8,9 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"unicode/utf16"
-	"unicode/utf8"
 
 	"github.com/torrentfs/torrentfs/bencode"
+	"github.com/torrentfs/torrentfs/internal/cesu8"
 	"github.com/torrentfs/torrentfs/internal/filename"
 )
 
@@ -45,7 +44,7 @@ func readUTorrentRecords(path string) (uTorrentRecords, error) {
 		name := string(key)
 		record := uTorrentRecord{fields: fields}
 		if filename.IsTorrent(name) && !strings.HasPrefix(name, "magnet:") {
-			record.fileName = joinSurrogates(name[strings.LastIndexAny(name, `/\`)+1:])
+			record.fileName = string(cesu8.ToUTF8([]byte(name[strings.LastIndexAny(name, `/\`)+1:])))
 		}
 		hash := fields.Get("info").Bytes()
 		if len(hash) != hashDigits/2 {
@@ -154,36 +153,7 @@ func splitRecorded(path string) (dir, name string) {
 	return dir, trimmed[cut+1:]
 }
 
-func uTorrentText(v bencode.Value) string { return joinSurrogates(text(v)) }
-
-// joinSurrogates turns into UTF-8 the characters past U+FFFF, which µTorrent may write as two
-// surrogates of three bytes each.
-func joinSurrogates(s string) string {
-	if utf8.ValidString(s) {
-		return s
-	}
-	var joined []byte
-	for s != "" {
-		if len(s) >= 6 {
-			if r := utf16.DecodeRune(surrogate(s), surrogate(s[3:])); r != utf8.RuneError {
-				joined = utf8.AppendRune(joined, r)
-				s = s[6:]
-				continue
-			}
-		}
-		joined = append(joined, s[0])
-		s = s[1:]
-	}
-	return string(joined)
-}
-
-// surrogate decodes three bytes. It returns 0 if they are no code point from U+D000 to U+DFFF.
-func surrogate(s string) rune {
-	if s[0] != 0xed || s[1]&0xc0 != 0x80 || s[2]&0xc0 != 0x80 {
-		return 0
-	}
-	return 0xd000 | rune(s[1]&0x3f)<<6 | rune(s[2]&0x3f)
-}
+func uTorrentText(v bencode.Value) string { return string(cesu8.ToUTF8(v.Bytes())) }
 
 // withAbsentOfUTorrent adds an error for each torrent that resume.dat has, and whose file
 // µTorrent keeps elsewhere. Without that, its data would seem to belong to no torrent.

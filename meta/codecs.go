@@ -1,8 +1,6 @@
 package meta
 
 import (
-	"bytes"
-	"unicode/utf16"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -56,37 +54,4 @@ var dosCodePages = map[string]upperHalf{
 		"└┴┬├─┼╞╟╚╔╩╦╠═╬╧╨╤╥╙╘╒╓╫╪┘┌█▄▌▐▀αßΓπΣσµτΦΘΩδ∞φε∩≡±≥≤⌠⌡÷≈°∙·√ⁿ²■\u00a0",
 	"869": "\ufffd\ufffd\ufffd\ufffd\ufffd\ufffdΆ\ufffd·¬¦‘’Έ―ΉΊΪΌ\ufffd\ufffdΎΫ©Ώ²³ά£έήίϊΐόύΑΒΓΔΕΖΗ½ΘΙ«»░▒▓│┤ΚΛΜΝ╣║╗╝ΞΟ┐" +
 		"└┴┬├─┼ΠΡ╚╔╩╦╠═╬ΣΤΥΦΧΨΩαβγ┘┌█▄δε▀ζηθικλμνξοπρσςτ΄\u00ad±υφχ§ψ΅°¨ωϋΰώ■\u00a0",
-}
-
-// joinSurrogates turns CESU-8 into UTF-8. µTorrent writes a character beyond U+FFFF, such
-// as an emoji, as its two UTF-16 halves of three bytes each.
-func joinSurrogates(raw []byte) []byte {
-	const (
-		lead     = 0xed
-		halfSize = 3
-	)
-	half := func(b []byte) rune {
-		if len(b) < halfSize || b[0] != lead {
-			return 0
-		}
-		if utf8.RuneStart(b[1]) || utf8.RuneStart(b[2]) {
-			return 0
-		}
-		return 0xd000 | rune(b[1]&0x3f)<<6 | rune(b[2]&0x3f)
-	}
-	if bytes.IndexByte(raw, lead) < 0 {
-		return raw
-	}
-	var out []byte
-	for len(raw) > 0 {
-		second := raw[min(halfSize, len(raw)):]
-		if r := utf16.DecodeRune(half(raw), half(second)); r != utf8.RuneError {
-			out = utf8.AppendRune(out, r)
-			raw = raw[2*halfSize:]
-		} else {
-			out = append(out, raw[0])
-			raw = raw[1:]
-		}
-	}
-	return out
 }

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/text/encoding/ianaindex"
 
 	"github.com/torrentfs/torrentfs/bencode"
+	"github.com/torrentfs/torrentfs/internal/cesu8"
 )
 
 // An Encoding is a code page that a torrent's text may be in.
@@ -110,7 +111,7 @@ func (d *textDecoder) name(raw []byte) (text string, decoded bool) {
 	if text, ok := d.inCodePage(raw); ok {
 		return text, true
 	}
-	raw = joinSurrogates(raw)
+	raw = cesu8.ToUTF8(raw)
 	return escapeInvalid(raw), utf8.Valid(raw)
 }
 
